@@ -1,0 +1,1 @@
+"""See, tune and trust indoor tracking."""

@@ -1,0 +1,1 @@
+"""What is done with ranges: runs, metrics, diagnosis, tuning and planning."""

@@ -1,0 +1,1 @@
+"""The maths: Kalman steps, trilateration, trackers, smoothers and bounds."""

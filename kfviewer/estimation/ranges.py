@@ -1,0 +1,67 @@
+"""The one type that every source gives and every tracker takes."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+METRES_PER_NANOSECOND = 0.299792458
+
+
+class Ranges:
+    """Range measurements in time order: `time` (s), `antenna` (index) and `metres`.
+
+    Ranges that share a time make one step. NaN metres mean that the antenna did not answer.
+    """
+
+    __slots__ = ("antenna", "metres", "time")
+
+    def __init__(self, time: ArrayLike, antenna: ArrayLike, metres: ArrayLike) -> None:
+        self.time: Floats = np.ascontiguousarray(time, dtype=np.float64)
+        self.antenna: Indices = np.ascontiguousarray(antenna, dtype=np.int64)
+        self.metres: Floats = np.ascontiguousarray(metres, dtype=np.float64)
+        if self.time.ndim != 1 or not self.time.shape == self.antenna.shape == self.metres.shape:
+            raise ValueError("time, antenna and metres must be vectors of one length")
+        if not np.isfinite(self.time).all():
+            raise ValueError("time must be finite")
+        if (self.time[1:] < self.time[:-1]).any():
+            order = np.argsort(self.time, kind="stable")
+            self.time, self.antenna = self.time[order], self.antenna[order]
+            self.metres = self.metres[order]
+
+    @classmethod
+    def from_table(cls, time: ArrayLike, metres: ArrayLike) -> Self:
+        """From times (steps,) and ranges (steps, antennas)."""
+        times, table = np.asarray(time, dtype=float), np.asarray(metres, dtype=float)
+        if table.ndim != 2 or times.shape != table.shape[:1]:
+            raise ValueError("metres must have a row for each time and a column for each antenna")
+        steps, antennas = table.shape
+        return cls(np.repeat(times, antennas), np.tile(np.arange(antennas), steps), table.ravel())
+
+    @classmethod
+    def join(cls, chunks: Sequence["Ranges"]) -> Self:
+        """Several chunks as one."""
+        if not chunks:
+            return cls([], [], [])
+        return cls(
+            np.concatenate([chunk.time for chunk in chunks]),
+            np.concatenate([chunk.antenna for chunk in chunks]),
+            np.concatenate([chunk.metres for chunk in chunks]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, which: slice | Flags | Indices) -> "Ranges":
+        return Ranges(self.time[which], self.antenna[which], self.metres[which])
+
+    def step_bounds(self) -> Indices:
+        """Step k holds the ranges from `bounds[k]` up to `bounds[k + 1]`."""
+        edges = np.ones(len(self) + 1, dtype=bool)
+        edges[1:-1] = self.time[1:] != self.time[:-1]
+        return np.flatnonzero(edges)

@@ -1,0 +1,1 @@
+"""The window and the figures. The only package that imports Qt."""

@@ -1,0 +1,1 @@
+"""The scenario: what it holds, its limits, and how it is loaded and saved."""

@@ -1,0 +1,1 @@
+"""Where ranges come from: the simulator, log files and live devices."""

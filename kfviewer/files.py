@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -60,21 +62,28 @@ def detect_encoding(content: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(content)
-    except UnicodeDecodeError:
-        return _legacy_encoding(content)
-    return "utf-8"
+    return "utf-8" if _is_mostly_utf8(content) else _legacy_encoding(content)
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Line noise in a capture must not make a UTF-8 file pass for a legacy one."""
+    text = codecs.getincrementaldecoder("utf-8")(errors="replace").decode(content)
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", errors="ignore")) - invalid
+    return valid >= 2 * invalid
 
 
 def _legacy_encoding(content: bytes) -> str:
+    """Judged from the words that are not ASCII, since digits fit every code page."""
+    words = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", content[:200_000]))
+    foreign = b" ".join(word for word in words if not word.isascii())
+    # Western words have an accent here and there; other scripts are not ASCII throughout.
+    if sum(byte > 127 for byte in foreign) <= len(foreign) / 2:
+        return "cp1252"
     from charset_normalizer import from_bytes
 
-    # A few accents among digits fit many code pages equally well; Western is the usual one.
-    matches = from_bytes(content[:200_000])
-    best = matches.best()
-    western = any("cp1252" in match.could_be_from_charset for match in matches)
-    return "cp1252" if western or best is None else best.encoding
+    best = from_bytes(foreign[:5000], cp_isolation=list(_CODE_PAGES)).best()
+    return best.encoding if best else "cp1252"
 
 
 @contextmanager

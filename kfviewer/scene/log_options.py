@@ -10,16 +10,22 @@ from kfviewer.scene.base import Part
 class LogOptions(Part):
     """How to read a log. None means: work it out from the file."""
 
-    time_column: str | None = Field(None, description="column of times, by name or number")
-    antenna_column: str | None = Field(None, description="column of antenna names")
-    range_column: str | None = Field(None, description="column of ranges")
-    range_unit: Literal["m", "cm", "mm", "ns"] | None = Field(None, description="unit of ranges")
-    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(None, description="unit of times")
-    tag: str | None = Field(None, description="the tag to follow, in a log of several")
-    rate: float | None = Field(
-        None, ge=0.001, le=10_000, description="rounds a second, in a log without times"
+    time_column: str | None = Field(default=None, description="column of times, by name or number")
+    antenna_column: str | None = Field(default=None, description="column of antenna names")
+    range_column: str | None = Field(default=None, description="column of ranges")
+    range_unit: Literal["m", "cm", "mm", "ns"] | None = Field(
+        default=None, description="unit of ranges"
     )
-    decimal: Literal["point", "comma"] | None = Field(None, description="decimal mark")
-    date_order: Literal["dmy", "mdy"] | None = Field(None, description="order of day and month")
-    encoding: str | None = Field(None, description="text encoding, such as cp1251")
-    sheet: str | None = Field(None, description="sheet of a workbook")
+    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(
+        default=None, description="unit of times"
+    )
+    tag: str | None = Field(default=None, description="the tag to follow, in a log of several")
+    rate: float | None = Field(
+        default=None, ge=0.001, le=10_000, description="rounds a second, in a log without times"
+    )
+    decimal: Literal["point", "comma"] | None = Field(default=None, description="decimal mark")
+    date_order: Literal["dmy", "mdy"] | None = Field(
+        default=None, description="order of day and month"
+    )
+    encoding: str | None = Field(default=None, description="text encoding, such as cp1251")
+    sheet: str | None = Field(default=None, description="sheet of a workbook")

@@ -1,0 +1,39 @@
+"""Lines that hold no data: remarks, which are passed over, and damage, which is counted."""
+
+import re
+from collections.abc import Iterable
+
+_SHOWN = 5
+_REMARK = re.compile(
+    r"\s*(?:#(?!\w+[!?]?\s*$|N/A|DIV/)|//|%|```|[-=_*]{3}"
+    r"|(?:(?:grand |sub)?totals?|summe?|gesamt|mean|average|avg|median|count|min|max|std)\b"
+    r"\s*(?:[:=(]|$))",
+    re.IGNORECASE,
+)
+
+
+def is_remark(cell: str) -> bool:
+    """Whether a row that starts with this cell is a comment, a rule or a row of totals."""
+    return _REMARK.match(cell) is not None
+
+
+class Damage:
+    """Counts damaged lines, and remembers the first few."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.first: list[int] = []
+
+    def add(self, lines: Iterable[int]) -> None:
+        found = list(lines)
+        self.count += len(found)
+        self.first = sorted({*self.first, *found})[:_SHOWN]
+
+    def where(self) -> str:
+        more = ", …" if self.count > len(self.first) else ""
+        return f"line{'s' * (self.count > 1)} {', '.join(map(str, self.first))}{more}"
+
+    def warnings(self) -> list[str]:
+        if not self.count:
+            return []
+        return [f"Skipped {self.count:,} damaged line{'s' * (self.count > 1)} ({self.where()})."]

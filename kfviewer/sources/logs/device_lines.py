@@ -1,0 +1,95 @@
+"""Telling a device's lines from banners and damage, and keeping the positions that they carry."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from kfviewer.sources.logs.devices import FORMATS, POSITIONS_ONLY, DeviceFormat, Reading
+from kfviewer.sources.logs.log import Point
+from kfviewer.sources.logs.names import antenna_key
+
+LONGEST_LINE = 16_384
+# Left of a line whose start was lost.
+_FRAGMENT = re.compile(r'\d\]=|le_us=|\bAN\d+,|Range: |RX power|range:\(|ancid:|"R":|"D_cm"|"Addr"')
+_NEXT_OBJECT = re.compile(r'(?=\{\s*"(?:links|Block)")')
+_TERMINAL_CODE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
+_MOST_PLACES = 2000
+
+Heard = tuple[DeviceFormat, str, Reading]
+"""A line's format, the logger's prefix before the device's text, and what that text says."""
+
+
+class DamagedLine(ValueError):
+    """A line is a device's, but was cut short or spliced."""
+
+
+def messages(line: str) -> list[str]:
+    """A line without colour codes, and split where JSON objects follow each other in it."""
+    line = _TERMINAL_CODE.sub("", line) if "\x1b" in line else line
+    if "{" not in line:
+        return [line]
+    prefix, *objects = _NEXT_OBJECT.split(line)
+    if len(objects) < 2 or "{" in prefix:
+        return [line]
+    return [prefix + one for one in objects]
+
+
+class LineParser:
+    """Recognises each line's format, trying that of the line before first."""
+
+    def __init__(self) -> None:
+        self._formats = FORMATS
+
+    def parse(self, line: str) -> Heard | None:
+        """What a line says, or None for a prompt or banner. Raises DamagedLine."""
+        for device in self._formats if len(line) <= LONGEST_LINE else ():
+            if marker := device.marker.search(line):
+                return self._parse_as(device, line, marker.start())
+        if _FRAGMENT.search(line):
+            raise DamagedLine
+        return None
+
+    def _parse_as(self, device: DeviceFormat, line: str, start: int) -> Heard:
+        prefix = line[:start]
+        try:
+            reading = device.parse(line[start:])
+        except ValueError as error:
+            raise DamagedLine from error
+        if device is POSITIONS_ONLY:  # never tried first, since a lec line ends in the same way
+            if _FRAGMENT.search(prefix):
+                raise DamagedLine
+        elif device is not self._formats[0]:
+            self._formats = (device, *FORMATS)
+        return device, prefix, reading
+
+
+class PlaceVotes:
+    """The position that a device gives most often for each antenna; a splice can forge one."""
+
+    def __init__(self) -> None:
+        self._votes: Counter[tuple[str, str]] = Counter()
+
+    def add(self, names: Iterable[str], places: Iterable[str]) -> None:
+        self._votes.update(zip(names, places, strict=True))
+        if len(self._votes) > _MOST_PLACES:
+            self._votes = Counter(dict(self._votes.most_common(_MOST_PLACES // 2)))
+
+    def positions(self, names: Sequence[str]) -> dict[str, Point]:
+        """Empty if all antennas share one spot, as they do until someone enters positions."""
+        places: dict[str, str] = {}
+        for (name, place), _ in self._votes.most_common():
+            places.setdefault(antenna_key(name), place)
+        points = {
+            name: _point(places[key]) for name in names if (key := antenna_key(name)) in places
+        }
+        return {} if len(points) > 1 and len(set(points.values())) == 1 else points
+
+    def moved(self) -> list[str]:
+        """The antennas that were given more than one position, each of them repeatedly."""
+        settled = Counter(name for (name, _), votes in self._votes.items() if votes > 2)
+        return [name for name, places in settled.items() if places > 1]
+
+
+def _point(place: str) -> Point:
+    x, y, z = map(float, place.split(","))
+    return x, y, z

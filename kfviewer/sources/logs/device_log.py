@@ -1,0 +1,176 @@
+"""Ranges from a file of the lines that a device printed."""
+
+from array import array
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain, compress, count, repeat
+
+import numpy as np
+
+from kfviewer.errors import InputError
+from kfviewer.estimation.positions import Positions
+from kfviewer.estimation.ranges import Flags, Floats, Indices
+from kfviewer.progress import Progress
+from kfviewer.scene.log_options import LogOptions
+from kfviewer.sources.logs import clock, limits
+from kfviewer.sources.logs.damage import Damage
+from kfviewer.sources.logs.device_lines import DamagedLine, Heard, LineParser, PlaceVotes, messages
+from kfviewer.sources.logs.devices import NO_RANGES_ADVICE, POSITIONS_ONLY, DeviceFormat
+from kfviewer.sources.logs.headings import RANGE_METRES
+from kfviewer.sources.logs.log import Log, named_ranges
+from kfviewer.sources.logs.names import NO_NAME, Numbering, listed, of_one_tag
+from kfviewer.sources.logs.prefixes import prefix_times
+from kfviewer.sources.logs.text import Lines, Text
+
+_SAMPLE_LINES = 200
+_LATEST_FIRST_LINE = 5000
+
+
+def first_device_lines(text: Text) -> list[Heard]:
+    """The first intact lines of a device in a file. A table has none."""
+    parser = LineParser()
+    heard: list[Heard] = []
+    for line in text.head[:_LATEST_FIRST_LINE]:
+        for message in () if line.startswith("#") else messages(line):
+            with suppress(DamagedLine):
+                heard += filter(None, [parser.parse(message)])
+            if len(heard) == _SAMPLE_LINES:
+                return heard
+    return heard
+
+
+def read_device_log(text: Text, options: LogOptions, progress: Progress) -> Log:
+    lines = _DeviceLines(first_device_lines(text), options)
+    for block in text.blocks(progress):
+        lines.add(block)
+    return lines.log()
+
+
+class _DeviceLines:
+    """A device's intact lines as numbers: some arrays by line, others by range."""
+
+    def __init__(self, sample: list[Heard], options: LogOptions) -> None:
+        self._options = options
+        self._parser = LineParser()
+        self._times = prefix_times([prefix for _, prefix, _ in sample], options)
+        self._antennas, self._tags = Numbering(), Numbering()
+        self._votes, self._damage = PlaceVotes(), Damage()
+        self._formats: dict[DeviceFormat, None] = {}
+        self._warnings: list[str] = []
+        self._rounds = 0
+        self._line, self._round, self._tag, self._size = (array("q") for _ in range(4))
+        self._antenna, self._metres = array("q"), array("d")
+        self._fix_index, self._fix = array("q"), array("d")
+
+    def add(self, block: Lines) -> None:
+        heard = self._parse(block)
+        if not heard:
+            return
+        formats, prefixes, readings = zip(*heard, strict=True)
+        names, ranges, places, fixes, tags = zip(*readings, strict=True)
+        self._formats.update(dict.fromkeys(formats))
+        if self._times:
+            self._times.add(prefixes)
+        self._add_fixes(fixes)
+        self._add_ranges(formats, names, ranges)
+        self._tag.extend(
+            map(self._tags.__getitem__, tags) if any(tags) else repeat(NO_NAME, len(tags))
+        )
+        self._votes.add(chain.from_iterable(compress(names, places)), chain.from_iterable(places))
+
+    def _parse(self, block: Lines) -> list[Heard]:
+        heard, damaged = [], []
+        parse = self._parser.parse
+        for number, line in enumerate(block.lines, block.first):
+            for message in messages(line):
+                try:
+                    one = parse(message)
+                except DamagedLine:
+                    damaged.append(number)
+                    self._rounds += 1  # the round took its time, though it is lost
+                    continue
+                if one:
+                    heard.append(one)
+                    self._line.append(number)
+                    self._round.append(self._rounds)
+                    self._rounds += one[0] is not POSITIONS_ONLY
+        self._damage.add(damaged)
+        return heard
+
+    def _add_fixes(self, fixes: Sequence[tuple[float, float] | None]) -> None:
+        self._fix_index.extend(compress(count(len(self._size)), fixes))
+        self._fix.extend(chain.from_iterable(filter(None, fixes)))
+
+    def _add_ranges(
+        self,
+        formats: Sequence[DeviceFormat],
+        names: Sequence[Sequence[str]],
+        ranges: Sequence[Sequence[float]],
+    ) -> None:
+        sizes = list(map(len, names))
+        scales = {one: RANGE_METRES[self._options.range_unit or one.unit] for one in self._formats}
+        scale = np.repeat(list(map(scales.__getitem__, formats)), sizes)
+        self._size.extend(sizes)
+        self._antenna.extend(map(self._antennas.__getitem__, chain.from_iterable(names)))
+        self._metres.frombytes((np.fromiter(chain.from_iterable(ranges), float) * scale).tobytes())
+        limits.check_range_count(max(len(self._metres), len(self._size)))
+
+    def log(self) -> Log:
+        antenna = np.asarray(self._antenna)
+        line = np.repeat(np.arange(len(self._size)), self._size)
+        followed = of_one_tag(np.asarray(self._tag), self._tags.names, self._options.tag)
+        time = self._seconds(followed, line, antenna) if len(line) else np.empty(0)
+        kept = np.isfinite(time[line]) & (antenna != NO_NAME)
+        if not kept.any():
+            raise self._nothing_read()
+        ranges, names = named_ranges(
+            time[line[kept]], antenna[kept], np.asarray(self._metres)[kept], self._antennas.names
+        )
+        if moved := self._votes.moved():
+            self._warnings.append(
+                f"The position of {listed(moved)} changes within the log; the commonest is used."
+            )
+        return Log(
+            ranges,
+            names,
+            self._votes.positions(names),
+            self._device_track(time),
+            format=" and ".join(one.name for one in self._formats if one is not POSITIONS_ONLY),
+            warnings=(*self._damage.warnings(), *self._warnings),
+        )
+
+    def _seconds(self, followed: Flags, line: Indices, antenna: Indices) -> Floats:
+        """The time of each line, and NaN for those of other tags or with no time."""
+        time = np.full(len(followed), np.nan)
+        if self._times is None:
+            rounds = self._rounds_of(followed, antenna, None)
+            time[followed] = clock.at_rate(rounds, self._options.rate, self._warnings)
+            return time
+        series = np.zeros_like(followed)
+        series[line[antenna == antenna[0]]] = True
+        time[followed] = self._times.clock.seconds(series)[followed]
+        self._damage.add(np.asarray(self._line)[followed & np.isnan(time)].tolist())
+        timed = np.isfinite(time)
+        if (np.diff(time[timed]) == 0).any():
+            time[timed] = clock.spread(time[timed], self._rounds_of(timed, antenna, time[timed]))
+        return time
+
+    def _rounds_of(self, lines: Flags, antenna: Indices, time: Floats | None) -> Indices:
+        if not any(one.whole_rounds for one in self._formats):
+            return clock.rounds_of(antenna[lines], time)
+        if len(self._tags.names) > 1:
+            return np.arange(lines.sum())
+        return np.asarray(self._round)[lines]
+
+    def _device_track(self, time: Floats) -> Positions | None:
+        times = time[np.asarray(self._fix_index)]
+        order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
+        return (
+            Positions(times[order], np.reshape(self._fix, (-1, 2))[order]) if len(order) else None
+        )
+
+    def _nothing_read(self) -> InputError:
+        if list(self._formats) == [POSITIONS_ONLY]:
+            return InputError(f"the log holds {NO_RANGES_ADVICE}")
+        damaged = f" Damaged: {self._damage.where()}." if self._damage.count else ""
+        return InputError(f"the log holds no ranges: no antenna answered the tag.{damaged}")

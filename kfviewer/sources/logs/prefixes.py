@@ -1,0 +1,41 @@
+"""The times that loggers and terminals put before a device's lines."""
+
+import re
+from collections.abc import Sequence
+
+from kfviewer.scene.log_options import LogOptions
+from kfviewer.sources.logs.clock import Clock
+from kfviewer.sources.logs.headings import SECONDS, unit_named
+from kfviewer.sources.logs.numbers import NumberStyle
+from kfviewer.sources.logs.stamps import STAMP, Stamps
+
+# A number that opens the line, follows a label such as "t=", or is bracketed after a log level.
+_NUMBER = re.compile(
+    r"""(?:^[\s"'\[(<+]*|\[\s*|^[A-Z] \(|\b(?:t|ts|time|timestamp|millis)"?\s*[=:]\s*)"""
+    r"(\d+(?:[.,]\d+)?)(?: ?([mun]?s))?(?![\w.])",
+    re.IGNORECASE,
+)
+
+
+class PrefixTimes:
+    """Reads the time from each prefix, in the manner of the first prefixes of the log."""
+
+    def __init__(self, clock: Clock, pattern: re.Pattern[str], group: int) -> None:
+        self.clock = clock
+        self._pattern, self._group = pattern, group
+
+    def add(self, prefixes: Sequence[str]) -> None:
+        self.clock.add([m[self._group] if m else "" for m in map(self._pattern.search, prefixes)])
+
+
+def prefix_times(sample: Sequence[str], options: LogOptions) -> PrefixTimes | None:
+    """A reader for prefixes like these, or None if most of them hold no time."""
+    stamps = [match[0] for match in map(STAMP.search, sample) if match]
+    if len(stamps) > len(sample) / 2:
+        return PrefixTimes(Clock(Stamps(stamps, options.date_order), None), STAMP, 0)
+    numbers = [match for match in map(_NUMBER.search, sample) if match]
+    if len(numbers) <= len(sample) / 2:
+        return None
+    unit = options.time_unit or unit_named(numbers[0][2] or "")
+    style = NumberStyle("," if any("," in number[1] for number in numbers) else ".")
+    return PrefixTimes(Clock(style, unit if unit in SECONDS else None), _NUMBER, 1)

@@ -1,0 +1,57 @@
+"""A table's column of times, with the column of dates beside it if there is one."""
+
+from collections.abc import Sequence
+
+from kfviewer.estimation.ranges import Flags
+from kfviewer.scene.log_options import LogOptions
+from kfviewer.sources.logs.clock import Clock, are_stamps
+from kfviewer.sources.logs.headings import SECONDS
+from kfviewer.sources.logs.stamps import STAMP, Stamps, is_date
+from kfviewer.sources.logs.table import Block, Table
+
+
+def time_columns(table: Table) -> list[int]:
+    """The columns that could hold the times: by their names, or else by their stamps."""
+    columns = range(len(table.titles))
+    stamped = [column for column in columns if are_stamps(table.sample(column))]
+    return table.columns_for("time") or stamped or table.columns_for("date")
+
+
+class TimeColumn:
+    def __init__(self, table: Table, column: int, options: LogOptions) -> None:
+        self._column = column
+        self._date_column = _date_column(table, column)
+        sample = table.sample(column)
+        if self._date_column is not None:
+            sample = _joined(table.sample(self._date_column), sample)
+        if are_stamps(sample):
+            self.clock = Clock(Stamps(sample, options.date_order), None)
+        else:
+            style = table.number_style(column, options.decimal)
+            unit = options.time_unit or style.unit or table.headings[column].unit
+            self.clock = Clock(style, unit if unit in SECONDS else None)
+
+    def add(self, block: Block) -> Flags:
+        """Take a block's times, and tell which rows have one."""
+        cells = block.columns[self._column]
+        if self._date_column is not None:
+            cells = _joined(block.columns[self._date_column], cells)
+        return self.clock.add(cells)
+
+
+def _date_column(table: Table, time_column: int) -> int | None:
+    times = [STAMP.fullmatch(cell) for cell in table.sample(time_column)]
+    if not any(time and not time["date"] for time in times):
+        return None
+    for column in table.columns_for("date", [time_column]):
+        if any(is_date(_day(cell)) for cell in table.sample(column)):
+            return column
+    return None
+
+
+def _day(cell: str) -> str:
+    return cell.strip().removesuffix(" 00:00:00")
+
+
+def _joined(dates: Sequence[str], times: Sequence[str]) -> list[str]:
+    return [f"{_day(date)} {time.strip()}" for date, time in zip(dates, times, strict=False)]

@@ -38,7 +38,7 @@ class LineParser:
     """Recognises each line's format, trying that of the line before first."""
 
     def __init__(self) -> None:
-        self._formats = FORMATS
+        self._formats: Sequence[DeviceFormat] = FORMATS
 
     def parse(self, line: str) -> Heard | None:
         """What a line says, or None for a prompt or banner. Raises DamagedLine."""
@@ -55,10 +55,10 @@ class LineParser:
             reading = device.parse(line[start:])
         except ValueError as error:
             raise DamagedLine from error
-        if device is POSITIONS_ONLY:  # never tried first, since a lec line ends in the same way
-            if _FRAGMENT.search(prefix):
-                raise DamagedLine
-        elif device is not self._formats[0]:
+        if device.whole_rounds and _FRAGMENT.search(prefix):
+            raise DamagedLine
+        # A lec line ends like a lep line, so lep is always tried last.
+        if device is not self._formats[0] and device is not POSITIONS_ONLY:
             self._formats = (device, *FORMATS)
         return device, prefix, reading
 

@@ -95,13 +95,14 @@ def evident_mark(cells: Sequence[str]) -> str | None:
 
 
 def number_style(
-    title: str, cells: Sequence[str], table_mark: str | None, decimal: str | None
+    title: str, cells: Sequence[str], table_mark: str, decimal: str | None
 ) -> NumberStyle:
     """Judge a column from its first cells, and from the mark that the rest of its table uses."""
     units = Counter(unit for _, unit in map(_split_suffix, filter(is_number, cells)))
     unit = units.most_common(1)[0][0] if units else None
-    mark = DECIMAL_MARKS[decimal] if decimal else evident_mark(cells)
-    return NumberStyle(mark or _undisputed(title, cells, table_mark or "."), unit)
+    if decimal:
+        return NumberStyle(DECIMAL_MARKS[decimal], unit)
+    return NumberStyle(_undisputed(title, cells, evident_mark(cells) or table_mark), unit)
 
 
 def _undisputed(title: str, cells: Sequence[str], mark: str) -> str:

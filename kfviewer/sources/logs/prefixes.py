@@ -11,7 +11,7 @@ from kfviewer.sources.logs.stamps import STAMP, Stamps
 
 # A number that opens the line, follows a label such as "t=", or is bracketed after a log level.
 _NUMBER = re.compile(
-    r"""(?:^[\s"'\[(<+]*|\[\s*|^[A-Z] \(|\b(?:t|ts|time|timestamp|millis)"?\s*[=:]\s*)"""
+    r"""(?:^[\s"'\[(<+]*|\B\[\s*|^[A-Z] \(|\b(?:t|ts|time|timestamp|millis)"?\s*[=:]\s*)"""
     r"(\d+(?:[.,]\d+)?)(?: ?([mun]?s))?(?![\w.])",
     re.IGNORECASE,
 )

@@ -102,7 +102,7 @@ class Table(ABC):
     def count_damaged(self, block: Block, damaged: Flags) -> None:
         self.damage.add(
             int(block.lines[index])
-            for index in np.flatnonzero(damaged)
+            for index in np.flatnonzero(damaged).tolist()
             if not self.is_aside([column[index] for column in block.columns])
         )
 

@@ -70,7 +70,7 @@ class Text:
                 cut = rest.rfind("}{") + 1 or len(rest)
                 yield Lines(number, [rest[:cut]], ended=False)
                 rest = rest[cut:]
-            progress(min(self._file.tell() / self._size, 1.0))
+            progress(min(self._file.tell() / max(self._size, 1), 1.0))
         if rest:
             yield Lines(number, [rest], ended=False)
 

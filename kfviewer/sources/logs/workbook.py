@@ -144,7 +144,8 @@ def _column_number(letters: bytes) -> int:
 
 def _as_text(cell: object) -> str:
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
+        text = repr(cell).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." else text  # 2.125 could be taken for 2125
     if isinstance(cell, timedelta):
         return repr(cell.total_seconds())
     if isinstance(cell, date) and not isinstance(cell, datetime):

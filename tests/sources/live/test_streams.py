@@ -1,0 +1,54 @@
+"""Framing and decoding, whatever arrives and however it is split."""
+
+import math
+import tracemalloc
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from kfviewer.sources.live.decoder import Decoder
+from kfviewer.sources.live.link import Framer, Line
+from tests.sources.logs.samples import LES, LINKS, RANGES_OF
+
+fuzz = settings(max_examples=100, derandomize=True, database=None, deadline=None)
+
+
+@fuzz
+@given(st.integers(1, 200))
+def test_lines_do_not_depend_on_how_bytes_are_split(size):
+    stream, framer = f"Küche,1.5\r\n{LES}\n{LINKS}{LINKS}".encode(), Framer()
+    lines = [
+        line for n in range(0, len(stream), size) for line in framer.feed(stream[n : n + size])
+    ]
+    assert [line.text for line in lines] == ["Küche,1.5", LES, LINKS, LINKS]
+
+
+def test_an_endless_line_takes_no_memory():
+    framer = Framer()
+    tracemalloc.start()
+    for _ in range(100):
+        assert framer.feed(b"7" * 50_000) == []
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1_000_000
+    assert framer.feed(b"A,1.5\nB,2.5\n") == [Line("B,2.5")]
+
+
+def test_tags_without_ids_are_told_apart_by_address():
+    warnings = []
+    decoder = Decoder(None, warnings.append)
+    assert [len(decoder.decode(Line(LINKS, sender))) for sender in "aba"] == [1, 0, 1]
+    assert "tag b" in warnings[0]
+
+
+PIECES = [*(line.encode() for line in RANGES_OF), b"\n", b"{", b"}", b"1,A,2.5\n", b"A,1e99\n"]
+
+
+@fuzz
+@given(st.lists(st.sampled_from(PIECES) | st.binary(max_size=8)))
+def test_any_bytes_give_only_finite_ranges(pieces):
+    framer, decoder = Framer(), Decoder(None, lambda warning: None)
+    for line in [line for piece in pieces for line in framer.feed(piece)] + framer.finish():
+        for step in decoder.decode(line):
+            assert all(map(math.isfinite, step.metres.values()))
+            assert max(step.metres) < len(decoder.names)

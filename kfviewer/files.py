@@ -1,6 +1,7 @@
 """Reading and writing files safely: size limits, encodings and atomic replacement."""
 
 import codecs
+import locale
 import os
 import re
 import shutil
@@ -19,7 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5")
+_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp936", "cp932", "cp949", "cp950")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -75,14 +76,18 @@ def _is_mostly_utf8(content: bytes) -> bool:
 
 def _legacy_encoding(content: bytes) -> str:
     """Judged from the words that are not ASCII, since digits fit every code page."""
+    if locale.getencoding() in _CODE_PAGES[1:]:  # Windows saves in the system's own code page
+        return locale.getencoding()
     words = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", content[:200_000]))
     foreign = b" ".join(word for word in words if not word.isascii())
     # Western words have an accent here and there; other scripts are not ASCII throughout.
-    if sum(byte > 127 for byte in foreign) <= len(foreign) / 2:
+    if sum(byte > 127 for byte in foreign) < max(4, 0.4 * len(foreign)):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(foreign[:5000], cp_isolation=list(_CODE_PAGES)).best()
+    best = from_bytes(
+        foreign[:5000], cp_isolation=[codecs.lookup(page).name for page in _CODE_PAGES]
+    ).best()
     return best.encoding if best else "cp1252"
 
 

@@ -13,11 +13,13 @@ from kfviewer.sources.logs.limits import MAX_ANTENNAS, MAX_METRES
 from kfviewer.sources.logs.names import antenna_key, is_name, tidy_name
 
 _PLAIN = re.compile(
-    r"\s*(?:(?P<time>\d[-\d.:TZ+ ]{0,40}?)\s*[,;\t]\s*)?(?P<name>\w[\w: -]{0,40}?)\s*[,;\t]\s*"
+    r"\s*(?:(?P<time>\d[-\d.:TZ+ ]{0,40}?) *(?P<gap>[,;\t]) *)?"
+    r"(?P<name>\w[\w: -]{0,40}?) *(?(gap)(?P=gap)|[,;\t]) *"
     r"(?P<range>[-+]?\d{1,12}(?:\.\d+)?(?:[eE][-+]?\d\d?)?)\s*"
 )
-# So many lines of positions with no ranges show that `les` cannot be started from here.
-_POSITIONS_BEFORE_ADVICE = 30
+_CUT = re.compile(r"\d\d?,(?:\d+|\d+\.\d\d)")
+# More lines than a banner has, or than come before a DWM1001 has been told to send ranges.
+_LINES_BEFORE_ADVICE = 100
 
 
 @dataclass
@@ -57,10 +59,10 @@ class Decoder:
         self._senders = Follower(tag if _is_address(tag) else None, warn)
         self._indices: dict[str, int] = {}
         self._is_device = False
-        self._damaged = self._positions_only = 0
+        self._damaged = self._lines = 0
         self._plain_scale = 1.0
         self._open_step = Step()
-        self._open_time = ""
+        self._open_time: str | None = None
 
     def close_step(self) -> list[Step]:
         """End the step that plain lines with one time have begun."""
@@ -69,6 +71,7 @@ class Decoder:
 
     def decode(self, line: Line) -> list[Step]:
         """The steps that this line completes."""
+        self._lines += 1
         try:
             heard = self._parser.parse(line.text)
         except DamagedLine:
@@ -76,15 +79,18 @@ class Decoder:
             return []
         if heard:
             return self._device_steps(line, heard)
-        # The end of a device's cut line can look like a plain one.
-        return [] if self._is_device else self._plain_steps(line.text)
+        # The end of a device's cut line can look like a plain one, and a port opens mid-line.
+        if self._is_device or (self._lines == 1 and not line.sender and _CUT.fullmatch(line.text)):
+            return []
+        if not self.names and self._lines > _LINES_BEFORE_ADVICE:
+            self._warn("Lines arrive, but none holds a range. Check the format and the baud rate.")
+        return self._plain_steps(line.text)
 
     def _device_steps(self, line: Line, heard: Heard) -> list[Step]:
         device, prefix, reading = heard
         self._is_device = True
         if device is POSITIONS_ONLY:
-            self._positions_only += 1
-            if not self.names and (line.sender or self._positions_only > _POSITIONS_BEFORE_ADVICE):
+            if not self.names and (line.sender or self._lines > _LINES_BEFORE_ADVICE):
                 self._warn(f"The device sends {NO_RANGES_ADVICE}")
             return []
         follower = self._tags if reading.tag else self._senders
@@ -103,7 +109,7 @@ class Decoder:
         if not plain:
             self._read_header(text)
             return []
-        time, name, value = plain.groups("")
+        time, name, value = plain.group("time", "name", "range")
         metres = float(value) * self._plain_scale
         if abs(metres) > MAX_METRES or not (indices := self._number([name])):
             return []

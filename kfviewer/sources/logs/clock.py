@@ -16,6 +16,7 @@ _UNIX_SECONDS = (5e8, 5e9)
 _SPREADSHEET_DAYS = (30_000, 80_000)
 _SPREADSHEET_DAY_OF_1970 = 25_569
 _SLOWEST_LIKELY_ROUND = 10.0
+_SLOWEST_UNIX_ROUND = 60.0
 
 
 def are_stamps(sample: Sequence[str]) -> bool:
@@ -52,11 +53,14 @@ class Clock:
 
 def _from_numbers(values: Floats, unit: str | None, one_series: Flags | None) -> Floats:
     typical = float(np.nanmedian(values))
-    unit = unit or _unix_unit(typical)
+    gap = typical_gap(values if one_series is None else values[one_series])
+    if unit is None and (unit := _unix_unit(typical)):
+        # A device's own count of microseconds reaches the size of a Unix time within the hour.
+        is_count = gap * SECONDS[unit] > _SLOWEST_UNIX_ROUND and not np.nansum(values % 1)
+        unit = None if is_count and one_series is not None else unit
     if unit:
         # Dividing by 1000 gives the float nearest to the decimal; multiplying by 0.001 does not.
         return values * SECONDS[unit] if SECONDS[unit] >= 1 else values / round(1 / SECONDS[unit])
-    gap = typical_gap(values if one_series is None else values[one_series])
     if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and 0 < gap < 5e-4:
         return np.round((values - _SPREADSHEET_DAY_OF_1970) * DAY, 4)
     if one_series is not None and gap >= _SLOWEST_LIKELY_ROUND:
@@ -90,7 +94,7 @@ def typical_gap(times: Floats) -> float:
 
 
 def rounds_of(antenna: Indices, time: Floats | None = None) -> Indices:
-    """Number the rounds of ranges that come singly. One ends when an antenna or time comes anew."""
+    """Number the rounds of ranges that come singly. A repeated antenna or new time starts one."""
     starts = np.zeros(len(antenna), dtype=bool)
     if time is not None:
         starts[1:] = time[1:] != time[:-1]

@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterable
 
 _SHOWN = 5
+# A number sign may also start a name (#1) or a spreadsheet's error (#REF!).
 _REMARK = re.compile(
-    r"\s*(?:#(?!\w+[!?]?\s*$|N/A|DIV/)|//|%|```|[-=_*]{3}"
-    r"|(?:(?:grand |sub)?totals?|summe?|gesamt|mean|average|avg|median|count|min|max|std)\b"
+    r"\s*(?:#(?!\d+\s*$|[A-Z/0]+[!?]|N/A)|//|%|```|[-=_*]{3}"
+    r"|(?:(?:grand |sub)?totals?|summe?|gesamt|mean|average|avg|median)\b"
     r"\s*(?:[:=(]|$))",
     re.IGNORECASE,
 )

@@ -7,17 +7,17 @@ from itertools import compress, repeat
 
 import numpy as np
 
-from kfviewer.estimation.ranges import Indices
 from kfviewer.progress import Progress
 from kfviewer.sources.logs.damage import is_remark
 from kfviewer.sources.logs.header import Row, filled, header_by_names
+from kfviewer.sources.logs.limits import MAX_COLUMNS
 from kfviewer.sources.logs.table import HEAD_ROWS, Block, Table
 from kfviewer.sources.logs.text import Text
 
 # In order of preference: a comma may be a decimal mark, and a space may be anything.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
-# Spaces, except those before a unit in brackets or between a date and its time.
-_GAP = re.compile(r"(?!(?<=\d) \d\d?:\d\d)\s+(?![\s(\[])")
+# Gaps after a comment sign, before a unit in brackets, and between a date and its time.
+_WITHIN_A_CELL = re.compile(r"\t(?:(?<=[#%]\t)|(?=[(\[])|(?<=\d\d\t)(?=\d\d?:\d\d))")
 _LONGEST_LINE = 50_000
 _MOST_LINES_IN_A_CELL = 10
 
@@ -29,7 +29,7 @@ class DelimitedTable(Table):
         self._separator = max(_SEPARATORS, key=lambda separator: _fitness(head, separator))
         super().__init__(
             _split(head, self._separator),
-            f"{_SEPARATORS[self._separator]}-separated table",
+            f"{_SEPARATORS[self._separator]}-separated table{text.guess}",
             usual_mark="," if self._separator == ";" else ".",
         )
 
@@ -45,25 +45,43 @@ class DelimitedTable(Table):
                 before = body[-20:]
 
     def _read(self, first: int, lines: list[str]) -> Block:
-        if self._separator != " " and '"' not in "".join(lines):
-            sizes = np.fromiter(map(str.count, lines, repeat(self._separator)), np.int64) + 1
-            size = int(np.bincount(sizes).argmax())
-            if size >= len(self.titles) and (block := self._at_once(first, lines, sizes, size)):
-                return block
-        return self._block(range(first, first + len(lines)), _split(lines, self._separator))
+        separator = "\t" if self._separator == " " else self._separator
+        lines = _with_tabs(lines) if self._separator == " " else lines
+        bare = _without_quotes(lines, separator)
+        block = self._at_once(first, bare, separator) if bare else None
+        return block or self._block(range(first, first + len(lines)), _split(lines, separator))
 
-    def _at_once(self, first: int, lines: list[str], sizes: Indices, size: int) -> Block | None:
+    def _at_once(self, first: int, lines: list[str], separator: str) -> Block | None:
         """Split all lines of the usual size in one go, unless the others hold data too."""
+        sizes = np.fromiter(map(str.count, lines, repeat(separator)), np.int64, len(lines)) + 1
+        size = int(np.bincount(sizes).argmax())
         usual = sizes == size
-        others = {
-            first + n: lines[n].split(self._separator) for n in np.flatnonzero(~usual).tolist()
-        }
-        cells = self._separator.join(compress(lines, usual.tolist())).split(self._separator)
+        others = {first + n: lines[n].split(separator) for n in np.flatnonzero(~usual).tolist()}
+        if not len(self.titles) <= size <= MAX_COLUMNS or any(map(self._fit, others.values())):
+            return None
+        cells = separator.join(compress(lines, usual.tolist())).split(separator)
         columns = [cells[column::size] for column in range(size)]
-        if any(map(self._fit, others.values())) or any(map(any, columns[len(self.titles) :])):
+        if any(map(any, columns[len(self.titles) :])):
             return None
         self.damage.add(line for line, row in others.items() if not self.is_aside(row))
         return Block(first + np.flatnonzero(usual), columns[: len(self.titles)])
+
+
+def _without_quotes(lines: list[str], separator: str) -> list[str] | None:
+    """The lines without their quotes, unless these protect a separator or a line end."""
+    parts = "\n".join(lines).split('"')
+    quoted = "".join(parts[1::2])
+    if len(parts) % 2 == 0 or separator in quoted or "\n" in quoted:
+        return None
+    return "".join(parts).split("\n") if len(parts) > 1 else lines
+
+
+def _with_tabs(lines: list[str]) -> list[str]:
+    """Space-separated lines as tab-separated ones."""
+    text = "\n".join(["\t".join(line.split()) for line in lines])
+    if any(sign in text for sign in "#%:(["):
+        text = _WITHIN_A_CELL.sub(" ", text)
+    return text.split("\n")
 
 
 def _fitness(lines: list[str], separator: str) -> tuple[bool, bool]:
@@ -76,7 +94,7 @@ def _fitness(lines: list[str], separator: str) -> tuple[bool, bool]:
 def _split(lines: list[str], separator: str) -> list[Row]:
     """One row for each line. A row that spans lines is followed by empty ones."""
     if separator == " ":
-        return _split([_GAP.sub("\t", line.strip().lstrip("#%").strip()) for line in lines], "\t")
+        return _split(_with_tabs(lines), "\t")
     rows = _quoted_rows(lines, separator)
     if len(rows) == len(lines):
         return rows

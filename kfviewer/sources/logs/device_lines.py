@@ -10,7 +10,7 @@ from kfviewer.sources.logs.names import antenna_key
 
 LONGEST_LINE = 16_384
 # Left of a line whose start was lost.
-_FRAGMENT = re.compile(r'\d\]=|le_us=|\bAN\d+,|Range: |RX power|range:\(|ancid:|"R":|"D_cm"|"Addr"')
+_FRAGMENT = re.compile(r'\]=|le_us=|AN\d+,|Range: |RX power|range:\(|ancid:|"R":|"D_cm"|"Addr"')
 _NEXT_OBJECT = re.compile(r'(?=\{\s*"(?:links|Block)")')
 _TERMINAL_CODE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
 _MOST_PLACES = 2000
@@ -26,7 +26,7 @@ class DamagedLine(ValueError):
 def messages(line: str) -> list[str]:
     """A line without colour codes, and split where JSON objects follow each other in it."""
     line = _TERMINAL_CODE.sub("", line) if "\x1b" in line else line
-    if "{" not in line:
+    if "{" not in line or line.count('"links"') + line.count('"Block"') < 2:
         return [line]
     prefix, *objects = _NEXT_OBJECT.split(line)
     if len(objects) < 2 or "{" in prefix:
@@ -38,29 +38,33 @@ class LineParser:
     """Recognises each line's format, trying that of the line before first."""
 
     def __init__(self) -> None:
-        self._formats: Sequence[DeviceFormat] = FORMATS
+        self._latest = FORMATS[0]
 
     def parse(self, line: str) -> Heard | None:
         """What a line says, or None for a prompt or banner. Raises DamagedLine."""
-        for device in self._formats if len(line) <= LONGEST_LINE else ():
-            if marker := device.marker.search(line):
-                return self._parse_as(device, line, marker.start())
-        if _FRAGMENT.search(line):
+        device = self._latest
+        marker = device.marker.search(line) if len(line) <= LONGEST_LINE else None
+        if not marker:
+            device, marker = self._recognise(line)
+        if not marker:
+            return None
+        start = marker.start()
+        if start and device.whole_rounds and _FRAGMENT.search(line[:start]):
             raise DamagedLine
-        return None
-
-    def _parse_as(self, device: DeviceFormat, line: str, start: int) -> Heard:
-        prefix = line[:start]
         try:
-            reading = device.parse(line[start:])
+            return device, line[:start], device.parse(line[start:])
         except ValueError as error:
             raise DamagedLine from error
-        if device.whole_rounds and _FRAGMENT.search(prefix):
+
+    def _recognise(self, line: str) -> tuple[DeviceFormat, re.Match[str] | None]:
+        for device in FORMATS if len(line) <= LONGEST_LINE else ():
+            if marker := device.marker.search(line):
+                # A lec line ends like a lep line, so lep is never tried first.
+                self._latest = self._latest if device is POSITIONS_ONLY else device
+                return device, marker
+        if _FRAGMENT.search(line):
             raise DamagedLine
-        # A lec line ends like a lep line, so lep is always tried last.
-        if device is not self._formats[0] and device is not POSITIONS_ONLY:
-            self._formats = (device, *FORMATS)
-        return device, prefix, reading
+        return self._latest, None
 
 
 class PlaceVotes:

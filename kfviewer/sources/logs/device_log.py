@@ -1,9 +1,7 @@
 """Ranges from a file of the lines that a device printed."""
 
 from array import array
-from collections.abc import Sequence
 from contextlib import suppress
-from itertools import chain, compress, count, repeat
 
 import numpy as np
 
@@ -23,7 +21,7 @@ from kfviewer.sources.logs.prefixes import prefix_times
 from kfviewer.sources.logs.text import Lines, Text
 
 _SAMPLE_LINES = 200
-_LATEST_FIRST_LINE = 5000
+_LATEST_FIRST_LINE = 2000
 
 
 def first_device_lines(text: Text) -> list[Heard]:
@@ -46,6 +44,41 @@ def read_device_log(text: Text, options: LogOptions, progress: Progress) -> Log:
     return lines.log()
 
 
+class _Batch:
+    """A block's readings as flat lists. Keeping the readings would busy the garbage collector."""
+
+    def __init__(self) -> None:
+        self.formats: list[DeviceFormat] = []
+        self.prefixes: list[str] = []
+        self.tags: list[str] = []
+        self.lines: list[int] = []
+        self.rounds: list[int] = []
+        self.sizes: list[int] = []
+        self.names: list[str] = []
+        self.ranges: list[float] = []
+        self.placed: list[str] = []
+        self.places: list[str] = []
+        self.fix_indices: list[int] = []
+        self.fixes: list[float] = []
+
+    def add(self, heard: Heard, line: int, round_number: int) -> None:
+        device, prefix, reading = heard
+        if reading.fix:
+            self.fix_indices.append(len(self.lines))
+            self.fixes += reading.fix
+        if reading.places:
+            self.placed += reading.names
+            self.places += reading.places
+        self.formats.append(device)
+        self.prefixes.append(prefix)
+        self.tags.append(reading.tag)
+        self.lines.append(line)
+        self.rounds.append(round_number)
+        self.sizes.append(len(reading.names))
+        self.names += reading.names
+        self.ranges += reading.ranges
+
+
 class _DeviceLines:
     """A device's intact lines as numbers: some arrays by line, others by range."""
 
@@ -63,56 +96,43 @@ class _DeviceLines:
         self._fix_index, self._fix = array("q"), array("d")
 
     def add(self, block: Lines) -> None:
-        heard = self._parse(block)
-        if not heard:
+        batch = self._parse(block)
+        if not batch.lines:
             return
-        formats, prefixes, readings = zip(*heard, strict=True)
-        names, ranges, places, fixes, tags = zip(*readings, strict=True)
-        self._formats.update(dict.fromkeys(formats))
+        self._formats.update(dict.fromkeys(batch.formats))
         if self._times:
-            self._times.add(prefixes)
-        self._add_fixes(fixes)
-        self._add_ranges(formats, names, ranges)
-        self._tag.extend(
-            map(self._tags.__getitem__, tags) if any(tags) else repeat(NO_NAME, len(tags))
-        )
-        self._votes.add(chain.from_iterable(compress(names, places)), chain.from_iterable(places))
+            self._times.add(batch.prefixes)
+        self._fix_index.fromlist([len(self._line) + index for index in batch.fix_indices])
+        self._fix.fromlist(batch.fixes)
+        self._line.fromlist(batch.lines)
+        self._round.fromlist(batch.rounds)
+        tags = self._tags.indices(batch.tags) if any(batch.tags) else [NO_NAME] * len(batch.tags)
+        self._tag.frombytes(np.asarray(tags, dtype=np.int64).tobytes())
+        self._votes.add(batch.placed, batch.places)
+        self._add_ranges(batch)
 
-    def _parse(self, block: Lines) -> list[Heard]:
-        heard, damaged = [], []
-        parse = self._parser.parse
+    def _parse(self, block: Lines) -> _Batch:
+        batch, damaged = _Batch(), []
         for number, line in enumerate(block.lines, block.first):
             for message in messages(line):
                 try:
-                    one = parse(message)
+                    heard = self._parser.parse(message)
                 except DamagedLine:
                     damaged.append(number)
                     self._rounds += 1  # the round took its time, though it is lost
                     continue
-                if one:
-                    heard.append(one)
-                    self._line.append(number)
-                    self._round.append(self._rounds)
-                    self._rounds += one[0] is not POSITIONS_ONLY
+                if heard:
+                    batch.add(heard, number, self._rounds)
+                    self._rounds += heard[0] is not POSITIONS_ONLY
         self._damage.add(damaged)
-        return heard
+        return batch
 
-    def _add_fixes(self, fixes: Sequence[tuple[float, float] | None]) -> None:
-        self._fix_index.extend(compress(count(len(self._size)), fixes))
-        self._fix.extend(chain.from_iterable(filter(None, fixes)))
-
-    def _add_ranges(
-        self,
-        formats: Sequence[DeviceFormat],
-        names: Sequence[Sequence[str]],
-        ranges: Sequence[Sequence[float]],
-    ) -> None:
-        sizes = list(map(len, names))
+    def _add_ranges(self, batch: _Batch) -> None:
         scales = {one: RANGE_METRES[self._options.range_unit or one.unit] for one in self._formats}
-        scale = np.repeat(list(map(scales.__getitem__, formats)), sizes)
-        self._size.extend(sizes)
-        self._antenna.extend(map(self._antennas.__getitem__, chain.from_iterable(names)))
-        self._metres.frombytes((np.fromiter(chain.from_iterable(ranges), float) * scale).tobytes())
+        scale = np.repeat(list(map(scales.__getitem__, batch.formats)), batch.sizes)
+        self._size.fromlist(batch.sizes)
+        self._antenna.frombytes(self._antennas.indices(batch.names).tobytes())
+        self._metres.frombytes((np.array(batch.ranges) * scale).tobytes())
         limits.check_range_count(max(len(self._metres), len(self._size)))
 
     def log(self) -> Log:

@@ -7,12 +7,13 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from kfviewer.sources.logs.limits import MAX_METRES
 
 
-class Reading(NamedTuple):
+@dataclass(slots=True)
+class Reading:
     """What one line says."""
 
     names: Sequence[str]
@@ -36,8 +37,8 @@ class DeviceFormat:
     """Whether a line holds all the ranges of a round."""
 
 
-_DECIMAL = r"-?\d{1,9}\.\d+"
-_COORDINATE = r"-?\d{1,9}(?:\.\d{1,9})?"
+_DECIMAL = r"-?[0-9]{1,9}+\.[0-9]++"
+_COORDINATE = r"-?[0-9]{1,9}+(?:\.[0-9]{1,9}+)?"
 _PLACE = rf"{_COORDINATE},{_COORDINATE},{_COORDINATE}"
 # A DWM1001 prints two decimals, so a line that ends with fewer was cut inside the number.
 _UNCUT = r"(?:(?<=\d\d)|(?=\s*\S))"
@@ -108,8 +109,15 @@ def _makerfabs(text: str) -> Reading:
 
 
 def _dwm3001(text: str) -> Reading:
-    good = [one for one in _json_list(text, "results") if str(one.get("Status")).lower() == "ok"]
+    good = [one for one in _json_list(text, "results") if _is_ok(one)]
     return _paired_reading([(_name(one.get("Addr")), _length(one.get("D_cm"))) for one in good])
+
+
+def _is_ok(result: dict[str, Any]) -> bool:
+    ok = str(result.get("Status")).strip().lower() == "ok"
+    if not ok and not result.get("Status"):
+        raise ValueError("a result has no status")
+    return ok
 
 
 def _json_list(text: str, key: str) -> list[dict[str, Any]]:
@@ -128,7 +136,7 @@ def _paired_reading(pairs: list[tuple[str, float]], tag: str = "") -> Reading:
 
 def _name(value: object) -> str:
     name = str(value)
-    if not isinstance(value, str | int) or not (name.isascii() and name.isalnum()) or name[20:]:
+    if type(value) not in (str, int) or not name.isalnum() or len(name) > 20:
         raise ValueError(name)
     return name
 
@@ -154,7 +162,7 @@ def _matched(match: re.Match[str] | None) -> re.Match[str]:
 
 POSITIONS_ONLY = DeviceFormat("DWM1001 lep", re.compile(r"POS,(?=-?\d|nan)"), _dwm1001_lep)
 LES = DeviceFormat(
-    "DWM1001 les", re.compile(rf"\b{_ID}\[(?=[-\d.,]*(?:$|\]=|\w*\[)|-?\d+\.)"), _dwm1001_les
+    "DWM1001 les", re.compile(rf"\b{_ID}\[(?=-?\d+\.|[-\d,]*(?:$|\]=))", re.ASCII), _dwm1001_les
 )
 LEC = DeviceFormat("DWM1001 lec", re.compile(r"DIST,\d"), _dwm1001_lec)
 FORMATS = (

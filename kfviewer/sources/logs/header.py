@@ -94,7 +94,9 @@ def _could_be_titles(cells: Row, row: Row) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    return any(map(unit_named, filled(row))) and not any(map(is_value, row))
+    return any(cell == "-" or unit_named(cell) for cell in filled(row)) and not any(
+        map(is_value, row)
+    )
 
 
 def _with_units(rows: Sequence[Row], index: int) -> Header:
@@ -102,7 +104,7 @@ def _with_units(rows: Sequence[Row], index: int) -> Header:
     if index + 1 == len(rows) or not _is_units(rows[index + 1]):
         return Header(tuple(titles), index + 1)
     for column, cell in enumerate(rows[index + 1][: len(titles)]):
-        if unit := unit_named(cell):
+        if (unit := unit_named(cell)) and not heading(titles[column]).unit:
             titles[column] += f" ({unit})"
     return Header(tuple(titles), index + 2)
 

@@ -21,10 +21,10 @@ from kfviewer.sources.logs.table import Table
 from kfviewer.sources.logs.time_column import time_columns
 
 _NO_RANGE = re.compile(
-    r"(?<![^\W\d])(?:rssi?|rx|fp|power|snr|dbm?|signal|quality|qf|status|valid|n?los|seq|sequence"
+    r"(?<![^\W\d])(?:rssi?|rx|fp|power|snr|signal|quality|qf|status|valid|n?los|seq|sequence"
     r"|index|idx|count|counter|step|round|frame|block|sample|row|unnamed|temp|temperature|battery"
     r"|voltage|std|sigma|var|variance|err|error|true|truth|gt|est|speed|yaw|heading|angle|aoa|notes?"
-    r"|comments?|remarks?|(?:acc|accel|gyro|mag|vel|v|a)? ?[xyz])(?![^\W\d])|^(?:n|no|nr)$"
+    r"|comments?|remarks?|(?:acc|accel|gyro|mag|vel|v|a)? ?[xyz])(?![^\W\d])|\bdbm?\b|^(?:n|no|nr)$"
 )
 _RANGE_WORD = f"(?:{RANGE_WORDS}|{FLIGHT_WORDS})"
 _RANGE_AFFIX = re.compile(
@@ -90,11 +90,10 @@ def _refuse_unnamed_times(table: Table) -> None:
 
 
 def _long_or_wide(table: Table, options: LogOptions, known: set[str], time: int | None) -> Layout:
+    if not _is_long(table, options) and (wide := _wide(table, known, time)):
+        return wide
     metres = _choose(table, "range", options.range_column, table.columns_for("range", [time]))
     antennas = table.columns_for("antenna", [time, metres])
-    is_long = options.antenna_column or any(table.headings[column].sure for column in antennas)
-    if metres is None and not is_long and (wide := _wide(table, known, time)):
-        return wide
     antenna = _choose(table, "antenna", options.antenna_column, antennas)
     free = [n for n in range(len(table.titles)) if n not in (time, antenna, metres)]
     if antenna is None or metres is None:
@@ -102,6 +101,13 @@ def _long_or_wide(table: Table, options: LogOptions, known: set[str], time: int 
     if len({time, antenna, metres}) < 3:
         raise table.question("one column is chosen for two purposes", "range_column")
     return Layout((metres,), antenna=antenna)
+
+
+def _is_long(table: Table, options: LogOptions) -> bool:
+    named = [one for one in table.headings if one.role in ("antenna", "range")]
+    has_both = len({one.role for one in named}) == 2
+    chosen = options.antenna_column or options.range_column
+    return bool(chosen or has_both or any(one.sure for one in named))
 
 
 def _missing(table: Table, role: Role, free: list[int]) -> InputError:
@@ -124,7 +130,7 @@ def _wide(table: Table, known: set[str], time: int | None) -> Layout | None:
     labelled = [n for n in likely if _RANGE_AFFIX.search(table.headings[n].name)]
     columns = next((group for group in (placed, labelled) if len(group) > 1), likely)
     numbered = all(re.search(r"\d", names[column]) for column in columns)
-    if not columns or not (len(columns) > 2 or numbered or columns == placed):
+    if not columns or not (len(columns) > 2 or numbered or columns in (placed, labelled)):
         return None
     _check_distinct([names[column] for column in columns])
     others = [table.titles[n] for n in likely if n not in columns and table.sample(n)]
@@ -133,7 +139,8 @@ def _wide(table: Table, known: set[str], time: int | None) -> Layout | None:
 
 
 def _may_be_ranges(heading: Heading) -> bool:
-    return heading.role is None and not _NO_RANGE.search(heading.words)
+    is_letter = len(heading.words) == 1 and not heading.sure  # antennas A to H
+    return (heading.role in (None, "range") or is_letter) and not _NO_RANGE.search(heading.words)
 
 
 def _antenna_name(heading: Heading, known: set[str]) -> str:

@@ -13,6 +13,7 @@ from kfviewer.sources.logs.damage import is_remark
 NO_NAME = -1
 _LONGEST_NAME = 80
 _SPREADSHEET_INTEGER = re.compile(r"(\d+)[.,]0+")
+_NOISE = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffd]")
 _HEX_ID = re.compile(r"(?:0x)?([0-9a-f]+)")
 
 
@@ -25,7 +26,7 @@ def antenna_key(name: str) -> str:
 
 def tidy_name(name: str) -> str:
     """A name without stray spaces, or the decimals that a spreadsheet gives to a number."""
-    name = " ".join(name.split())
+    name = " ".join(unicodedata.normalize("NFC", name).split())
     integer = _SPREADSHEET_INTEGER.fullmatch(name)
     return integer[1] if integer else name
 
@@ -47,7 +48,7 @@ def listed(names: Iterable[str], most: int = 12) -> str:
 
 def is_name(text: str) -> bool:
     """False for an empty cell, line noise, or the label of a totals row."""
-    legible = text.isprintable() and "\ufffd" not in text
+    legible = not _NOISE.search(text)
     return legible and 0 < len(text) <= _LONGEST_NAME and not is_remark(text)
 
 

@@ -27,6 +27,7 @@ _NUMBER = {
     )
     for mark, other in _OTHER_MARK.items()
 }
+_ACCOUNTING_MINUS = re.compile(r"^\(([\d., ]+)\)$|^([\d., ]+)-$")
 _WITH_SUFFIX = re.compile(r"(.*\d) ?([^\W\d_]+)")
 
 
@@ -75,6 +76,7 @@ class NumberStyle:
 
 def _split_suffix(cell: str) -> tuple[str, str | None]:
     text = unicodedata.normalize("NFKC", cell[:400]).strip().replace("−", "-").lstrip("'")
+    text = _ACCOUNTING_MINUS.sub(r"-\1\2", text)
     suffixed = _WITH_SUFFIX.fullmatch(text)
     unit = unit_named(suffixed[2]) if suffixed else None
     return (suffixed[1], unit) if suffixed and unit else (text, None)

@@ -25,7 +25,23 @@ class PrefixTimes:
         self._pattern, self._group = pattern, group
 
     def add(self, prefixes: Sequence[str]) -> None:
-        self.clock.add([m[self._group] if m else "" for m in map(self._pattern.search, prefixes)])
+        model = self._pattern.search(prefixes[0])
+        start, end = model.span(self._group) if model else (0, 0)
+        size = len(prefixes[0]) if model else -1
+        before, after = prefixes[0][:start], prefixes[0][end:]
+        # Most prefixes are laid out like the first, and slicing is faster than searching.
+        self.clock.add(
+            [
+                one[start:end]
+                if len(one) == size and one.endswith(after) and one.startswith(before)
+                else self._search(one)
+                for one in prefixes
+            ]
+        )
+
+    def _search(self, prefix: str) -> str:
+        match = self._pattern.search(prefix)
+        return match[self._group] if match else ""
 
 
 def prefix_times(sample: Sequence[str], options: LogOptions) -> PrefixTimes | None:

@@ -72,7 +72,8 @@ def _source(file: BinaryIO, options: LogOptions) -> Table | Text:
     table = DelimitedTable(text)
     if not table.titles or "".join(text.head[:3]).lstrip("[ ").startswith("{"):
         raise InputError(
-            "found neither a table of ranges nor an intact line of a known device. "
+            "found neither a table of ranges nor an intact line of a known device "
+            "(JSON needs one object a line). "
             f"The file starts with {' '.join(filled(text.head))[:60]!r}."
         )
     return table

@@ -3,18 +3,23 @@
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.estimation.ranges import Floats
+from kfviewer.sources.logs.numbers import NumberStyle
 
 DAY = 86_400.0
-_EPOCH = datetime(1970, 1, 1)
-_MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez".split()  # noqa: SIM905
+_EPOCH = date(1970, 1, 1)
+_NO_STAMP = (math.nan, math.nan)
+_MONTHS = (
+    *("jan", "feb", "mar|mär|mrz", "apr", "may|mai", "jun"),
+    *("jul", "aug", "sep", "oct|okt", "nov", "dec|dez"),
+)
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATE = (
     r"\d{4}[-/.年]\d\d?[-/.月]\d\d?日?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|\d{8}"
@@ -57,23 +62,58 @@ class Stamps:
         self._period = DAY if matches else 3600.0
         self._date_order = date_order
         self._dates: set[str] = set()
-        self._month_first_shift: dict[str, float] = {}
-        self._shifts: list[Floats] = []
+        self._month_first_shifts: list[NDArray[np.int32]] = []
 
     def read(self, cells: Sequence[str]) -> Floats:
         """Provisional seconds, with NaN for what is no stamp. `settle` makes them final."""
-        self._month_first_shift.clear()
-        seconds = {cell: self._seconds(cell) for cell in set(cells)}
-        shifts = self._month_first_shift
-        self._shifts.append(
-            np.array([shifts.get(cell, 0.0) for cell in cells]) if shifts else np.zeros(len(cells))
+        model = next(filter(None, map(STAMP.search, cells[:20])), None)
+        times = self._read_like(model, cells) if model else np.full((len(cells), 2), np.nan)
+        for index in np.flatnonzero(~np.isfinite(times[:, 0])).tolist():
+            times[index] = self._read_one(cells[index])
+        self._month_first_shifts.append(
+            np.nan_to_num(np.diff(times)[:, 0]).round().astype(np.int32)
         )
-        return np.fromiter(map(seconds.__getitem__, cells), float, len(cells))
+        return times[:, 0].copy()
+
+    def _read_like(self, model: re.Match[str], cells: Sequence[str]) -> Floats:
+        """Read stamps laid out like the model, parsing each minute once and not each stamp."""
+        start = model.start("second")
+        tail = model.string[max(model.end("second"), model.end("fraction")) :]
+        minutes = [cell[:start] for cell in cells]
+        index = {minute: n for n, minute in enumerate(dict.fromkeys(minutes))}
+        starts = np.array([self._read_minute(minute, tail) for minute in index])
+        style = NumberStyle("," if "," in model.string[start:] else ".")
+        seconds = style.read([cell[start:].removesuffix(tail) for cell in cells])
+        seconds[~((seconds >= 0) & (seconds < 61))] = np.nan
+        rows = np.fromiter(map(index.__getitem__, minutes), np.int64, len(cells))
+        return np.asarray(starts[rows] + seconds[:, None])
+
+    def _read_minute(self, minute: str, tail: str) -> tuple[float, float]:
+        ends_at_seconds = minute.endswith(":") and minute.count(":") == 2
+        return self._read_one(f"{minute}00{tail}") if ends_at_seconds else _NO_STAMP
+
+    def _read_one(self, cell: str) -> tuple[float, float]:
+        """A stamp's seconds if the day comes first in its date, and if the month does."""
+        if self._period != DAY:
+            return (_stopwatch_seconds(cell),) * 2
+        match = _match(cell)
+        if not match or bool(match["date"]) != self._dated:
+            return _NO_STAMP
+        day_first, month_first = self._midnights(match) if self._dated else (0.0, 0.0)
+        seconds = _time_of_day(match)
+        return day_first + seconds, month_first + seconds
+
+    def _midnights(self, match: re.Match[str]) -> tuple[float, float]:
+        text = f"{match['date']} {match['year']}" if match["year"] else match["date"]
+        self._dates.add(text)
+        possible = [day for day in _midnights(text) if not math.isnan(day)] or [math.nan]
+        return possible[0], possible[-1]
 
     def settle(self, seconds: Floats) -> Floats:
         """The final times of all that `read` gave, joined."""
         if self._dated:
-            return seconds + np.concatenate(self._shifts) if self._month_first() else seconds
+            shift = np.concatenate(self._month_first_shifts) if self._month_first() else 0
+            return seconds + shift
         known = np.isfinite(seconds)
         jumps = np.diff(seconds[known], prepend=seconds[known][:1])
         # Only a jump from the end of a day to its start is midnight; others are unsorted rows.
@@ -81,28 +121,6 @@ class Stamps:
         if seconds[known].max(initial=0) < self._period:
             seconds[known] += (midnights - midnights.min(initial=0)) * self._period
         return seconds
-
-    def _seconds(self, cell: str) -> float:
-        if self._dated and cell[4:5] == "-" and cell[16:17] == ":" and len(cell) > 18:
-            with suppress(ValueError):  # the usual spelling, read five times as fast
-                return _unix(datetime.fromisoformat(cell))
-        if self._period != DAY:
-            watch = _STOPWATCH.fullmatch(cell.strip())
-            return int(watch[1]) * 60 + float(watch[2].replace(",", ".")) if watch else math.nan
-        match = _match(cell)
-        if not match or bool(match["date"]) != self._dated:
-            return math.nan
-        return _time_of_day(match) + (self._midnight(cell, match) if self._dated else 0.0)
-
-    def _midnight(self, cell: str, match: re.Match[str]) -> float:
-        text = f"{match['date']} {match['year']}" if match["year"] else match["date"]
-        day_first, month_first = _midnights(text)
-        self._dates.add(text)
-        if math.isnan(day_first):
-            return month_first
-        if month_first != day_first and not math.isnan(month_first):
-            self._month_first_shift[cell] = month_first - day_first
-        return day_first
 
     def _month_first(self) -> bool:
         if self._date_order:
@@ -122,8 +140,9 @@ class Stamps:
         return month_first
 
 
-def _unix(moment: datetime) -> float:
-    return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+def _stopwatch_seconds(cell: str) -> float:
+    watch = _STOPWATCH.fullmatch(cell.strip())
+    return int(watch[1]) * 60 + float(watch[2].replace(",", ".")) if watch else math.nan
 
 
 def _time_of_day(match: re.Match[str]) -> float:
@@ -154,6 +173,6 @@ def _midnights(text: str) -> tuple[float, float]:
 
 def _unix_day(year: int, month: int, day: int) -> float:
     try:
-        return (date(year + 2000 * (year < 100), month, day) - _EPOCH.date()).days * DAY
+        return (date(year + 2000 * (year < 100), month, day) - _EPOCH).days * DAY
     except ValueError:
         return math.nan

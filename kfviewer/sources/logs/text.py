@@ -50,6 +50,9 @@ class Text:
         self._size = file.seek(0, io.SEEK_END)
         file.seek(0)
         self._encoding = encoding or files.detect_encoding(file.read(4 * _BLOCK_CHARACTERS))
+        is_guess = not encoding and not self._encoding.startswith("utf")
+        self.guess = f" in {self._encoding}" if is_guess else ""
+        """Names a code page that was guessed, to go after the name of the format."""
         self.head = [line for block in islice(self.blocks(), 2) for line in block.lines]
         if not any(map(str.strip, self.head)) and self._size < _BLOCK_CHARACTERS:
             raise InputError("the file is empty.")

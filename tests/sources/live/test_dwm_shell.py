@@ -18,7 +18,7 @@ def commands(said, seconds=10):
 
 @pytest.mark.parametrize("line", [LES, LEC, ARDUINO])
 def test_a_running_stream_is_left_alone(line):
-    assert commands({tenth: f"dwm> {line}\r\n" for tenth in range(9, 300, 10)}, 30) == []
+    assert commands(dict.fromkeys(range(9, 300, 10), f"dwm> {line}\r\n"), 30) == []
 
 
 def test_a_stream_that_falls_silent_is_not_toggled():
@@ -34,7 +34,7 @@ def test_the_command_is_sent_once_though_prompts_follow():
 
 
 def test_a_stream_of_positions_gets_ranges_added():
-    assert commands({tenth: f"{LEP}\r\n" for tenth in range(100)}) == [b"les\r"]
+    assert commands(dict.fromkeys(range(100), f"{LEP}\r\n")) == [b"les\r"]
 
 
 def test_a_restarted_module_is_started_again():

@@ -41,6 +41,19 @@ def test_tags_without_ids_are_told_apart_by_address():
     assert "tag b" in warnings[0]
 
 
+def test_the_tail_of_a_line_that_a_port_opened_in_is_no_range():
+    decoder = Decoder(None, lambda warning: None)
+    assert decoder.decode(Line("20,91")) == decoder.decode(Line("105;2,5")) == []
+
+
+def test_a_stream_of_nothing_known_is_reported():
+    warnings = []
+    decoder = Decoder(None, warnings.append)
+    for _ in range(101):
+        decoder.decode(Line("x~x"))
+    assert "baud" in warnings[0]
+
+
 PIECES = [*(line.encode() for line in RANGES_OF), b"\n", b"{", b"}", b"1,A,2.5\n", b"A,1e99\n"]
 
 

@@ -20,6 +20,8 @@ SPELLINGS = {
     "tabs": PLAIN.replace(",", "\t"),
     "bars": PLAIN.replace(",", " | "),
     "spaces": "# time (s)  antenna  range (m)\n" + BODY.replace(",", "   "),
+    "spaces and a comment": "time antenna range\n# 1.0 A1 9.5\n" + BODY.replace(",", " "),
+    "all quoted": '"time","id","range"\n"0.5","A1","2.25"\n"0.5","A2","4.5"\n"1.5","A1","2.75"\n',
     "decimal comma": PLAIN.replace(",", ";").replace(".", ","),
     "tabs and decimal comma": PLAIN.replace(",", "\t").replace(".", ","),
     "quoted": 'time,antenna,range\n"0,5","A1","2,25"\n"0,5", "A2","4,5"\n"1,5",A1,"2,75"\n',
@@ -34,7 +36,7 @@ SPELLINGS = {
     "trailing separator": PLAIN.replace("\n", ",\n"),
     "unsorted": "range,antenna,time\n2.75,A1,1.5\n2.25,A1,0.5\n4.5,A2,0.5\n",
     "extra columns": ",time,antenna,range,rssi\n0,0.5,A1,2.25,-70\n1,0.5,A2,4.5,\n2,1.5,A1,2.75,x",
-    "note over two lines": 'time,antenna,range,note\n0.5,A1,2.25,"a,\nb"\n0.5,A2,4.5,\n1.5,a1,2.75,',
+    "two-line note": 'time,antenna,range,note\n0.5,A1,2.25,"a,\nb"\n0.5,A2,4.5,\n1.5,a1,2.75,',
     "omitted last cells": "time,antenna,range,note\n" + BODY,
     "no answer": PLAIN + "2.5,A1,\n2.5,A2,NaN\n3.5,A1,n/a\n",
     "units": "time_ms,anchor,distCm\n500,A1,225\n500,A2,450\n1500,A1,275\n",
@@ -43,7 +45,7 @@ SPELLINGS = {
     "thousands": "time;antenna;range (mm)\n0,5;A1;2.250,0\n0,5;A2;4 500,0\n1,5;A1;2.750,0\n",
     "wide": "time,A1,A2\n0.5,2.25,4.5\n1.5,2.75,\n",
     "wide with units": "time,A1 (cm),A2 [mm]\n0.5,225,4500\n1.5,275,-\n",
-    "wide with extras": "seq,time,range_A1,rssi_A1,A2_range,x\n1,0.5,2.25,-70,4.5,1\n2,1.5,2.75,-7,,1",
+    "wide, extras": "seq,time,range_A1,rssi_A1,A2_range,x\n1,0.5,2.25,-70,4.5,1\n2,1.5,2.75,-7,,1",
 }
 
 
@@ -98,6 +100,11 @@ def test_known_antennas_pick_the_columns_of_a_wide_table(read):
     log = read("time,d1,d2,pressure\n0,1.5,2.5,990\n", known=["1", "2"])
     assert log.names == ("1", "2")
     assert "pressure" in log.warnings[0]
+
+
+@pytest.mark.parametrize("header", ["B,D,H", "distance to B,distance to D,d_C", "DB01,D,H"])
+def test_wide_columns_may_look_like_other_columns(read, header):
+    assert read(f"t,{header}\n0,1,2,3\n").ranges.metres.tolist() == [1, 2, 3]
 
 
 def test_wide_columns_may_be_numbers_and_a_silent_one_is_named(read):

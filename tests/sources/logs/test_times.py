@@ -47,6 +47,17 @@ def test_spreadsheet_day_numbers_become_unix_seconds(times):
     assert times(*days) == [MOMENT, MOMENT + 0.5]
 
 
+def test_a_count_of_microseconds_is_not_taken_for_a_unix_time(times):
+    with pytest.raises(AmbiguousInputError, match="no unit"):
+        times(1_700_000_000, 1_700_100_000)
+
+
+def test_stamps_of_one_column_may_differ_in_layout(times):
+    stamps = ["2025-06-21T14:30:05.25Z", "2025-06-21T16:30:06+02:00", "2025-6-21 14:30:07"]
+    assert times(*stamps) == [MOMENT, MOMENT + 0.75, MOMENT + 1.75]
+    assert times("10:00:00", "9:59:05.25", "9:59:06:500") == [35_945.25, 35_946.5, 36_000]
+
+
 def test_date_and_time_may_have_a_column_each(read):
     log = read("Date,Time,A1,A2\n21.06.2025,14:30:05.25,1,2\n")
     assert log.ranges.time.tolist() == [MOMENT, MOMENT]

@@ -37,12 +37,13 @@ class Clock:
         return np.isfinite(self._blocks[-1])
 
     def seconds(self, one_series: Flags | None = None) -> Floats:
-        """All times, with NaN for damaged ones.
+        """All times, with NaN for damaged ones. Call it once, after the last block.
 
         `one_series` marks one antenna's rows. If given, times that it shows to be too far
         apart for seconds are asked about.
         """
         values = np.concatenate(self._blocks)
+        self._blocks.clear()
         values[~(abs(values) < 1e30)] = np.nan
         if np.isnan(values).all():
             return values

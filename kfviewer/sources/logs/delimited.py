@@ -127,8 +127,10 @@ def _unquoted(cell: str) -> str:
 
 def _is_cut(line: str, before: list[str]) -> bool:
     """Whether a last line ends in fewer decimals than every line before it does."""
+    if re.search(r"\d\.$", line[-2:]):
+        return not any(one.endswith(".") for one in before)
     endings = [re.search(r"\d\.(\d+)$|;\d+,(\d+)$", one[-40:]) for one in filled(before)]
     decimals = {len(ending[1] or ending[2]) if ending else 0 for ending in endings}
-    if len(endings) < 8 or len(decimals) > 1 or line[-1] not in "0123456789.":
+    if len(endings) < 8 or len(decimals) > 1 or not line[-1].isdigit():
         return False
     return bool(max(decimals)) and not re.search(rf"[.,]\d{{{max(decimals)},}}$", line[-40:])

@@ -1,7 +1,7 @@
 """Ranges from a file of the lines that a device printed."""
 
 from array import array
-from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
@@ -26,14 +26,18 @@ _LATEST_FIRST_LINE = 2000
 
 def first_device_lines(text: Text) -> list[Heard]:
     """The first intact lines of a device in a file. A table has none."""
-    parser = LineParser()
+    lines = [line for line in text.head[:_LATEST_FIRST_LINE] if line.strip()[:1] not in ("", "#")]
+    parser, damaged = LineParser(), []
     heard: list[Heard] = []
-    for line in text.head[:_LATEST_FIRST_LINE]:
-        for message in () if line.startswith("#") else messages(line):
-            with suppress(DamagedLine):
-                heard += filter(None, [parser.parse(message)])
-            if len(heard) == _SAMPLE_LINES:
-                return heard
+    for message in chain.from_iterable(map(messages, lines)):
+        try:
+            heard += filter(None, [parser.parse(message)])
+        except DamagedLine:
+            damaged.append(message)
+        if len(heard) == _SAMPLE_LINES:
+            break
+    if not heard and len(damaged) > len(lines) / 2:
+        raise InputError(f"every device line is cut or in an unknown form: {damaged[0][:200]!r}.")
     return heard
 
 

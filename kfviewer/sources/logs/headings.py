@@ -60,7 +60,7 @@ _NAMES: dict[Role, tuple[str, str]] = {
     ),
     "range": (
         f"{RANGE_WORDS}|{FLIGHT_WORDS}",
-        f"d|r|rng|measurement|(?:measured|raw|uwb|field) (?:{RANGE_WORDS})"
+        f"d|r|rng|measurement|(?:measured|raw|uwb) (?:{RANGE_WORDS})"
         f"|(?:{RANGE_WORDS}) (?:measured|raw|value|from tag|to \\w+)",
     ),
     "tag": (f"tag{_ID}|tid|标签", f"(?:mobile|initiator|rover|robot){_ID}"),
@@ -96,7 +96,7 @@ def unit_named(text: str) -> str | None:
 def heading(text: str) -> Heading:
     name, unit = _split_unit(unicodedata.normalize("NFKC", text[:200]).strip().lstrip("#% "))
     words = " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
-    role, sure = _role(words)
+    role, sure = _role(words.removeprefix("field "))  # as ROS exports name their columns
     if role is None and (remarks := _BRACKETS.search(name)) and not re.search(r"\d", remarks[1]):
         role = heading(_BRACKETS.sub("", name)).role  # "range (raw)", but not "range[0]"
     if role is None and unit is None and unit_named(words) in SECONDS and len(words) > 1:

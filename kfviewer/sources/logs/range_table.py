@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Collection
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.estimation.ranges import Flags, Floats, Indices
@@ -17,6 +19,8 @@ from kfviewer.sources.logs.log import Log, named_ranges
 from kfviewer.sources.logs.names import NO_NAME, Numbering, listed, of_one_tag
 from kfviewer.sources.logs.table import Block, Table
 from kfviewer.sources.logs.time_column import TimeColumn
+
+Number = TypeVar("Number", np.float64, np.int64)
 
 # More distinct names than this are no antennas with some damage, but the wrong column.
 _MOST_NAMES = 100 * limits.MAX_ANTENNAS
@@ -71,14 +75,14 @@ class _Rows:
             return np.asarray(values * [RANGE_METRES[unit or "m"] for unit in self._units])
 
     def log(self) -> Log:
-        metres = np.concatenate(self._metres)
+        metres = _drained(self._metres)
         kept = np.asarray(np.isfinite(metres).any(axis=1))
         if not kept.any():
             raise self._table.nothing_read("ranges")
         if self._tag:
-            tag = np.where(kept, np.concatenate(self._tag), NO_NAME)
+            tag = np.where(kept, _drained(self._tag), NO_NAME)
             kept &= of_one_tag(tag, self._tags.names, self._options.tag)
-        antenna = np.concatenate(self._antenna) if self._antenna else None
+        antenna = _drained(self._antenna) if self._antenna else None
         time = self._seconds(kept, antenna)
         row, column = np.nonzero(np.isfinite(metres) & np.isfinite(time)[:, None])
         if not len(row):
@@ -105,7 +109,7 @@ class _Rows:
         time = np.full(len(kept), np.nan)
         if self._times is None:
             # A row without ranges is still a round, unless it may be another tag's.
-            counted = kept if self._tag or antenna is not None else np.ones_like(kept)
+            counted = kept if self._tags.names or antenna is not None else np.ones_like(kept)
             time[counted] = clock.at_rate(
                 _rounds(counted, antenna), self._options.rate, self._warnings
             )
@@ -114,7 +118,7 @@ class _Rows:
             kept if antenna is None else kept & (antenna == np.bincount(antenna[kept]).argmax())
         )
         time[kept] = self._times.clock.seconds(series)[kept]
-        self._table.damage.add(np.concatenate(self._line)[kept & np.isnan(time)].tolist())
+        self._table.damage.add(_drained(self._line)[kept & np.isnan(time)].tolist())
         timed = np.isfinite(time)
         if _is_coarse(time[series & timed], time[timed]):
             time[timed] = clock.spread(time[timed], _rounds(timed, antenna, time))
@@ -128,6 +132,13 @@ def _add_names(block: Block, column: int | None, names: Numbering, found: list[I
         return np.ones(len(block.lines), dtype=bool)
     found.append(names.indices(block.columns[column]))
     return np.asarray(found[-1] != NO_NAME)
+
+
+def _drained(blocks: list[NDArray[Number]]) -> NDArray[Number]:
+    """Join blocks and let go of them, so that a long log is not in memory twice."""
+    joined = np.concatenate(blocks)
+    blocks.clear()
+    return joined
 
 
 def _rounds(rows: Flags, antenna: Indices | None, time: Floats | None = None) -> Indices:

@@ -1,6 +1,7 @@
 """Polling a listener until something has happened."""
 
 import time
+from itertools import pairwise
 
 from kfviewer.estimation.ranges import Ranges
 
@@ -27,4 +28,4 @@ def steps(listener, ranges):
     bounds = ranges.step_bounds()
     pairs = zip(ranges.antenna, ranges.metres.round(6).tolist(), strict=True)
     named = [(listener.names[antenna], metres) for antenna, metres in pairs]
-    return [named[start:end] for start, end in zip(bounds, bounds[1:], strict=False)]  # noqa: RUF007
+    return [named[start:end] for start, end in pairwise(bounds)]

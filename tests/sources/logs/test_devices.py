@@ -122,7 +122,9 @@ def test_tags_are_never_mixed(read):
     assert rows(read(both, tag="10"))[::2] == [(0, "4", 9), (0.1, "4", 9)]
 
 
-@pytest.mark.parametrize(("line", "cause"), [(LEP, "les and lec"), ('{"links":[]}', "no antenna")])
+@pytest.mark.parametrize(
+    ("line", "cause"), [(LEP, "les and lec"), (MAUWB[:40], "cut"), ('{"links":[]}', "no antenna")]
+)
 def test_a_log_without_ranges_says_why(read, line, cause):
     with pytest.raises(InputError, match=cause):
         read(f"{line}\n" * 3)

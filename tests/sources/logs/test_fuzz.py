@@ -21,7 +21,10 @@ fuzz = settings(
     suppress_health_check=list(HealthCheck),
 )
 
-TITLES = "time|date|t_ms|antenna|id|range|toa|range (h)|tag|x|y|z (s)|A1|A2 (cm)|7|".split("|")  # noqa: SIM905
+TITLES = [
+    *("time", "date", "t_ms", "antenna", "id", "range", "toa", "range (h)", "tag"),
+    *("x", "y", "z (s)", "A1", "A2 (cm)", "7", ""),
+]
 CELLS = [
     *("0", "1", "2.5", "2,5", "1,234", "-1e308", "1e999", "nan", "", "1750500901.5", "45000.1"),
     *("A1", "A2", "5 cm", '"', "#", "Total", "²", "٣", "\0", "ms", "10:00:01", "59:01.5"),

@@ -13,6 +13,7 @@ from kfviewer.sources.logs import antenna_key, read_antennas, read_truth
         "Site plan\n\nAnchor ID;X [m];Y [m];Height\nA;0;1,5;\nB;-4;2;2,5\n",
         "z_cm\ty_cm\tx_cm\tname\n0\t150\t0\tA\n250\t200\t−400\tB\n",
         "mast,pos_x,pos_y,pos_z\nA,0,1.5,0\nB,-4,2,2.5\n",
+        "antenna,x,y,z\nA,0,1.5,0\nB,(4.0),2,2.5\n",
         "A 0 1.5 0\nB -4 2 2.5\n",
     ],
 )

@@ -27,6 +27,8 @@ SPELLINGS = {
     "quoted": 'time,antenna,range\n"0,5","A1","2,25"\n"0,5", "A2","4,5"\n"1,5",A1,"2,75"\n',
     "other names": "Timestamp,Anchor ID,Distance\n" + BODY,
     "short names": "t,id,d\n" + BODY,
+    "ros": "%time,field.id,field.distance\n" + BODY,
+    "dashes for units": "time,antenna,range\n-,,-\n" + BODY,
     "german": "Zeit [s],Anker,Entfernung [m]\n" + BODY,
     "title": "Walk 3, second floor\nTime,12:00\nTag,7\n\n" + PLAIN,
     "excel hint": "sep=;\n" + PLAIN.replace(",", ";"),
@@ -128,6 +130,7 @@ def test_damaged_lines_are_counted_with_their_numbers(read):
 def test_a_last_line_cut_inside_its_number_is_damaged(read):
     table = "time,antenna,range\n" + "".join(f"{n},A1,12.50\n" for n in range(20))
     assert len(read(table + "20,A1,12.50").ranges) == 21
+    assert rows(read(PLAIN + "2.5,A1,2.")) == EXPECTED
     assert read(table + "20,A1,1").warnings == ("Skipped 1 damaged line (line 22).",)
 
 

@@ -1,0 +1,70 @@
+"""What a tracker assumes."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from kfviewer.limits import MAX_PARTICLES
+
+Motion = Literal["random_walk", "constant_velocity", "constant_acceleration"]
+
+MOTION_ORDERS: dict[Motion, int] = {
+    "random_walk": 1,
+    "constant_velocity": 2,
+    "constant_acceleration": 3,
+}
+SMALLEST_SIGMA = 1e-3
+"""Metres. A filter that trusted ranges without limit would divide by zero."""
+SAME_SPOT = 1e-3
+"""Metres within which two antennas count as one in the floor plan."""
+SHARED_BIAS_SIGMA = 0.2
+"""Metres of bias that all antennas may have in common: it comes from the tag's own delay."""
+OWN_BIAS_SIGMA = 0.05
+"""Metres by which one antenna's bias may differ from the others'."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A tracker's model, in SI units. The defaults suit a walking tag and real UWB radios."""
+
+    sigma: float = 0.15
+    """Standard deviation of a range."""
+    process_noise: float = 0.3
+    """Spectral density of the white noise that drives the highest derivative of the motion."""
+    motion: Motion = "constant_velocity"
+    tag_height: float = 0.0
+    reject_outliers: bool = True
+    estimate_bias: bool = False
+    """Whether the EKF and UKF also estimate a constant bias for each antenna."""
+    max_age: float = 0.0
+    """Seconds for which a range still counts towards a fix; 0 for simultaneous ranges."""
+    near: tuple[float, float] | None = None
+    """A point on the tag's side of antennas that stand in line."""
+    particles: int = 1000
+    seed: int = 0
+    start: ArrayLike | None = None
+    """The first state (x, y, vx, vy, …). Without it, a tracker starts from the first fix."""
+    start_covariance: ArrayLike | None = None
+    """P0, as a matrix or a scalar times I."""
+    start_lead: float = 0.0
+    """Seconds from `start` to the first ranges."""
+    constant_q: float | None = None
+    """The Kalman filter adds this times I at each step, in place of `process_noise`."""
+    constant_r: float | None = None
+    """The Kalman filter takes this times I as R, in place of each fix's covariance."""
+
+    def __post_init__(self) -> None:
+        if self.motion not in MOTION_ORDERS:
+            raise ValueError(f"motion must be one of {', '.join(MOTION_ORDERS)}")
+        if not 1 <= self.particles <= MAX_PARTICLES:
+            raise ValueError(f"particles must be from 1 to {MAX_PARTICLES}")
+        for name in ("sigma", "process_noise", "max_age", "constant_q", "constant_r"):
+            if not 0 <= (getattr(self, name) or 0) < math.inf:
+                raise ValueError(f"{name} must be finite and not negative")
+
+    @property
+    def order(self) -> int:
+        """How many derivatives the state holds on each axis, the position included."""
+        return MOTION_ORDERS[self.motion]

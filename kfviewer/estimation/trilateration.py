@@ -1,0 +1,44 @@
+"""The measured track: a fix at each step, with no memory of the motion."""
+
+import math
+
+from kfviewer.estimation.compiled import loop, step
+from kfviewer.estimation.fix import Fix, Latest, locate, remember
+from kfviewer.estimation.ranges import Floats
+from kfviewer.estimation.site import Site, Steps, answered
+from kfviewer.estimation.track import FREEDOM, GAIN, NIS, XX, XY, YY, Track, X, Y
+from kfviewer.estimation.tracker import Tracker
+
+
+class Trilateration(Tracker):
+    """Least squares on the ranges of each step. A fix's `gain` is the share that is new."""
+
+    def _advance(self, steps: Steps, track: Track) -> None:
+        trilaterate(steps, self._site, self._latest, track.table, track.weights)
+
+
+@loop
+def trilaterate(steps: Steps, site: Site, latest: Latest, table: Floats, weights: Floats) -> None:
+    for k in range(len(steps.time)):
+        remember(latest, steps, k)
+        fix = locate(site, latest, steps.time[k] - site.max_age, False)
+        if fix.cost == math.inf:
+            continue
+        fresh = 0
+        for i in range(steps.bounds[k], steps.bounds[k + 1]):
+            if answered(steps.metres[i]):
+                weights[i] = latest.used[steps.antenna[i]]
+                fresh += latest.used[steps.antenna[i]]
+        latest.near[0], latest.near[1] = fix.x, fix.y
+        _write(table, k, site, fix)
+        table[k, GAIN] = min(fresh / fix.used, 1.0)
+
+
+@step
+def _write(table: Floats, k: int, site: Site, fix: Fix) -> None:
+    freedom = fix.used - 2
+    # Ranges that disagree, with no one of them to blame, make a fix less sure than its geometry.
+    doubt = fix.cost / (freedom * site.tolerance) if site.reject_outliers and not fix.fits else 1.0
+    table[k, X], table[k, Y] = fix.x, fix.y
+    table[k, XX], table[k, XY], table[k, YY] = fix.xx * doubt, fix.xy * doubt, fix.yy * doubt
+    table[k, NIS], table[k, FREEDOM] = fix.cost / site.variance, freedom

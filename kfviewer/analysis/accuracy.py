@@ -1,0 +1,88 @@
+"""What accuracy a layout of antennas allows, over the floor or along the path."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from kfviewer.estimation.ranges import Floats
+from kfviewer.estimation.settings import SMALLEST_SIGMA
+from kfviewer.scene.scenario import Room, Scenario
+from kfviewer.sources.links import antennas_of, link_excess
+
+if TYPE_CHECKING:
+    from kfviewer.estimation.bounds import Bounds
+
+MAP_CELLS = 200
+"""Along each side of the room."""
+
+
+class Summary(NamedTuple):
+    coverage: float
+    """The share of the points that get an unambiguous fix."""
+    rms_bound: float | None
+    """The Cramér-Rao position bound in metres, RMS over those points."""
+    within_target: float
+    """The share of all points that are covered and no worse than the target."""
+
+
+@dataclass(frozen=True, eq=False)
+class AccuracyMap:
+    """Arrays are (rows, columns), from the room's lower left; NaN marks floor not covered."""
+
+    scenario: Scenario
+    bound: Floats
+    gdop: Floats
+    heard: Floats
+    summary: Summary
+
+    def cell_at(self, x: float, y: float) -> tuple[int, int] | None:
+        room, (rows, columns) = self.scenario.room, self.bound.shape
+        up, across = (y - room.y) / room.depth, (x - room.x) / room.width
+        return (int(up * rows), int(across * columns)) if 0 <= up < 1 and 0 <= across < 1 else None
+
+
+def floor_points(room: Room, columns: int = MAP_CELLS, rows: int = MAP_CELLS) -> Floats:
+    """The centres of a grid of cells, row by row."""
+    points = np.empty((rows, columns, 2))
+    points[..., 0] = room.x + (np.arange(columns) + 0.5) * room.width / columns
+    points[..., 1] = room.y + (np.arange(rows)[:, None] + 0.5) * room.depth / rows
+    return points.reshape(-1, 2)
+
+
+def path_points(scenario: Scenario, count: int = 2000) -> Floats:
+    curve = scenario.path.curve
+    return curve.at(np.linspace(0, curve.length, count))
+
+
+def bounds_at(scenario: Scenario, points: Floats) -> "Bounds":
+    antennas = antennas_of(scenario)
+    return bounds_given(scenario, antennas, points, link_excess(scenario, antennas, points))
+
+
+def bounds_given(scenario: Scenario, antennas: Floats, points: Floats, excess: Floats) -> "Bounds":
+    from kfviewer.estimation.bounds import position_bounds
+
+    above_tag = antennas - (0, 0, scenario.tag_height)
+    return position_bounds(above_tag, points, excess, max(scenario.ranging.sigma, SMALLEST_SIGMA))
+
+
+def summarise(bound: Floats, target: float) -> Summary:
+    covered = bound[np.isfinite(bound)]
+    rms = float(np.sqrt(np.mean(covered**2))) if len(covered) else None
+    return Summary(len(covered) / bound.size, rms, float((covered <= target).sum() / bound.size))
+
+
+def accuracy_map(scenario: Scenario) -> AccuracyMap:
+    bounds = bounds_at(scenario, floor_points(scenario.room))
+    gdop = np.where(bounds.covered > 0, bounds.gdop, np.nan)
+    bound, gdop, heard = (a.reshape(MAP_CELLS, -1) for a in (bounds.metres, gdop, bounds.heard))
+    return AccuracyMap(scenario, bound, gdop, heard, summarise(bound, scenario.target_accuracy))
+
+
+def describe(summary: Summary, target: float) -> str:
+    bound = "none" if summary.rms_bound is None else f"{summary.rms_bound:.3f} m"
+    return (
+        f"{summary.coverage:.1%} covered, RMS bound {bound}, "
+        f"{summary.within_target:.1%} within {target:g} m"
+    )

@@ -1,0 +1,83 @@
+"""Edits to a scenario. Each gives a new one, or raises pydantic's ValidationError."""
+
+from collections.abc import Sequence
+from itertools import count
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kfviewer.scene.curve import Floats
+from kfviewer.scene.scenario import Antenna, Point, Room, Scenario
+
+Item = TypeVar("Item")
+
+
+def value_at(part: Any, key: str) -> Any:
+    """The value at a dotted key such as "ranging.sigma" or "antennas.0.x"; None if absent."""
+    for name in key.split("."):
+        if part is None or (name.isdigit() and int(name) >= len(part)):
+            return None
+        part = part[int(name)] if name.isdigit() else getattr(part, name)
+    return part
+
+
+def with_value(part: Item, key: str, value: Any) -> Item:
+    """A copy with the value at a dotted key replaced."""
+    name, _, rest = key.partition(".")
+    new = with_value(value_at(part, name), rest, value) if rest else value
+    old: Any = part
+    index = int(name) if name.isdigit() else None
+    copy: Any = old.changed(**{name: new}) if index is None else spliced(old, index, 1, new)
+    result: Item = copy
+    return result
+
+
+def without(scenario: Scenario, key: str) -> Scenario:
+    """A copy without the list item at a dotted key such as "walls.2"."""
+    where, _, index = key.rpartition(".")
+    return with_value(scenario, where, spliced(value_at(scenario, where), int(index), 1))
+
+
+def spliced(items: Sequence[Item], index: int, removed: int, *added: Item) -> tuple[Item, ...]:
+    return (*items[:index], *added, *items[index + removed :])
+
+
+def with_antenna(scenario: Scenario, point: Point, name: str | None = None) -> Scenario:
+    """Add an antenna, as high as the last one."""
+    taken = {antenna.name for antenna in scenario.antennas}
+    name = name or next(f"A{n}" for n in count(1) if f"A{n}" not in taken)
+    height = scenario.antennas[-1].z if scenario.antennas else 0.0
+    added = Antenna(name=name, x=point[0], y=point[1], z=height)
+    return scenario.changed(antennas=(*scenario.antennas, added))
+
+
+def room_around(points: Floats) -> Room:
+    """The smallest room of whole metres that holds the points."""
+    low, high = np.floor(points.min(axis=0)), np.ceil(points.max(axis=0))
+    width, depth = np.clip(high - low, 1, 10_000).tolist()
+    return Room(x=float(low[0]), y=float(low[1]), width=width, depth=depth)
+
+
+def simplified(stroke: Floats, tolerance: float) -> tuple[Point, ...]:
+    """The few points that keep a stroke within `tolerance` (Ramer-Douglas-Peucker)."""
+    kept, spans = {0, len(stroke) - 1}, [(0, len(stroke) - 1)]
+    while spans:
+        first, last = spans.pop()
+        gaps = distance_to_segments(stroke[first : last + 1], stroke[first], stroke[last])
+        if gaps.max() > tolerance:
+            middle = first + int(gaps.argmax())
+            kept.add(middle)
+            spans += [(first, middle), (middle, last)]
+    return tuple((round(x, 3), round(y, 3)) for x, y in stroke[sorted(kept)].tolist())
+
+
+def nearest_on_segments(points: Floats, starts: Floats, ends: Floats) -> Floats:
+    """For points and segments that broadcast together, each segment's nearest spot."""
+    along = ends - starts
+    share = ((points - starts) * along).sum(axis=-1) / ((along**2).sum(axis=-1) + 1e-30)
+    return np.asarray(starts + np.clip(share, 0, 1)[..., None] * along, dtype=float)
+
+
+def distance_to_segments(points: Floats, starts: Floats, ends: Floats) -> Floats:
+    gaps = nearest_on_segments(points, starts, ends) - points
+    return np.asarray(np.linalg.norm(gaps, axis=-1), dtype=float)

@@ -1,0 +1,201 @@
+"""A scenario: the room, what stands in it, how the tag moves, and how it is tracked."""
+
+from collections import Counter
+from itertools import count
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from kfviewer import limits
+from kfviewer.scene.base import Part
+from kfviewer.scene.curve import Curve, curve_through
+from kfviewer.scene.log_options import LogOptions
+
+FORMAT_VERSION = 1
+
+Coordinate = Annotated[float, Field(ge=-limits.MAX_COORDINATE, le=limits.MAX_COORDINATE)]
+Height = Annotated[float, Field(ge=-limits.MAX_ROOM_SIDE, le=limits.MAX_ROOM_SIDE)]
+Side = Annotated[float, Field(ge=0.1, le=limits.MAX_ROOM_SIDE)]
+Excess = Annotated[float, Field(ge=0, le=100)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Variance = Annotated[float, Field(ge=0, le=1e10)]
+Point = tuple[Coordinate, Coordinate]
+
+
+class Room(Part):
+    width: Side = 10.0
+    depth: Side = 8.0
+    x: Coordinate = 0.0
+    y: Coordinate = 0.0
+
+    @property
+    def centre(self) -> Point:
+        return self.x + self.width / 2, self.y + self.depth / 2
+
+    @property
+    def corners(self) -> tuple[Point, ...]:
+        right, top = self.x + self.width, self.y + self.depth
+        return (self.x, self.y), (right, self.y), (right, top), (self.x, top)
+
+
+class Antenna(Part):
+    name: str = Field(min_length=1, max_length=100, coerce_numbers_to_str=True)
+    x: Coordinate
+    y: Coordinate
+    z: Height = 0.0
+    bias: float = Field(default=0.0, ge=-100, le=100)
+    pinned: bool = False
+    stream: int | None = Field(default=None, ge=0, lt=2**32)
+    """Which random stream is its own, whatever it is called and whichever others come or go."""
+
+
+class TagPath(Part):
+    points: tuple[Point, ...] = Field(default=(), max_length=limits.MAX_WAYPOINTS)
+    speed: float = Field(default=1.0, ge=0.001, le=1000)
+    smooth: bool = False
+    closed: bool = False
+
+    @property
+    def curve(self) -> Curve:
+        return curve_through(self.points, self.smooth, self.closed)
+
+
+class Ranging(Part):
+    sigma: Excess = 0.3
+    rate: float = Field(default=10.0, ge=0.001, le=10_000)
+    dropout: Share = 0.0
+    nlos_probability: Share = 0.0
+    nlos_mean: Excess = 1.0
+    max_range: float | None = Field(default=None, gt=0, le=1e6)
+    outages: tuple[tuple[float, float], ...] = Field(default=(), max_length=100)
+    """Spans of seconds in which no antenna answers."""
+
+    @field_validator("outages")
+    @classmethod
+    def _run_forwards(
+        cls, spans: tuple[tuple[float, float], ...]
+    ) -> tuple[tuple[float, float], ...]:
+        if any(end < start for start, end in spans):
+            raise ValueError("an outage ends before it starts")
+        return spans
+
+
+class Wall(Part):
+    start: Point
+    end: Point
+    blocks: bool = False
+    excess: Excess = 0.0
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if abs(complex(*self.start) - complex(*self.end)) < 1e-3:
+            raise ValueError("the wall has no length: its start and end must differ")
+        return self
+
+
+class PaperNoise(Part):
+    """The Kalman filter's constant Q, R and P0, each a multiple of I, and its X0."""
+
+    q: Variance = 1.0
+    r: Variance = 1.0
+    p0: Variance = 0.01
+    x0: tuple[Coordinate, Coordinate, Height, Height] | None = None
+
+
+class Filtering(Part):
+    trackers: tuple[str, ...] = Field(default=("kf",), max_length=20)
+    smooth: bool = False
+    motion: Literal["random_walk", "constant_velocity", "constant_acceleration"] = (
+        "constant_velocity"
+    )
+    process_noise: float = Field(default=0.3, ge=0, le=1e6)
+    assumed_sigma: Excess | None = None
+    reject_outliers: bool = True
+    estimate_bias: bool = False
+    particles: int = Field(default=1000, ge=10, le=limits.MAX_PARTICLES)
+    paper: PaperNoise | None = None
+
+
+class FloorPlan(Part):
+    image: str = Field(max_length=limits.MAX_IMAGE_BYTES * 4 // 3 + 4, repr=False)
+    """A PNG or JPEG file in base 64."""
+    x: Coordinate = 0.0
+    y: Coordinate = 0.0
+    metres_per_pixel: float = Field(default=0.01, ge=1e-6, le=1e4)
+    opacity: Share = 0.6
+
+    @field_validator("image")
+    @classmethod
+    def _is_an_image(cls, image: str) -> str:
+        if not image.startswith(("iVBORw0KGg", "/9j/")):
+            raise ValueError("this is not a PNG or JPEG file in base 64")
+        return image
+
+
+class LogLink(Part):
+    """The files that take the place of simulated ranges and of the drawn path."""
+
+    path: str = Field(min_length=1, pattern=r"^[^\x00]*$")
+    truth: str | None = Field(default=None, min_length=1, pattern=r"^[^\x00]*$")
+    options: LogOptions = LogOptions()
+
+
+class Scenario(Part):
+    """Everything that a saved file holds. It is immutable: `changed` gives an edited copy."""
+
+    version: Literal[1] = 1
+    title: str = Field(default="", max_length=200)
+    notes: str = Field(default="", max_length=2000)
+    room: Room = Room()
+    antennas: tuple[Antenna, ...] = Field(default=(), max_length=limits.MAX_ANTENNAS)
+    tag_height: Height = 0.0
+    path: TagPath = TagPath()
+    ranging: Ranging = Ranging()
+    walls: tuple[Wall, ...] = Field(default=(), max_length=limits.MAX_WALLS)
+    filter: Filtering = Filtering()
+    target_accuracy: float = Field(default=0.3, ge=0.001, le=100)
+    floor_plan: FloorPlan | None = None
+    log: LogLink | None = None
+    seed: int = Field(default=1, ge=0, lt=2**63)
+
+    @field_validator("antennas")
+    @classmethod
+    def _tell_apart(cls, antennas: tuple[Antenna, ...]) -> tuple[Antenna, ...]:
+        """Refuse a repeated name, and give each antenna a stream of its own."""
+        for name, times in Counter(antenna.name for antenna in antennas).items():
+            if times > 1:
+                raise ValueError(f"two antennas are called {name!r}")
+        taken, seen, result = {antenna.stream for antenna in antennas}, set(), []
+        free = (stream for stream in count() if stream not in taken)
+        for antenna in antennas:
+            has_own = antenna.stream is not None and antenna.stream not in seen
+            result.append(antenna if has_own else antenna.changed(stream=next(free)))
+            seen.add(antenna.stream)
+        return tuple(result)
+
+    @model_validator(mode="after")
+    def _is_within_limits(self) -> Self:
+        steps = self.step_count
+        most = min(limits.MAX_STEPS, limits.MAX_SIMULATED_RANGES // max(len(self.antennas), 1))
+        if steps > most:
+            raise ValueError(
+                f"the run would take {steps:,} steps, and the limit with these antennas is "
+                f"{most:,}: shorten the path, raise its speed or lower the ranging rate"
+            )
+        return self
+
+    @property
+    def step_count(self) -> int:
+        """The steps of a run that covers the path once."""
+        if not self.path.points:
+            return 0
+        return int(self.path.curve.length / self.path.speed * self.ranging.rate + 1e-9) + 1
+
+    @property
+    def assumed_sigma(self) -> float:
+        assumed = self.filter.assumed_sigma
+        return self.ranging.sigma if assumed is None else assumed
+
+    @property
+    def antenna_positions(self) -> list[tuple[float, float, float]]:
+        return [(antenna.x, antenna.y, antenna.z) for antenna in self.antennas]

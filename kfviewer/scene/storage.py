@@ -1,0 +1,109 @@
+"""Scenario files."""
+
+import json
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from kfviewer.errors import InputError
+from kfviewer.files import describe, detect_encoding, read_bytes, replacing
+from kfviewer.limits import MAX_SCENARIO_BYTES
+from kfviewer.scene.messages import explain
+from kfviewer.scene.scenario import FORMAT_VERSION, Scenario
+
+_DEVICE_KEYS = re.compile(r'"(links|results)"\s*:')
+_NUMBER_LIST = re.compile(r"(?<=\[)\n[-+\d\s.,e]+(?=\])")
+
+
+def is_scenario(path: Path) -> bool:
+    """Whether a file is meant as a scenario rather than as a log, which may be JSON too."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {describe(error)}.") from error
+    text = start.decode(detect_encoding(start), errors="replace")
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    return is_json and not _DEVICE_KEYS.search(text)
+
+
+def read_scenario(path: Path) -> Scenario:
+    content = read_bytes(path, MAX_SCENARIO_BYTES)
+    try:
+        scenario = Scenario.model_validate(_parse(content))
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error, Scenario)}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    folder = path.absolute().parent
+    return _with_links(scenario, lambda link: os.path.normpath(folder / link))
+
+
+def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Write a scenario file. If that fails, any old file stays whole."""
+    target = Path(path)
+    portable = _with_links(scenario, lambda link: _relative(link, target.absolute().parent))
+    text = json.dumps(portable.model_dump(exclude_none=True), indent=2, ensure_ascii=False)
+    text = _NUMBER_LIST.sub(lambda numbers: " ".join(numbers[0].split()), text)
+    with replacing(target) as file:
+        file.write(f"{text}\n".encode(errors="backslashreplace"))
+
+
+def _parse(content: bytes) -> dict[str, Any]:
+    text = content.decode(detect_encoding(content), errors="replace")
+    if not text.strip():
+        raise InputError("the file is empty.")
+    try:
+        document = json.loads(text, object_pairs_hook=_tidy_keys)
+    except json.JSONDecodeError as error:
+        place, cause = f"line {error.lineno}, column {error.colno}", error.msg.removesuffix(" at")
+        raise InputError(f"{place}: this is not valid JSON: {cause.lower()}.") from error
+    except InputError:
+        raise
+    except (RecursionError, ValueError) as error:
+        raise InputError("this is not a scenario: its JSON is too deep or too long.") from error
+    if not isinstance(document, dict):
+        raise InputError("a scenario is a JSON object in { }.")
+    _check_version(document)
+    return document
+
+
+def _tidy_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    tidied: dict[str, Any] = {}
+    for key, value in pairs:
+        if key.strip().lower() in tidied:
+            raise InputError(f"the key {key[:40]!r} stands twice in one object.")
+        tidied[key.strip().lower()] = value
+    return tidied
+
+
+def _check_version(document: dict[str, Any]) -> None:
+    version = str(document.get("version", FORMAT_VERSION)).removesuffix(".0")
+    if not re.fullmatch("[0-9]{1,9}", version):
+        return
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"version: the file has format {version}, and this kfviewer reads up to format "
+            f"{FORMAT_VERSION}. Update kfviewer to open it."
+        )
+    document["version"] = int(version)
+
+
+def _with_links(scenario: Scenario, convert: Callable[[str], str]) -> Scenario:
+    link = scenario.log
+    if link is None:
+        return scenario
+    truth = link.truth and convert(link.truth)
+    return scenario.changed(log=link.changed(path=convert(link.path), truth=truth))
+
+
+def _relative(link: str, folder: Path) -> str:
+    """Relative links survive when a folder is moved with its logs."""
+    try:
+        return Path(os.path.relpath(link, folder)).as_posix()
+    except ValueError:  # another drive
+        return link

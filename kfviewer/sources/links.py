@@ -1,0 +1,34 @@
+"""Which antennas reach which points in a scenario, and with what delay."""
+
+import numpy as np
+
+from kfviewer.estimation.ranges import Floats
+from kfviewer.scene.scenario import Scenario, Wall
+
+
+def link_excess(scenario: Scenario, antennas: Floats, points: Floats) -> Floats:
+    """(antennas, points): metres added by walls; infinite if blocked or out of range."""
+    excess = np.zeros((len(antennas), len(points)))
+    if scenario.walls:
+        from kfviewer.estimation.walls import wall_excess
+
+        excess = wall_excess(antennas, points, wall_array(scenario.walls))
+    if scenario.ranging.max_range is not None:
+        excess[true_ranges(scenario, antennas, points) > scenario.ranging.max_range] = np.inf
+    return excess
+
+
+def true_ranges(scenario: Scenario, antennas: Floats, points: Floats) -> Floats:
+    """(antennas, points): straight distances, heights included."""
+    dx, dy = points[:, 0] - antennas[:, :1], points[:, 1] - antennas[:, 1:2]
+    return np.sqrt(dx * dx + dy * dy + (antennas[:, 2:] - scenario.tag_height) ** 2)
+
+
+def antennas_of(scenario: Scenario) -> Floats:
+    return np.array(scenario.antenna_positions, dtype=float).reshape(-1, 3)
+
+
+def wall_array(walls: tuple[Wall, ...]) -> Floats:
+    """(n, 5): start, end and excess, which is infinite for a wall that blocks."""
+    rows = [(*w.start, *w.end, np.inf if w.blocks else w.excess) for w in walls]
+    return np.array(rows, dtype=float).reshape(-1, 5)

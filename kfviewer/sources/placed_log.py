@@ -1,0 +1,75 @@
+"""Joining a log's antenna names to the antennas of a scenario."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from kfviewer.estimation.positions import Positions
+from kfviewer.estimation.ranges import Ranges
+from kfviewer.scene.edits import room_around
+from kfviewer.scene.scenario import Antenna, Scenario
+from kfviewer.sources.links import antennas_of
+from kfviewer.sources.logs import Log, antenna_key
+from kfviewer.sources.recording import Recording, suitable_max_age
+
+Places = Mapping[str, tuple[float, float, float]]
+
+
+def with_places(scenario: Scenario, places: Places) -> Scenario:
+    """Put these antennas in the scenario, moving any that it has already, and fit the room."""
+    if not places:
+        return scenario
+    antennas = {antenna_key(antenna.name): antenna for antenna in scenario.antennas}
+    for name, (x, y, z) in places.items():
+        old = antennas.get(antenna_key(name))
+        new = old.changed(x=x, y=y, z=z) if old else Antenna(name=name, x=x, y=y, z=z)
+        antennas[antenna_key(name)] = new
+    placed = scenario.changed(antennas=tuple(antennas.values()))
+    if scenario.walls or scenario.floor_plan:
+        return placed
+    return placed.changed(room=room_around(antennas_of(placed)[:, :2]))
+
+
+def unplaced(names: Sequence[str], scenario: Scenario) -> list[str]:
+    """The names that no antenna of the scenario answers to."""
+    indices = _indices(names, scenario)
+    return [name for name, index in zip(names, indices, strict=True) if index < 0]
+
+
+def placed_ranges(ranges: Ranges, names: Sequence[str], scenario: Scenario) -> Ranges:
+    """The ranges of antennas that have a position, numbered as in the scenario."""
+    antenna = np.array(_indices(names, scenario), dtype=np.int64)[ranges.antenna]
+    renumbered = Ranges(ranges.time, antenna, ranges.metres)
+    return renumbered[antenna >= 0] if (antenna < 0).any() else renumbered
+
+
+def recording_of(log: Log, truth: Positions | None, scenario: Scenario) -> Recording:
+    ranges, warnings = placed_ranges(log.ranges, log.names, scenario), list(log.warnings)
+    if missing := unplaced(log.names, scenario):
+        warnings.append(
+            f"No position is known for {', '.join(missing)}: those ranges are left out."
+        )
+    if truth and len(ranges) and not _overlap(truth, ranges):
+        warnings.append(
+            f"The truth runs from {truth.time[0]:.1f} to {truth.time[-1]:.1f} s and the ranges "
+            f"from {ranges.time[0]:.1f} to {ranges.time[-1]:.1f} s, so nothing can be scored."
+        )
+    return Recording(
+        ranges,
+        antennas_of(scenario),
+        truth,
+        suitable_max_age(ranges),
+        simulated=False,
+        device_track=log.device_track,
+        warnings=tuple(warnings),
+    )
+
+
+def _overlap(truth: Positions, ranges: Ranges) -> bool:
+    return bool(truth.time[0] <= ranges.time[-1] and ranges.time[0] <= truth.time[-1])
+
+
+def _indices(names: Sequence[str], scenario: Scenario) -> list[int]:
+    exact = {antenna.name: index for index, antenna in enumerate(scenario.antennas)}
+    loose = {antenna_key(name): index for name, index in exact.items()}
+    return [exact.get(name, loose.get(antenna_key(name), -1)) for name in names]

@@ -1,0 +1,42 @@
+"""Noisy time-of-arrival ranges from a scenario."""
+
+import numpy as np
+
+from kfviewer.estimation.positions import Positions
+from kfviewer.estimation.ranges import Floats, Ranges
+from kfviewer.scene.scenario import Antenna, Ranging, Scenario
+from kfviewer.sources.links import antennas_of, link_excess, true_ranges
+from kfviewer.sources.recording import Recording
+
+_NOISE, _DROPOUT, _OBSTRUCTION, _EXCESS = range(4)
+
+
+def simulate(scenario: Scenario, seed: int | None = None) -> Recording:
+    """Walk the path once and measure it. `seed` overrides the scenario's.
+
+    Step k of an antenna always meets the same random draws, whatever else changes.
+    """
+    time = np.arange(scenario.step_count) / scenario.ranging.rate
+    position = scenario.path.curve.at(time * scenario.path.speed)
+    antennas = antennas_of(scenario)
+    metres = true_ranges(scenario, antennas, position) + link_excess(scenario, antennas, position)
+    for row, antenna in zip(metres, scenario.antennas, strict=True):
+        row += _errors(antenna, scenario.ranging, scenario.seed if seed is None else seed, len(row))
+    for start, end in scenario.ranging.outages:
+        metres[:, (start <= time) & (time < end)] = np.nan
+    metres[np.isinf(metres)] = np.nan
+    return Recording(Ranges.from_table(time, metres.T), antennas, Positions(time, position))
+
+
+def _errors(antenna: Antenna, ranging: Ranging, seed: int, steps: int) -> Floats:
+    def draws(purpose: int) -> np.random.Generator:
+        key = (antenna.stream or 0, purpose)
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+    errors = antenna.bias + ranging.sigma * draws(_NOISE).standard_normal(steps)
+    if ranging.nlos_probability:
+        obstructed = draws(_OBSTRUCTION).random(steps) < ranging.nlos_probability
+        errors += obstructed * ranging.nlos_mean * draws(_EXCESS).standard_exponential(steps)
+    if ranging.dropout:
+        errors[draws(_DROPOUT).random(steps) < ranging.dropout] = np.nan
+    return errors

@@ -1,1 +1,61 @@
-"""See, tune and trust indoor tracking."""
+"""See, tune and trust indoor tracking.
+
+The names below are the public API. They load on first use, so importing this package loads
+neither Qt nor numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kfviewer.analysis.opening import load_scenario
+    from kfviewer.errors import InputError
+    from kfviewer.estimation.kalman import gauss_pdf, kf_predict, kf_update
+    from kfviewer.estimation.ranges import Ranges
+    from kfviewer.estimation.registry import make_tracker
+    from kfviewer.estimation.settings import Settings
+    from kfviewer.estimation.track import Track
+    from kfviewer.scene.scenario import Scenario
+    from kfviewer.scene.storage import save_scenario
+    from kfviewer.sources.simulator import simulate
+
+__version__ = "1.0.0"
+__all__ = [
+    "InputError",
+    "Ranges",
+    "Scenario",
+    "Settings",
+    "Track",
+    "gauss_pdf",
+    "kf_predict",
+    "kf_update",
+    "load_scenario",
+    "make_tracker",
+    "save_scenario",
+    "simulate",
+]
+
+_HOMES = {
+    "InputError": "errors",
+    "Ranges": "estimation.ranges",
+    "Scenario": "scene.scenario",
+    "Settings": "estimation.settings",
+    "Track": "estimation.track",
+    "gauss_pdf": "estimation.kalman",
+    "kf_predict": "estimation.kalman",
+    "kf_update": "estimation.kalman",
+    "load_scenario": "analysis.opening",
+    "make_tracker": "estimation.registry",
+    "save_scenario": "scene.storage",
+    "simulate": "sources.simulator",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -5,7 +5,7 @@ import locale
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -89,6 +89,15 @@ def _legacy_encoding(content: bytes) -> str:
         foreign[:5000], cp_isolation=[codecs.lookup(page).name for page in _CODE_PAGES]
     ).best()
     return best.encoding if best else "cp1252"
+
+
+def protect_inputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
+    """Refuse to write a result over a file that is read, or over another result."""
+    taken = {Path(path).resolve() for path in inputs if path}
+    for output in filter(None, outputs):
+        if output.resolve() in taken:
+            raise InputError(f"{output}: that file is already in use here. Choose another name.")
+        taken.add(output.resolve())
 
 
 @contextmanager

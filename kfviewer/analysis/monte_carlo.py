@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kfviewer.analysis.accuracy import bounds_at
-from kfviewer.analysis.metrics import Score
+from kfviewer.analysis.metrics import Score, score
 from kfviewer.analysis.run import run_trackers, settings_for, track_names
 from kfviewer.estimation.ranges import Floats
 from kfviewer.estimation.track import GAIN, XX, YY, Track
@@ -66,6 +66,15 @@ class MonteCarlo:
     """At each step, the Cramér-Rao bound on the RMS error of a single fix."""
     posterior_bound: Floats
     """The same for a filter, if the tag moved as the motion model says."""
+
+    @property
+    def scores(self) -> dict[str, Score]:
+        return {name: tally.score for name, tally in self.tallies.items()}
+
+    @property
+    def rms_bounds(self) -> dict[str, float | None]:
+        """Both bounds, RMS over the path."""
+        return {"fix": score(self.fix_bound).rmse, "filter": score(self.posterior_bound).rmse}
 
 
 def monte_carlo(scenario: Scenario, runs: int, progress: Progress = silent) -> MonteCarlo:

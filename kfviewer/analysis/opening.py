@@ -68,7 +68,7 @@ def with_places_from(scenario: Scenario, places: Places, origin: Path | str) -> 
         raise InputError(f"{origin}: an antenna is out of bounds: {explain(error)}") from error
 
 
-def with_own_places(scenario: Scenario, log: Log, origin: Path | str) -> Scenario:
-    """Add the antennas whose positions the log carries and the scenario lacks."""
-    new = {name: log.positions[name] for name in unplaced(list(log.positions), scenario)}
+def with_own_places(scenario: Scenario, places: Places, origin: Path | str) -> Scenario:
+    """Add the antennas whose positions a log or a device gives and the scenario lacks."""
+    new = {name: places[name] for name in unplaced(list(places), scenario)}
     return with_places_from(scenario, new, origin)

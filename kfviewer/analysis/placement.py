@@ -59,7 +59,7 @@ def place(scenario: Scenario, count: int, goal: Goal, progress: Progress = silen
     if count == len(scenario.antennas) and not goal.on_walls:
         candidates.append(scenario)
     scored = [Placement(candidate, before, assess(candidate, goal)) for candidate in candidates]
-    return max(scored, key=lambda p: (p.after.coverage, -(p.after.rms_bound or math.inf)))
+    return max(scored, key=lambda p: (round(p.after.coverage, 3), -(p.after.rms_bound or math.inf)))
 
 
 def place_fewest(scenario: Scenario, goal: Goal, progress: Progress = silent) -> Placement:
@@ -115,18 +115,18 @@ class _Search:
         self._trials = 0
 
     def best(self) -> Scenario:
-        from scipy.optimize import differential_evolution
+        from scipy.optimize import Bounds, differential_evolution
 
         if not self._free:
             return self._scenario
-        box = [(0.0, 1.0)] * (len(self._free) * self._mounts.dimensions)
+        size = len(self._free) * self._mounts.dimensions
         generator, members = np.random.default_rng(self._scenario.seed), 30
         coarse = differential_evolution(
             self._cost,
-            box,
+            Bounds(np.zeros(size), np.ones(size)),
             args=(self._points(200 * self._effort),),
             strategy="currenttobest1bin",
-            init=generator.random((members, len(box))),
+            init=generator.random((members, size)),
             maxiter=3000 * self._effort // members,
             mutation=(0.4, 0.9),
             tol=0,

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from kfviewer.estimation.ranges import Floats
+from kfviewer.estimation.ranges import Flags, Floats
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED, make_tracker
 from kfviewer.estimation.settings import Settings
 from kfviewer.estimation.track import Track
@@ -34,14 +35,15 @@ class Run:
             self._errors[name] = np.hypot(*(self.tracks[name].position - true).T)
         return self._errors.get(name)
 
-    def rejected_steps(self) -> Floats:
-        """The share of each step's ranges that the first filter, or else the fix, rejected."""
-        steps = len(self.recording.time)
-        if not steps or not self.tracks:
-            return np.zeros(steps)
-        rejected = self.tracks[(self.filters or [MEASURED])[0]].rejected
-        bounds = self.recording.bounds
-        return np.add.reduceat(rejected, bounds[:-1], dtype=float) / np.diff(bounds)
+    @property
+    def leading(self) -> Track:
+        """The first filter's track, else the measured one: whose outliers the plots mark."""
+        return self.tracks[(self.filters or [MEASURED])[0]]
+
+    @cached_property
+    def rejected_steps(self) -> Flags:
+        """The steps at which the leading track rejected a range."""
+        return np.logical_or.reduceat(self.leading.rejected, self.recording.bounds[:-1])
 
 
 def track_names(scenario: Scenario) -> list[str]:

@@ -1,6 +1,6 @@
 """Tracks as CSV."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ def write_csv(run: Run, path: Path, progress: Progress = silent) -> None:
             file.write(rows)
 
 
-def csv_header(names: Mapping[str, object]) -> bytes:
+def csv_header(names: Iterable[str]) -> bytes:
     return (
         ",".join(["time", *(f"{name}_{axis}" for name in names for axis in "xy")]).encode() + b"\n"
     )

@@ -1,0 +1,46 @@
+"""The command line: thin commands over the analyses."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from importlib import import_module
+
+from kfviewer.cli.parser import flag_for, parse
+from kfviewer.errors import AmbiguousInputError, InputError
+from kfviewer.gui.system import SystemProblem
+
+__all__ = ["main"]
+
+BAD_INPUT, FAILURE = 2, 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    arguments = parse(sys.argv[1:] if argv is None else argv)
+    try:
+        return _dispatch(arguments)
+    except AmbiguousInputError as error:
+        choices = f" {'|'.join(error.choices[:12])}" if error.choices else ""
+        return _fail(f"{error} Use {flag_for(error.option)}{choices}.", BAD_INPUT)
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except SystemProblem as error:
+        return _fail(str(error), FAILURE)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", FAILURE)
+    except BrokenPipeError:
+        # The reader has gone; keep Python's last flush from complaining about it too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILURE
+
+
+def _dispatch(arguments: Namespace) -> int:
+    """Each command imports only what it needs, which keeps start-up short."""
+    module = import_module(f"{__name__}.{arguments.command}")
+    return int(module.execute(arguments) or 0)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"kfviewer: {message}", file=sys.stderr)
+    return status

@@ -13,7 +13,7 @@ from kfviewer.estimation.ranges import Floats, Indices
 
 Singles = NDArray[np.float32]
 Parents = NDArray[np.int32]
-single = np.float32
+single, double = np.float32, np.float64
 
 
 class Cloud(NamedTuple):
@@ -153,8 +153,8 @@ def moments(xs: Singles, ys: Singles, weights: Singles) -> Place:
         dx, dy, weight = xs[p] - mean_x, ys[p] - mean_y, weights[p]
         xx, xy, yy = xx + weight * dx * dx, xy + weight * dx * dy, yy + weight * dy * dy
     # A cloud that has shrunk to one particle is not really exact.
-    least = 1e-6 + 1e-5 * (xx + yy)
-    return np.float64(mean_x), np.float64(mean_y), xx + least, np.float64(xy), yy + least
+    least = 1e-6 + 1e-5 * double(xx + yy)
+    return double(mean_x), double(mean_y), double(xx) + least, double(xy), double(yy) + least
 
 
 @routine

@@ -1,1 +1,12 @@
 """The window and the figures. The only package that imports Qt."""
+
+FIGURE_KINDS = {
+    "both": "Room and error",
+    "room": "Room",
+    "error": "Error",
+    "consistency": "Consistency",
+    "ranges": "Ranges and residuals",
+    "monte-carlo": "Monte Carlo",
+    "map": "Accuracy map",
+}
+"""What can be exported. It stands here so that listing it loads no Qt."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import count
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -27,9 +27,8 @@ def with_value(part: Item, key: str, value: Any) -> Item:
     new = with_value(value_at(part, name), rest, value) if rest else value
     old: Any = part
     index = int(name) if name.isdigit() else None
-    copy: Any = old.changed(**{name: new}) if index is None else spliced(old, index, 1, new)
-    result: Item = copy
-    return result
+    copy = old.changed(**{name: new}) if index is None else spliced(old, index, 1, new)
+    return cast(Item, copy)
 
 
 def without(scenario: Scenario, key: str) -> Scenario:

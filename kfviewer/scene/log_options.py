@@ -1,6 +1,6 @@
 """Answers to what a log leaves open. Each is also a command-line flag of the same name."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import Field
 
@@ -29,3 +29,8 @@ class LogOptions(Part):
     )
     encoding: str | None = Field(default=None, description="text encoding, such as cp1251")
     sheet: str | None = Field(default=None, description="sheet of a workbook")
+
+
+def choices_of(option: str) -> tuple[str, ...]:
+    """The values that an option may take; empty if it is free."""
+    return get_args(get_args(LogOptions.model_fields[option].annotation)[0])

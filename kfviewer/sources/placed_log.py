@@ -47,7 +47,7 @@ def recording_of(log: Log, truth: Positions | None, scenario: Scenario) -> Recor
     ranges, warnings = placed_ranges(log.ranges, log.names, scenario), list(log.warnings)
     if missing := unplaced(log.names, scenario):
         warnings.append(
-            f"No position is known for {', '.join(missing)}: those ranges are left out."
+            f"No position is known for {', '.join(missing)}, so those ranges are left out."
         )
     if truth and len(ranges) and not _overlap(truth, ranges):
         warnings.append(

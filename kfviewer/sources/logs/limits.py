@@ -2,8 +2,8 @@
 
 from kfviewer.errors import InputError
 from kfviewer.files import MEGABYTE
+from kfviewer.limits import MAX_ANTENNAS
 
-MAX_ANTENNAS = 64
 # A day of 8 antennas at 10 Hz is 6.9 million ranges, or 550 MB of the wordiest stamped lines.
 MAX_LOG_BYTES = 1000 * MEGABYTE
 MAX_RANGES = 20_000_000

@@ -1,8 +1,9 @@
 """Positions from tables: an antennas file, a true path, and antenna columns within a log."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -60,6 +61,18 @@ def read_truth(path: Path, options: LogOptions = _DEFAULTS) -> Positions:
             raise InputError(f"{table.damage.count:,} rows are damaged ({table.damage.where()}).")
         rows = rows[np.argsort(time[rows], kind="stable")]
         return Positions(time[rows], position[rows])
+
+
+def kind_of_table(path: Path) -> Literal["antennas", "truth", "log"]:
+    """What a dropped file is meant as, by its headings. Whatever is unclear counts as a log."""
+    with suppress(InputError), _table(path, "time", None) as table:
+        has_positions = table.has_header and table.columns_for("x") and table.columns_for("y")
+        if has_positions and not table.columns_for("range") and len(table.titles) <= 6:
+            if not time_columns(table):
+                return "antennas"
+            if len(table.titles) <= 4:
+                return "truth"
+    return "log"
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.estimation.ranges import Flags, Floats, Indices
+from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.progress import Progress
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import clock, limits
@@ -23,7 +24,7 @@ from kfviewer.sources.logs.time_column import TimeColumn
 Number = TypeVar("Number", np.float64, np.int64)
 
 # More distinct names than this are no antennas with some damage, but the wrong column.
-_MOST_NAMES = 100 * limits.MAX_ANTENNAS
+_MOST_NAMES = 100 * MAX_ANTENNAS
 
 
 def read_range_table(

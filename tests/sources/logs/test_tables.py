@@ -4,7 +4,7 @@ import pytest
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.progress import Cancelled
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs import MAX_LOG_BYTES, limits, preview_log, read_log
+from kfviewer.sources.logs import limits, preview_log, read_log
 from tests.shared import RECORDINGS, shared
 from tests.sources.logs.samples import rows
 
@@ -187,7 +187,7 @@ def test_bad_files_are_refused_with_the_cause(read, content, cause):
 
 def test_missing_and_oversized_files_are_refused(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(MAX_LOG_BYTES + 1)
+        file.truncate(limits.MAX_LOG_BYTES + 1)
     for name, cause in [("huge.csv", "limit"), ("absent.csv", "no such"), (".", "directory")]:
         with pytest.raises(InputError, match=cause):
             read_log(tmp_path / name)

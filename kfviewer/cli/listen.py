@@ -1,0 +1,89 @@
+"""kfviewer listen SOURCE"""
+
+import math
+import signal
+import sys
+import time
+from argparse import Namespace
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from kfviewer.analysis.live import LiveTracking
+from kfviewer.analysis.run import track_names
+from kfviewer.analysis.tables import csv_header, csv_rows
+from kfviewer.cli.output import warn
+from kfviewer.cli.track import real_scenario
+from kfviewer.errors import InputError
+from kfviewer.estimation.track import Track
+from kfviewer.files import describe, protect_inputs
+from kfviewer.sources.live import Listener
+
+_PRINT_EVERY = 0.5
+"""Seconds between the lines on stdout; the CSV has every step."""
+
+
+def execute(arguments: Namespace) -> None:
+    protect_inputs((arguments.csv, arguments.record), [arguments.antennas])
+    tracking = LiveTracking(real_scenario(arguments), arguments.source)
+    listener = Listener(
+        arguments.source, record=arguments.record, tag=arguments.tag, baud=arguments.baud
+    )
+    with ExitStack() as stack:
+        stack.enter_context(listener)
+        printer = _Printer(track_names(tracking.scenario), arguments.csv, stack)
+        # Stopping it, by Ctrl+C or by a service manager, is the usual way to end.
+        stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(KeyboardInterrupt):
+            _follow(listener, tracking, printer, arguments.duration)
+        printer.show(tracking.finish())
+    warn([*listener.take_warnings(), *tracking.take_warnings()])
+    print(f"{printer.steps} steps")
+    if not listener.names:
+        warn([f"No ranges arrived from {arguments.source}."])
+
+
+def _follow(
+    listener: Listener, tracking: LiveTracking, printer: "_Printer", duration: float | None
+) -> None:
+    end, status = time.monotonic() + (math.inf if duration is None else duration), ""
+    while (left := end - time.monotonic()) > 0:
+        if listener.status != status:
+            print(status := listener.status, file=sys.stderr)
+        ranges = listener.poll(min(left, 0.1))
+        printer.show(tracking.feed(ranges, listener.names, listener.positions))
+        warn([*listener.take_warnings(), *tracking.take_warnings()])
+
+
+class _Printer:
+    """Writes steps as they come, so that nothing piles up in memory."""
+
+    def __init__(self, names: list[str], csv: Path | None, stack: ExitStack) -> None:
+        self.steps, self._printed_at = 0, -math.inf
+        self._csv, self._stack = csv, stack
+        self._file: BinaryIO | None = None
+        self._write(csv_header(names))
+        print(
+            f"{'time':>15}", *(f"{f'{n}_{axis}':>11}" for n in names for axis in "xy"), flush=True
+        )
+
+    def show(self, tracks: dict[str, Track]) -> None:
+        if not tracks:
+            return
+        times = next(iter(tracks.values())).time
+        positions = {name: track.position for name, track in tracks.items()}
+        self.steps += len(times)
+        self._write(b"".join(csv_rows(times, positions)))
+        if times[-1] - self._printed_at >= _PRINT_EVERY:
+            self._printed_at = times[-1]
+            cells = (f"{value:11.3f}" for position in positions.values() for value in position[-1])
+            print(f"{times[-1]:15.3f}", *(cell.replace("nan", "  -") for cell in cells), flush=True)
+
+    def _write(self, content: bytes) -> None:
+        try:
+            if self._csv:
+                self._file = self._file or self._stack.enter_context(self._csv.open("wb", 0))
+                self._file.write(content)
+        except OSError as error:
+            raise InputError(f"{self._csv}: cannot be written: {describe(error)}.") from error

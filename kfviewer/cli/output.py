@@ -1,0 +1,71 @@
+"""What commands print and write."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from kfviewer.analysis.monte_carlo import MonteCarlo
+from kfviewer.analysis.run import Run
+from kfviewer.gui.system import prepare_headless
+from kfviewer.progress import Progress
+from kfviewer.scene.scenario import Scenario
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """On stderr, and only for a job that takes a while."""
+    from tqdm import tqdm
+
+    shape = "{desc} {percentage:3.0f}% |{bar}| {remaining} left"
+    pace = 0.1 if sys.stderr.isatty() else 2.0
+    with tqdm(
+        desc=label, total=1000, bar_format=shape, delay=1, leave=False, mininterval=pace, miniters=1
+    ) as bar:
+
+        def report(share: float) -> None:
+            bar.update(max(int(1000 * share) - bar.n, 0))
+
+        yield report
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {_printable(warning)}", file=sys.stderr)
+
+
+def print_json(result: dict[str, Any]) -> None:
+    print(json.dumps(result, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
+    lines = [list(header), *([_cell(value) for value in row] for row in rows)]
+    first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
+    for name, *cells in lines:
+        print(name.ljust(first), *map(str.rjust, cells, others), sep="  ")
+
+
+def _cell(value: str | float | None) -> str:
+    return "-" if value is None else _printable(value) if isinstance(value, str) else f"{value:.3f}"
+
+
+def _printable(text: str) -> str:
+    """A name from a file must not steer the terminal, nor fail in its encoding."""
+    encoding = sys.stdout.encoding or "utf-8"
+    plain = "".join(character if character.isprintable() else "?" for character in text)
+    return plain.encode(encoding, errors="replace").decode(encoding)
+
+
+def write_png(
+    arguments: Namespace,
+    kind: str,
+    scenario: Scenario,
+    run: Run | None = None,
+    monte_carlo: MonteCarlo | None = None,
+) -> None:
+    prepare_headless()
+    from kfviewer.gui.headless import export
+
+    export(arguments.png, kind, scenario, run, monte_carlo, (*arguments.size, arguments.dpi))

@@ -1,0 +1,165 @@
+"""The commands and their flags."""
+
+import math
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from kfviewer import __version__, limits
+from kfviewer.estimation.registry import FILTERS
+from kfviewer.gui import FIGURE_KINDS
+from kfviewer.scene.log_options import LogOptions, choices_of
+
+_COMMANDS = {
+    "run": "simulate a scenario and track the tag",
+    "track": "track the real ranges in a log",
+    "listen": "track a live device on a serial port or the network",
+    "plan": "score the antennas of a scenario, or place them",
+}
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+def parse(argv: Sequence[str]) -> Namespace:
+    command = argv[0] if argv and argv[0] in _COMMANDS else "window"
+    if command == "window":
+        return _window_parser().parse_args(argv, Namespace(command=command))
+    parser = _Parser(prog=f"kfviewer {command}", description=_COMMANDS[command], allow_abbrev=False)
+    {"run": _run, "track": _track, "listen": _listen, "plan": _plan}[command](parser)
+    return parser.parse_args(argv[1:], Namespace(command=command))
+
+
+def flag_for(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
+def _window_parser() -> ArgumentParser:
+    commands = "".join(f"  {name:8}{summary}\n" for name, summary in _COMMANDS.items())
+    parser = _Parser(
+        prog="kfviewer",
+        usage="kfviewer [FILE]\n       kfviewer COMMAND [--help] ...",
+        description="See, tune and trust indoor tracking. With no command, the window opens.",
+        epilog=f"commands, which need no display:\n{commands}",
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("file", nargs="?", type=Path, metavar="FILE", help="a scenario or a log")
+    parser.add_argument("--version", action="version", version=f"kfviewer {__version__}")
+    return parser
+
+
+def _run(parser: ArgumentParser) -> None:
+    parser.add_argument("scenario", type=Path, metavar="SCENARIO")
+    parser.add_argument("--seed", type=_whole(0, 2**62), metavar="N", help="seed of the noise")
+    parser.add_argument(
+        "--runs", type=_whole(1, limits.MAX_RUNS), default=1, metavar="N", help="Monte Carlo runs"
+    )
+    _tracking(parser, "the scenario's, else kf")
+    _afterwards(parser)
+
+
+def _track(parser: ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG")
+    _real_antennas(parser)
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="time,x,y to score against")
+    _tracking(parser, "ekf")
+    _afterwards(parser)
+    group = parser.add_argument_group("reading the log, where it cannot tell")
+    for name, field in LogOptions.model_fields.items():
+        choices = choices_of(name) or None
+        metavar = None if choices else name.split("_")[-1].upper()
+        group.add_argument(flag_for(name), choices=choices, metavar=metavar, help=field.description)
+
+
+def _listen(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "source", metavar="SOURCE", help="a serial port, udp://HOST:PORT or tcp://HOST:PORT"
+    )
+    _real_antennas(parser)
+    parser.add_argument("--record", type=Path, metavar="FILE", help="keep what arrives as a log")
+    parser.add_argument(
+        "--duration", type=_number(0, 1e9), metavar="S", help="stop after S seconds"
+    )
+    parser.add_argument("--tag", metavar="ID", help="the tag to follow; default: the first heard")
+    parser.add_argument(
+        "--baud", type=_whole(50, 10**8), default=115200, metavar="N", help="default: 115200"
+    )
+    _tracking(parser, "ekf")
+
+
+def _plan(parser: ArgumentParser) -> None:
+    parser.add_argument("scenario", type=Path, metavar="SCENARIO")
+    how_many = parser.add_mutually_exclusive_group()
+    how_many.add_argument("--count", type=int, metavar="N", help="place N antennas in all")
+    how_many.add_argument("--fewest", action="store_true", help="place as few as meet the target")
+    parser.add_argument("--target", type=_number(0.001, 100), metavar="M", help="wanted accuracy")
+    parser.add_argument("--along-path", action="store_true", help="for the path, not the floor")
+    parser.add_argument("--on-walls", action="store_true", help="mount antennas on walls only")
+    parser.add_argument("--out", type=Path, metavar="SCENARIO", help="save the result")
+    _outputs(parser)
+
+
+def _real_antennas(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--antennas", type=Path, metavar="FILE", help="antenna,x,y[,z] or a scenario"
+    )
+    parser.add_argument(
+        "--tag-height", type=_number(-1e4, 1e4), metavar="M", help="in metres; default: 0"
+    )
+
+
+def _tracking(parser: ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "--filter", action="append", choices=FILTERS, help=f"repeatable; default: {default}"
+    )
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="write the tracks")
+
+
+def _afterwards(parser: ArgumentParser) -> None:
+    parser.add_argument("--smooth", action="store_true", help="add each filter's smoothed track")
+    parser.add_argument("--tune", action="store_true", help="find the noises from the ranges first")
+    _outputs(parser)
+    parser.add_argument("--plot", choices=FIGURE_KINDS, help="what the PNG shows; default: both")
+
+
+def _outputs(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--png", type=Path, metavar="FILE", help="write a figure")
+    parser.add_argument(
+        "--size", type=_size, default=(1600, 1200), metavar="WxH", help="default: 1600x1200"
+    )
+    parser.add_argument("--dpi", type=_whole(30, 2400), default=200, help="default: 200")
+
+
+def _whole(low: int, high: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not (re.fullmatch("[0-9]{1,20}", text) and low <= int(text) <= high):
+            raise ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+        return int(text)
+
+    return convert
+
+
+def _number(low: float, high: float) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            value = float(text.replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            raise ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
+        return value
+
+    return convert
+
+
+def _size(text: str) -> tuple[int, int]:
+    sides = re.split("[xX×]", text)
+    if len(sides) != 2:
+        raise ArgumentTypeError(f"{text!r} is not a size such as 1600x1200")
+    width, height = map(_whole(*limits.EXPORT_SIDES), sides)
+    return width, height

@@ -1,0 +1,33 @@
+"""kfviewer run SCENARIO"""
+
+from argparse import Namespace
+from pathlib import Path
+
+from kfviewer.analysis.checks import NO_PATH
+from kfviewer.analysis.opening import load_scenario
+from kfviewer.cli.report import report, with_filters
+from kfviewer.cli.track import track_linked
+from kfviewer.errors import InputError
+from kfviewer.files import protect_inputs
+from kfviewer.scene.storage import is_scenario
+from kfviewer.sources.simulator import simulate
+
+
+def execute(arguments: Namespace) -> None:
+    path: Path = arguments.scenario
+    protect_inputs((arguments.csv, arguments.png), [path])
+    if path.is_file() and not is_scenario(path):
+        raise InputError(f"{path}: this is not a scenario. For a log, use: kfviewer track")
+    scenario = with_filters(load_scenario(path), arguments)
+    if arguments.seed is not None:
+        scenario = scenario.changed(seed=arguments.seed)
+    if scenario.log and arguments.runs > 1:
+        raise InputError(f"{path}: it links to a log, and --runs needs simulated ranges.")
+    if scenario.log:
+        track_linked(arguments, scenario, scenario.log)
+    elif not scenario.path.points:
+        raise InputError(f"{path}: {NO_PATH}")
+    elif not scenario.antennas:
+        raise InputError(f"{path}: antennas: there are none, and a fix needs three.")
+    else:
+        report(arguments, scenario, simulate(scenario), arguments.runs)

@@ -1,0 +1,68 @@
+"""Menu entries, which toolbars and buttons share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QMenu, QWidget
+
+from kfviewer.errors import InputError
+from kfviewer.gui.commands.dialogs import tell
+from kfviewer.gui.system import SystemProblem
+from kfviewer.progress import Cancelled
+
+Condition = Callable[[], object]
+
+
+@contextmanager
+def telling_failures(window: QWidget) -> Iterator[None]:
+    """Bad input ends a command with its message, and a cancelled one just ends."""
+    try:
+        yield
+    except (InputError, SystemProblem) as error:
+        tell(window, str(error))
+    except Cancelled:
+        pass
+
+
+class Actions(dict[str, QAction]):
+    """By name. Whether one is ticked or enabled is asked of the models at each `refresh`."""
+
+    def __init__(self, window: QWidget) -> None:
+        super().__init__()
+        self.window = window
+        self._states: list[tuple[Callable[[bool], None], Condition]] = []
+
+    def add(
+        self,
+        menu: QMenu,
+        name: str,
+        text: str,
+        command: Callable[[], object],
+        keys: str = "",
+        *,
+        tip: str = "",
+        checked: Condition | None = None,
+        enabled: Condition | None = None,
+    ) -> QAction:
+        """`keys` may list several shortcuts, with " | " between them."""
+        action = self[name] = menu.addAction(text)
+        action.setShortcuts([QKeySequence(key) for key in keys.split(" | ") if key])
+        shortcut = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
+        action.setToolTip(f"{tip or action.iconText()}{f' ({shortcut})' if shortcut else ''}")
+        action.setCheckable(checked is not None)
+        action.triggered.connect(lambda: self._run(command))
+        if checked:
+            self._states.append((action.setChecked, checked))
+        if enabled:
+            self._states.append((action.setEnabled, enabled))
+        return action
+
+    def refresh(self) -> None:
+        for apply, condition in self._states:
+            apply(bool(condition()))
+
+    def _run(self, command: Callable[[], object]) -> None:
+        with telling_failures(self.window):
+            command()
+        self.refresh()

@@ -1,0 +1,1 @@
+"""Plots against time, and the other charts."""

@@ -1,0 +1,125 @@
+"""The charts, each made from an analysis."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from kfviewer.analysis.consistency import ChiSquare, nees_history, nis_history
+from kfviewer.analysis.diagnosis import Diagnosis
+from kfviewer.analysis.monte_carlo import ERROR_EDGES, MonteCarlo
+from kfviewer.analysis.run import Run, track_label
+from kfviewer.estimation.ranges import Floats
+from kfviewer.estimation.registry import MEASURED
+from kfviewer.estimation.track import XX, YY
+from kfviewer.gui.charts.chart import Chart, Series
+from kfviewer.gui.theme import OUTLIER, Style, Theme, numbered_style, track_style
+
+TIME = "Time (s)"
+OUTLIERS = "outliers"
+
+
+def error_chart(run: Run, theme: Theme, hidden: Collection[str] = ()) -> Chart:
+    if run.recording.truth is None:
+        return _uncertainty_chart(run, theme, hidden)
+    time = _since_start(run, run.recording.time)
+    series = [
+        Series(track_label(name), time, error, _small_dots(track_style(name, theme)))
+        for name in run.tracks
+        if name not in hidden and (error := run.error(name)) is not None
+    ]
+    marked = time[run.rejected_steps]
+    if len(marked) and OUTLIERS not in hidden:
+        series.append(Series("Outlier", marked, np.zeros(len(marked)), OUTLIER))
+    return Chart(TIME, "Error (m)", series)
+
+
+def _uncertainty_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart:
+    """With no truth, what each filter expects its own error to be."""
+    series = [
+        Series(
+            f"{track_label(name)} (no truth)",
+            _since_start(run, track.time),
+            np.sqrt(np.abs(track.table[:, XX] + track.table[:, YY])),
+            track_style(name, theme),
+        )
+        for name, track in run.tracks.items()
+        if name != MEASURED and name not in hidden
+    ]
+    return Chart(TIME, "Expected error (m)", series)
+
+
+def consistency_charts(run: Run, name: str, theme: Theme) -> list[Chart]:
+    track, true, style = run.tracks[name], run.recording.true_position, track_style(name, theme)
+    time, plain = _since_start(run, track.time), replace(style, marker=None)
+    nis = _chi_square_chart(run, "NIS", nis_history(track), plain, theme)
+    updated = np.isfinite(track.gain)
+    gain = Chart(TIME, "Gain", [Series("Position", time[updated], track.gain[updated], plain)])
+    if not updated.any():
+        gain = Chart(TIME, "Gain", note="This filter has no gain.")
+    if true is None:
+        return [nis, gain]
+    nees = _chi_square_chart(run, "NEES", nees_history(track, true), plain, theme)
+    envelopes = []
+    for axis, (letter, column) in enumerate((("x", XX), ("y", YY))):
+        limit = 2 * np.sqrt(np.abs(track.table[:, column]))
+        error = Series(letter, time, track.position[:, axis] - true[:, axis], plain)
+        band = Series("±2σ", time, limit, _band_style(theme), -limit)
+        envelopes.append(Chart(TIME, f"{letter} error (m)", [band, error]))
+    return [nis, nees, *envelopes, gain]
+
+
+def _chi_square_chart(run: Run, label: str, found: ChiSquare, style: Style, theme: Theme) -> Chart:
+    time = _since_start(run, found.time)
+    band = Series("95 %", time, found.high, _band_style(theme), found.low)
+    return Chart(TIME, f"{label} / d.o.f.", [band, Series(label, time, found.ratio, style)])
+
+
+def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart]:
+    """Ranges and residuals, of all antennas or of only some."""
+    ranges = diagnosis.run.recording.ranges
+    time, rejected = _since_start(diagnosis.run, ranges.time), diagnosis.track.rejected
+    shown = np.isfinite(ranges.metres) & (np.isin(ranges.antenna, list(only)) if only else True)
+    charts = []
+    for label, values in (("Range (m)", ranges.metres), ("Residual (m)", diagnosis.residuals)):
+        series = []
+        for index, report in enumerate(diagnosis.antennas):
+            own = np.flatnonzero(shown & (ranges.antenna == index))
+            if len(own):
+                style = replace(numbered_style(index), width=0, size=3)
+                series.append(Series(report.name, time[own], values[own], style))
+        if (marked := shown & rejected).any():
+            series.append(Series("Outlier", time[marked], values[marked], replace(OUTLIER, size=5)))
+        charts.append(Chart(TIME, label, series))
+    return charts
+
+
+def monte_carlo_charts(result: MonteCarlo, theme: Theme) -> list[Chart]:
+    cdf, rmse = [], []
+    for name, tally in result.tallies.items():
+        style = track_style(name, theme)
+        style, share = style if style.width else replace(style, width=1.4), tally.cdf
+        shown = np.flatnonzero(np.diff(np.floor(200 * share), prepend=0) * (share < 0.999))
+        cdf.append(Series(track_label(name), ERROR_EDGES[shown], 100 * share[shown], style))
+        rmse.append(Series(track_label(name), result.time, tally.rmse_by_step, style))
+    # Where nothing bounds the error, as in an outage, the bound would flatten the rest.
+    ceiling = 3 * max((np.fmax.reduce(s.y, initial=0.0) for s in rmse), default=1.0)
+    for label, bound, dashes in (
+        ("Bound of one fix", result.fix_bound, (5.0, 2.0)),
+        ("Bound of a filter", result.posterior_bound, (1.0, 2.0)),
+    ):
+        shown_bound = np.where(bound <= ceiling, bound, np.nan)
+        rmse.append(Series(label, result.time, shown_bound, Style(theme.text, 1.4, dashes)))
+    return [Chart("Error (m)", "Share below (%)", cdf), Chart(TIME, "RMSE (m)", rmse)]
+
+
+def _since_start(run: Run, time: Floats) -> Floats:
+    return time - run.recording.time[0] if len(time) else time
+
+
+def _small_dots(style: Style) -> Style:
+    return style if style.width else replace(style, size=3)
+
+
+def _band_style(theme: Theme) -> Style:
+    return Style(theme.faint, fill=0.22)

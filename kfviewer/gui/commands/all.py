@@ -1,0 +1,25 @@
+"""The commands of one window, wired together."""
+
+from PySide6.QtWidgets import QWidget
+
+from kfviewer.gui.commands.devices import DeviceCommands
+from kfviewer.gui.commands.exports import ExportCommands
+from kfviewer.gui.commands.files import FileCommands
+from kfviewer.gui.commands.jobs import Jobs
+from kfviewer.gui.commands.logs import LogCommands
+from kfviewer.gui.commands.planning import PlanCommands
+from kfviewer.gui.commands.recovery import Recovery
+from kfviewer.gui.commands.studies import StudyCommands
+from kfviewer.gui.workspace import Workspace
+
+
+class Commands:
+    def __init__(self, window: QWidget, workspace: Workspace) -> None:
+        self.jobs = Jobs(window, workspace.engine)
+        self.logs = LogCommands(window, workspace, self.jobs)
+        self.plans = PlanCommands(window, workspace, self.jobs)
+        self.studies = StudyCommands(window, workspace, self.jobs)
+        self.exports = ExportCommands(window, workspace, self.jobs)
+        self.files = FileCommands(window, workspace, self.logs, self.plans)
+        self.devices = DeviceCommands(window, workspace, self.files, self.logs)
+        self.recovery = Recovery(window, workspace, self.files)

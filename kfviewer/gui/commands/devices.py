@@ -1,0 +1,138 @@
+"""Connecting to a live device."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QObject, QSettings, QTimer, Signal
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
+
+from kfviewer.analysis.opening import Measurements, scenario_for_real_ranges, with_own_places
+from kfviewer.gui.commands.dialogs import FormDialog, choose_target, run_dialog
+from kfviewer.gui.commands.files import FileCommands
+from kfviewer.gui.commands.logs import LogCommands
+from kfviewer.gui.panels.layout import plain_label
+from kfviewer.gui.workspace import Workspace
+from kfviewer.sources.live import Listener, serial_ports
+from kfviewer.sources.live.feed import Feed
+
+_NETWORK = ("udp://127.0.0.1:5000", "tcp://127.0.0.1:5000")
+_HELP = (
+    "Choose a serial port, or an address to listen on. 127.0.0.1 hears this computer only; for a "
+    "tag on the network, type 0.0.0.0 in its place."
+)
+
+
+class ConnectDialog(FormDialog):
+    def __init__(self, parent: QWidget, has_site: bool) -> None:
+        super().__init__(parent, "Connect to Device", "Connect")
+        self.source, self.baud = QComboBox(editable=True), QComboBox()
+        ports = serial_ports()
+        self.source.addItems([*(device for device, _ in ports), *_NETWORK])
+        self.source.setCurrentText(str(QSettings().value("source", self.source.currentText())))
+        self.baud.addItems(["115200", "9600", "57600", "230400", "460800", "921600"])
+        self.tag = QLineEdit(placeholderText="the first heard")
+        self.keep, self.record = (
+            QCheckBox("Use the open room and antennas"),
+            QCheckBox("Record to a file"),
+        )
+        self.keep.setChecked(has_site)
+        found = "\n".join(f"{device}: {description}" for device, description in ports)
+        self.form.add_wide(plain_label(_HELP), plain_label(found or "No serial port was found."))
+        self.form.add(self.source, label="Source")
+        self.form.add(self.baud, label="Baud")
+        self.form.add(self.tag, label="Tag")
+        self.form.add_wide(self.keep, self.record)
+
+
+class DeviceCommands(QObject):
+    changed = Signal()
+
+    def __init__(
+        self, window: QWidget, workspace: Workspace, files: FileCommands, logs: LogCommands
+    ) -> None:
+        super().__init__(window)
+        self._window, self._workspace, self._document = window, workspace, workspace.document
+        self._files, self._logs = files, logs
+        self._feed: Feed | None = None
+        self._record: Path | None = None
+        self._offered: set[str] = set()
+        """Antennas whose positions were taken once, and so stay deleted if deleted."""
+        self.status = ""
+        self._timer = QTimer(self, interval=80)
+        self._timer.timeout.connect(self._take)
+        self._document.replaced.connect(self.close)
+        workspace.device_dismissed.connect(self._dismiss)
+
+    @property
+    def is_connected(self) -> bool:
+        return self._feed is not None
+
+    def connect_device(self) -> None:
+        has_site = bool(self._document.path or self._document.is_modified)
+        dialog = ConnectDialog(self._window, has_site and bool(self._document.scenario.antennas))
+        if not run_dialog(dialog):
+            return
+        source, tag = dialog.source.currentText(), dialog.tag.text().strip() or None
+        baud, keep, records = (
+            int(dialog.baud.currentText()),
+            dialog.keep.isChecked(),
+            dialog.record.isChecked(),
+        )
+        if not (keep or self._files.may_discard()):
+            return
+        record = choose_target(self._window, "Record To", "ranges.log", "Log") if records else None
+        if record or not records:
+            QSettings().setValue("source", source)
+            self.start(Listener(source, record=record, tag=tag, baud=baud), record, keep)
+
+    def start(self, listener: Listener, record: Path | None, keep: bool) -> None:
+        self.close()
+        feed, real = Feed(listener), scenario_for_real_ranges()
+        if not keep:
+            self._document.replace(real)
+        self._feed, self._record, self._offered = feed, record, set()
+        self._document.live = Measurements(feed.log)
+        settings = {"log": None, "filter": real.filter, "ranging": real.ranging}
+        self._document.edit("Connect", lambda scenario: scenario.changed(**settings))
+        self._workspace.player.follows = True
+        self._workspace.player.play()
+        self._timer.start()
+        self._document.changed.emit()
+        self._take()
+
+    def disconnect_device(self) -> None:
+        """What was recorded takes the device's place; else its last ranges stay in view."""
+        record, has_ranges = self._record, self._feed and len(self._feed.log.ranges)
+        self.close()
+        self._workspace.player.play(False)
+        if record and has_ranges:
+            self._logs.link(record)
+        if record or not has_ranges:
+            self._dismiss()
+
+    def close(self) -> None:
+        self._timer.stop()
+        if self._feed:
+            self._feed.close()
+        self._feed, self.status, self._workspace.player.follows = None, "", False
+        self.changed.emit()
+
+    def _dismiss(self) -> None:
+        self.close()
+        self._document.live = None
+        self._document.changed.emit()
+
+    def _take(self) -> None:
+        if self._feed is None:
+            return
+        log, document = self._feed.log, self._document
+        if self.status != self._feed.status:
+            self.status = self._feed.status
+            self.changed.emit()
+        if document.live is None or document.live.log is not log:
+            document.live = Measurements(log)
+            new = {name: at for name, at in log.positions.items() if name not in self._offered}
+            self._offered.update(new)
+            document.edit(
+                "Add the device's antennas", lambda s: with_own_places(s, new, "the device")
+            )
+            document.changed.emit()

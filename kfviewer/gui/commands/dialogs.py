@@ -1,0 +1,92 @@
+"""Messages, questions and file choosers."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QSettings, Qt
+from PySide6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QMessageBox,
+    QVBoxLayout,
+    QWidget,
+)
+
+from kfviewer.gui.panels.layout import Form
+
+Button = QMessageBox.StandardButton
+
+
+def tell(
+    parent: QWidget | None,
+    text: str,
+    icon: QMessageBox.Icon = QMessageBox.Icon.Warning,
+    buttons: Button = Button.Ok,
+    details: str = "",
+) -> Button:
+    """Show plain text, and return the button that was pressed."""
+    box = QMessageBox(icon, "kfviewer", "", buttons, parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(text)
+    box.setDetailedText(details)
+    box.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return Button(run_dialog(box))
+
+
+def inform(parent: QWidget, text: str) -> None:
+    tell(parent, text, QMessageBox.Icon.Information)
+
+
+def ask(parent: QWidget, text: str, buttons: Button) -> Button:
+    return tell(parent, text, QMessageBox.Icon.Question, buttons)
+
+
+def run_dialog(dialog: QDialog) -> int:
+    """Its widgets can be read until control returns to the event loop."""
+    try:
+        return dialog.exec()
+    finally:
+        dialog.deleteLater()
+
+
+def choose_file(parent: QWidget, title: str, kinds: str) -> Path | None:
+    name, _ = QFileDialog.getOpenFileName(parent, title, _last_folder(), f"{kinds};;All files (*)")
+    return _remembered(name)
+
+
+def choose_target(parent: QWidget, title: str, suggestion: str, kind: str) -> Path | None:
+    """The suggestion's ending is added to a name that is typed without one."""
+    suffix = Path(suggestion).suffix
+    dialog = QFileDialog(parent, title, _last_folder(), f"{kind} (*{suffix})")
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setDefaultSuffix(suffix)
+    dialog.selectFile(suggestion)
+    return _remembered(dialog.selectedFiles()[0]) if run_dialog(dialog) else None
+
+
+def _last_folder() -> str:
+    return str(QSettings().value("folder", ""))
+
+
+def _remembered(name: str) -> Path | None:
+    if name:
+        QSettings().setValue("folder", str(Path(name).parent))
+    return Path(name) if name else None
+
+
+class FormDialog(QDialog):
+    """A form with Cancel and one button that accepts."""
+
+    def __init__(self, parent: QWidget, title: str, verb: str) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(title)
+        self.setMinimumWidth(400)
+        self.form = Form()
+        self.form.rows.setVerticalSpacing(8)
+        self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole).setDefault(True)
+        self.buttons.accepted.connect(self.accept)
+        self.buttons.rejected.connect(self.reject)
+        self.column = QVBoxLayout(self)
+        self.column.addWidget(self.form)
+        self.column.addWidget(self.buttons)

@@ -1,0 +1,152 @@
+"""New, open and save, without ever losing work."""
+
+import re
+from pathlib import Path
+
+from PySide6.QtCore import QSettings
+from PySide6.QtWidgets import QWidget
+
+from kfviewer.analysis.opening import load_scenario
+from kfviewer.errors import InputError
+from kfviewer.files import protect_inputs
+from kfviewer.gui.commands.dialogs import Button, ask, choose_file, choose_target, tell
+from kfviewer.gui.commands.logs import LOGS, LogCommands
+from kfviewer.gui.commands.planning import PlanCommands
+from kfviewer.gui.document import Document
+from kfviewer.gui.room.plan_image import IMAGE_SUFFIXES, check_plan
+from kfviewer.gui.workspace import Workspace
+from kfviewer.scene.scenario import Scenario
+from kfviewer.scene.storage import is_scenario, save_scenario
+from kfviewer.sources.logs import kind_of_table
+from kfviewer.sources.placed_log import unplaced
+
+_MOST_RECENT = 8
+
+
+def recent_files() -> list[Path]:
+    stored = QSettings().value("recent", [], list)
+    return [Path(name) for name in stored] if isinstance(stored, list) else []
+
+
+def _remember(path: Path) -> None:
+    others = [str(old) for old in recent_files() if old != path.absolute()]
+    QSettings().setValue("recent", [str(path.absolute()), *others][:_MOST_RECENT])
+
+
+def file_stem(document: Document) -> str:
+    """A name to suggest for files made from the document."""
+    is_titled = document.path is None and document.scenario.log is None
+    return (
+        re.sub(r"\W+", "-", document.name).strip("-").lower()
+        if is_titled
+        else Path(document.name).stem
+    )
+
+
+class FileCommands:
+    def __init__(
+        self, window: QWidget, workspace: Workspace, logs: LogCommands, plans: PlanCommands
+    ) -> None:
+        self._window, self._workspace, self._document = window, workspace, workspace.document
+        self._logs, self._plans = logs, plans
+
+    def new(self) -> None:
+        if self.may_discard():
+            self._document.replace(Scenario())
+            self._workspace.display.set(tool="antenna")
+            self._workspace.player.play()
+
+    def open(self) -> None:
+        if path := choose_file(self._window, "Open", f"Scenarios and logs (*.json {LOGS})"):
+            self.open_files([path])
+
+    def open_files(self, paths: list[Path]) -> None:
+        """A scenario or a log, and then any floor plan, antennas or truth that go with it."""
+        kinds = {path: self._kind(path) for path in paths}
+        main = [path for path in paths if kinds[path] in ("scenario", "log")]
+        if main and not self._replace(main[0], kinds[main[0]]):
+            return
+        for path in paths:
+            if kinds[path] == "image":
+                self._plans.import_plan(path)
+            elif kinds[path] == "antennas":
+                self._logs.import_antennas(path)
+            elif kinds[path] == "truth":
+                self._add_truth(path)
+        if len(main) > 1:
+            self._workspace.told.emit(f"One file opens at a time: this is {main[0].name}.")
+
+    def open_example(self, path: Path) -> None:
+        """It has no file of its own, so that saving never writes into the installation."""
+        if self.may_discard():
+            self.restore(load_scenario(path), None)
+
+    def restore(self, scenario: Scenario, path: Path | None) -> None:
+        scenario, measurements = self._logs.load_linked(scenario)
+        self._document.replace(scenario, path, measurements)
+        self._workspace.player.play(self._workspace.display.options.stage is None)
+
+    def save(self) -> bool:
+        return self._save_to(self._document.path) if self._document.path else self.save_as()
+
+    def save_as(self) -> bool:
+        name = f"{file_stem(self._document)}.json"
+        path = choose_target(self._window, "Save As", name, "Scenario")
+        return path is not None and self._save_to(path)
+
+    def may_discard(self) -> bool:
+        """Whether the open work is saved, or the user lets it go."""
+        self._document.end_gesture()
+        if not self._document.is_modified:
+            return True
+        question = f"Save the changes to “{self._document.name}”?"
+        answer = ask(self._window, question, Button.Save | Button.Discard | Button.Cancel)
+        return self.save() if answer == Button.Save else answer == Button.Discard
+
+    def _kind(self, path: Path) -> str:
+        if path.suffix.lower() in IMAGE_SUFFIXES:
+            return "image"
+        return "scenario" if is_scenario(path) else kind_of_table(path)
+
+    def _add_truth(self, path: Path) -> None:
+        if self._document.scenario.log is None:
+            raise InputError(f"{path}: it holds positions and no ranges. Open the log first.")
+        self._logs.add_truth(path)
+
+    def _replace(self, path: Path, kind: str) -> bool:
+        """The file is read first: one that is broken must not cost the open work."""
+        if kind == "scenario":
+            check_plan(scenario := load_scenario(path), path)
+            if not self.may_discard():
+                return False
+            # Saving may just have rewritten the very file.
+            self.restore(load_scenario(path) if path == self._document.path else scenario, path)
+        else:
+            scenario, measurements = self._logs.load(path)
+            if not self.may_discard():
+                return False
+            self._document.replace(scenario, None, measurements)
+            self._workspace.player.play(self._workspace.display.options.stage is None)
+            if unplaced(measurements.log.names, scenario):
+                self._workspace.display.set(tool="antenna")
+        _remember(path)
+        return True
+
+    def _save_to(self, path: Path) -> bool:
+        self._document.end_gesture()
+        try:
+            protect_logs(self._document, path)
+            save_scenario(self._document.scenario, path)
+        except InputError as error:
+            tell(self._window, str(error))
+            return False
+        self._document.path = path
+        self._document.history.setClean()
+        self._document.changed.emit()
+        _remember(path)
+        return True
+
+
+def protect_logs(document: Document, target: Path) -> None:
+    if link := document.scenario.log:
+        protect_inputs([target], (link.path, link.truth))

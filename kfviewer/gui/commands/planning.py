@@ -1,0 +1,111 @@
+"""Floor plans and antenna placement."""
+
+from pathlib import Path
+
+from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
+
+from kfviewer.analysis.accuracy import describe
+from kfviewer.analysis.placement import MAX_PLACED, TARGET_SHARE, Goal, place, place_fewest
+from kfviewer.gui.commands.dialogs import FormDialog, choose_file, inform, run_dialog
+from kfviewer.gui.commands.jobs import Jobs
+from kfviewer.gui.panels.fields import SpinBox
+from kfviewer.gui.panels.layout import plain_label
+from kfviewer.gui.room.plan_image import far_corner, import_plan
+from kfviewer.gui.workspace import Workspace
+from kfviewer.scene.edits import with_value
+from kfviewer.scene.scenario import Room, Scenario
+
+
+class PlacementDialog(FormDialog):
+    def __init__(self, parent: QWidget, scenario: Scenario) -> None:
+        super().__init__(parent, "Place Antennas", "Place")
+        self.count = SpinBox((3, MAX_PLACED), "antennas", 1, decimals=0)
+        self.count.setValue(max(len(scenario.antennas), 4))
+        self.fewest = QCheckBox(f"As few as bring {TARGET_SHARE:.0%} within the target")
+        self.target = SpinBox((0.001, 100), "m", 0.05)
+        self.target.setValue(scenario.target_accuracy)
+        self.area, self.mounts = QComboBox(), QComboBox()
+        self.area.addItems(["The whole floor", "The drawn path"][: 1 + bool(scenario.path.points)])
+        self.mounts.addItems(["Anywhere", "On walls only"])
+        self.fewest.toggled.connect(self.count.setDisabled)
+        self.form.add(self.count, label="Number")
+        self.form.add(self.fewest, label=" ")
+        self.form.add(self.target, label="Target")
+        self.form.add(self.area, label="Cover")
+        self.form.add(self.mounts, label="Mount")
+        noise = (
+            f"It reckons with {scenario.ranging.sigma:g} m of noise, as set on the Tracking tab."
+        )
+        self.form.add_wide(plain_label(f"Pinned antennas stay, and are counted. {noise}"))
+
+    @property
+    def goal(self) -> Goal:
+        return Goal(self.area.currentIndex() == 1, self.mounts.currentIndex() == 1)
+
+
+class PlanCommands:
+    def __init__(self, window: QWidget, workspace: Workspace, jobs: Jobs) -> None:
+        self._window, self._jobs = window, jobs
+        self._document, self._display = workspace.document, workspace.display
+        workspace.measured.connect(self._ask_distance)
+
+    def import_plan(self, path: Path | None = None) -> None:
+        kinds = "Images (*.png *.jpg *.jpeg)"
+        if path := path or choose_file(self._window, "Import Floor Plan", kinds):
+            plan = import_plan(path, self._document.scenario.room)
+            self._document.set("Import floor plan", "floor_plan", plan)
+            self._display.set(tool="scale")
+
+    def remove_plan(self) -> None:
+        self._document.set("Remove floor plan", "floor_plan", None)
+
+    def place_antennas(self) -> None:
+        dialog = PlacementDialog(self._window, self._document.scenario)
+        if not run_dialog(dialog):
+            return
+        scenario = self._document.scenario.changed(target_accuracy=dialog.target.value())
+        goal, count, fewest = dialog.goal, round(dialog.count.value()), dialog.fewest.isChecked()
+        result = self._jobs.run(
+            "Placing antennas",
+            lambda report: (
+                place_fewest(scenario, goal, report)
+                if fewest
+                else place(scenario, count, goal, report)
+            ),
+        )
+        self._document.edit("Place antennas", lambda _: result.scenario)
+        self._display.set(map_view=self._display.options.map_view or "bound", selected="")
+        before, after = (
+            describe(s, scenario.target_accuracy) for s in (result.before, result.after)
+        )
+        inform(
+            self._window,
+            f"Before, {len(scenario.antennas)} antennas:\n{before}.\n\n"
+            f"After, {len(result.scenario.antennas)} antennas:\n{after}.\n\nUndo takes it back.",
+        )
+
+    def _ask_distance(self, shown: float) -> None:
+        dialog = FormDialog(self._window, "Scale the Floor Plan", "Scale")
+        distance, fit_room = SpinBox((0.001, 1e5), "m", 0.5), QCheckBox("Fit the room to the plan")
+        distance.setValue(round(shown, 2))
+        distance.selectAll()
+        fit_room.setChecked(True)
+        dialog.form.add(distance, label="Distance between the points")
+        dialog.form.add_wide(fit_room)
+        distance.setFocus()
+        if run_dialog(dialog):
+            factor, fits = distance.value() / shown, fit_room.isChecked()
+            self._document.edit("Scale floor plan", lambda s: _scaled(s, factor, fits))
+
+
+def _scaled(scenario: Scenario, factor: float, fit_room: bool) -> Scenario:
+    if scenario.floor_plan is None:
+        return scenario
+    plan = scenario.floor_plan.changed(
+        metres_per_pixel=scenario.floor_plan.metres_per_pixel * factor
+    )
+    if fit_room:
+        right, top = far_corner(plan)
+        width, depth = round(right - plan.x, 2), round(top - plan.y, 2)
+        scenario = scenario.changed(room=Room(x=plan.x, y=plan.y, width=width, depth=depth))
+    return with_value(scenario, "floor_plan", plan)

@@ -1,0 +1,86 @@
+"""Auto-tune, Monte Carlo, and turning real ranges into a simulation."""
+
+from PySide6.QtWidgets import QWidget
+
+from kfviewer.analysis.checks import NO_PATH
+from kfviewer.analysis.consistency import mean_nis
+from kfviewer.analysis.diagnosis import as_simulation, diagnose
+from kfviewer.analysis.metrics import score
+from kfviewer.analysis.monte_carlo import monte_carlo
+from kfviewer.analysis.run import Run, run_trackers, track_label
+from kfviewer.analysis.tuning import tune
+from kfviewer.errors import InputError
+from kfviewer.gui.commands.dialogs import FormDialog, inform, run_dialog
+from kfviewer.gui.commands.jobs import Jobs
+from kfviewer.gui.panels.fields import SpinBox
+from kfviewer.gui.panels.layout import plain_label
+from kfviewer.gui.workspace import Workspace
+from kfviewer.limits import MAX_RUNS
+from kfviewer.progress import Progress
+
+
+class StudyCommands:
+    def __init__(self, window: QWidget, workspace: Workspace, jobs: Jobs) -> None:
+        self._window, self._workspace, self._jobs = window, workspace, jobs
+        self._document, self._runs = workspace.document, 100
+
+    def auto_tune(self) -> None:
+        results, name = self._workspace.engine.final_results(), self._workspace.focus or "ekf"
+
+        def job(progress: Progress) -> tuple[Run, Run, float]:
+            run = results(progress).run
+            tuning = tune(run.scenario, run.recording, progress)
+            before = run_trackers(run.scenario, run.recording, [name])
+            return (
+                before,
+                run_trackers(tuning.applied_to(run.scenario), run.recording, [name]),
+                tuning.drift,
+            )
+
+        before, after, drift = self._jobs.run("Tuning", job)
+        self._document.set("Auto-tune", "filter", after.scenario.filter)
+        inform(self._window, _comparison(before, after, name, drift))
+
+    def monte_carlo(self) -> None:
+        scenario = self._document.scenario
+        if scenario.step_count < 2:
+            raise InputError(NO_PATH)
+        dialog = FormDialog(self._window, "Monte Carlo", "Run")
+        count = SpinBox((1, MAX_RUNS), "", 100, decimals=0)
+        count.setValue(self._runs)
+        dialog.form.add(count, label="Runs")
+        dialog.form.add_wide(plain_label("Every ticked filter meets the same fresh noise in each."))
+        if run_dialog(dialog):
+            runs = self._runs = round(count.value())
+            result = self._jobs.run("Running", lambda report: monte_carlo(scenario, runs, report))
+            self._workspace.monte_carlo = result
+            self._workspace.monte_carlo_changed.emit()
+
+    def simulate_measurements(self) -> None:
+        results = self._workspace.engine.final_results()
+        diagnosis = self._jobs.run(
+            "Measuring", lambda report: diagnose(results(report).run, report)
+        )
+        if all(report.noise is None for report in diagnosis.antennas):
+            raise InputError("There is no track to measure the noise against yet.")
+        self._workspace.device_dismissed.emit()
+        self._document.edit("Simulate this", lambda _: as_simulation(diagnosis))
+
+
+def _comparison(before: Run, after: Run, name: str, drift: float) -> str:
+    runs = before, after
+    lines = [
+        "Tuned from the ranges alone.\n",
+        "Assumed noise: {:.3g} → {:.3g} m".format(*(r.scenario.assumed_sigma for r in runs)),
+        "Process noise: {:.3g} → {:.3g}".format(*(r.scenario.filter.process_noise for r in runs)),
+        "NIS per degree of freedom: {:.2f} → {:.2f}".format(*(mean_nis(r.leading) for r in runs)),
+    ]
+    old, new = (score(run.error(name)).rmse for run in runs)
+    if old is not None and new is not None:
+        lines.append(f"{track_label(name)} RMSE: {old:.3f} → {new:.3f} m")
+    if drift > 1:
+        lines.append(
+            f"\nThe range errors drift slowly, so both variances are {drift:g} times what the "
+            "step-to-step scatter suggests, and the NIS stays low."
+        )
+    return "\n".join([*lines, "\nUndo takes it back."])

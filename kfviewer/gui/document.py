@@ -1,0 +1,122 @@
+"""The open scenario, its file, and its undo history."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtGui import QUndoCommand, QUndoStack
+
+from kfviewer.analysis.opening import Measurements
+from kfviewer.errors import InputError
+from kfviewer.scene.edits import with_value
+from kfviewer.scene.messages import explain
+from kfviewer.scene.scenario import LogLink, Scenario
+
+Change = Callable[[Scenario], Scenario]
+
+
+class Document(QObject):
+    """Every edit goes through here. Widgets hold no state of the scenario themselves."""
+
+    changed = Signal()
+    replaced = Signal()
+    refused = Signal(str)
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.scenario = Scenario()
+        self.path: Path | None = None
+        self.history = QUndoStack(self)
+        self.logs: dict[LogLink, Measurements] = {}
+        """What was read for each link that the scenario has had, so undo need not read again."""
+        self.live: Measurements | None = None
+        self._gesture: tuple[str, Scenario] | None = None
+
+    @property
+    def measurements(self) -> Measurements | None:
+        """The real ranges in use; None when they are simulated, or a linked log is unread."""
+        return self.logs.get(self.scenario.log) if self.scenario.log else self.live
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.scenario.log is None and self.live is None
+
+    @property
+    def is_modified(self) -> bool:
+        return not self.history.isClean()
+
+    @property
+    def name(self) -> str:
+        source = self.path or (self.scenario.log and Path(self.scenario.log.path))
+        return source.name if source else self.scenario.title or "Untitled"
+
+    def replace(
+        self, scenario: Scenario, path: Path | None = None, log: Measurements | None = None
+    ) -> None:
+        self.scenario, self.path, self.live, self._gesture = scenario, path, None, None
+        self.logs = {scenario.log: log} if scenario.log and log else {}
+        self.history.clear()
+        self.replaced.emit()
+        self.changed.emit()
+
+    def edit(self, label: str, change: Change) -> bool:
+        """Apply a change as one undo step, or as part of a gesture. False if it is refused."""
+        try:
+            edited = change(self.scenario)
+        except (ValidationError, InputError) as error:
+            cause = explain(error) if isinstance(error, ValidationError) else str(error)
+            self.refused.emit(f"{label} is not possible: {cause}")
+            return False
+        if edited != self.scenario:
+            if self._gesture:
+                self.show(edited)
+            else:
+                self.history.push(_Edit(self, label, self.scenario, edited))
+        return True
+
+    def set(self, label: str, key: str, value: Any) -> bool:
+        return self.edit(label, lambda scenario: with_value(scenario, key, value))
+
+    def begin_gesture(self, label: str) -> None:
+        """Edits from now until `end_gesture`, such as those of one drag, are one undo step."""
+        self.end_gesture()
+        self._gesture = label, self.scenario
+
+    def end_gesture(self) -> None:
+        gesture, self._gesture = self._gesture, None
+        if gesture and gesture[1] != self.scenario:
+            self.history.push(_Edit(self, *gesture, self.scenario))
+
+    def cancel_gesture(self) -> None:
+        gesture, self._gesture = self._gesture, None
+        if gesture:
+            self.show(gesture[1])
+
+    def undo(self) -> None:
+        if not self._gesture:
+            self.history.undo()
+
+    def redo(self) -> None:
+        if not self._gesture:
+            self.history.redo()
+
+    def show(self, scenario: Scenario) -> None:
+        if scenario is not self.scenario:
+            self.scenario = scenario
+            self.changed.emit()
+
+
+class _Edit(QUndoCommand):
+    """Scenarios are immutable and share their parts, so keeping both sides costs little."""
+
+    def __init__(self, document: Document, label: str, before: Scenario, after: Scenario) -> None:
+        super().__init__(label)
+        self._document, self._before, self._after = document, before, after
+
+    def undo(self) -> None:
+        self._document.show(self._before)
+
+    def redo(self) -> None:
+        self._document.show(self._after)

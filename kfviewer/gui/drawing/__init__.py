@@ -1,0 +1,1 @@
+"""Drawing that serves the screen and exported figures alike."""

@@ -1,0 +1,76 @@
+"""A legend in a strip above the plot, where it never covers data."""
+
+from typing import Any, NamedTuple
+
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFontMetricsF, QPainter
+
+from kfviewer.gui.drawing.sketch import Frame, Sketch
+from kfviewer.gui.theme import LIGHT, Style, Theme
+
+_SAMPLE, _GAP, _ROW = 22, 12, 17
+
+
+class Entry(NamedTuple):
+    label: str
+    style: Style
+    key: str = ""
+    """What a click on it hides or shows."""
+    hidden: bool = False
+
+
+class Legend(pg.GraphicsWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._entries: list[Entry] = []
+        self._boxes: list[QRectF] = []
+        self._theme = LIGHT
+        self.geometryChanged.connect(self._arrange)
+
+    def show_entries(self, entries: list[Entry], theme: Theme) -> None:
+        if (entries, theme) != (self._entries, self._theme):
+            self._entries, self._theme = entries, theme
+            self._arrange()
+
+    def key_at(self, scene_point: QPointF) -> str:
+        point = self.mapFromScene(scene_point)
+        pairs = zip(self._entries, self._boxes, strict=True)
+        return next((entry.key for entry, box in pairs if box.contains(point)), "")
+
+    def _arrange(self) -> None:
+        metrics, x, y = QFontMetricsF(self.font()), 0.0, 0.0
+        self._boxes = []
+        for entry in self._entries:
+            width = _SAMPLE + 4 + min(metrics.horizontalAdvance(entry.label), 190) + _GAP
+            if x and x + width - _GAP > self.size().width():
+                x, y = 0.0, y + _ROW
+            self._boxes.append(QRectF(x, y, width, _ROW))
+            x += width
+        self.setFixedHeight(min(y, 3 * _ROW) + _ROW + 3)
+        self.update()
+
+    def paint(self, painter: QPainter, *_: Any) -> None:
+        painter.setFont(self.font())
+        sketch = Sketch(painter, Frame.of_pixels(1, 1), for_print=True)
+        for entry, box in zip(self._entries, self._boxes, strict=True):
+            if box.bottom() <= self.size().height():
+                painter.setOpacity(0.35 if entry.hidden else 1.0)
+                self._paint_entry(sketch, entry, box)
+
+    def _paint_entry(self, sketch: Sketch, entry: Entry, box: QRectF) -> None:
+        left, right, y, style = box.left(), box.left() + _SAMPLE, box.center().y(), entry.style
+        if style.fill:
+            sketch.area(
+                [(left + 3, y - 5), (right, y - 5), (right, y + 5), (left + 3, y + 5)], style
+            )
+        elif style.width:
+            sketch.line([(left, y), (right, y)], style)
+        if style.marker:
+            sketch.markers((left + _SAMPLE / 2, y), style)
+        room = box.adjusted(_SAMPLE + 4, 0, 0, 0)
+        label = sketch.painter.fontMetrics().elidedText(
+            entry.label, Qt.TextElideMode.ElideRight, int(room.width())
+        )
+        sketch.painter.setPen(QColor(self._theme.text))
+        sketch.painter.drawText(room, Qt.AlignmentFlag.AlignVCenter, label)

@@ -1,0 +1,174 @@
+"""A pyqtgraph plot, with axes, pan and zoom, whose content is drawn with a Sketch."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QImage, QPainter
+from PySide6.QtWidgets import QGraphicsGridLayout
+
+from kfviewer.gui.drawing.legend import Legend
+from kfviewer.gui.drawing.sketch import Frame, Sketch
+from kfviewer.gui.theme import LIGHT, Style, Theme
+
+
+class Axis(pg.AxisItem):
+    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        """In full: the stock labels round map coordinates to six digits."""
+        places = max(0, math.ceil(-math.log10(spacing) - 1e-9))
+        return [f"{value + 0.0:.{places}f}".replace("-", "−") for value in values]
+
+    def tickSpacing(self, low: float, high: float, size: float) -> list[tuple[float, float]]:
+        return [(self.spacing_for(abs(high - low), size), 0)] if high != low and size > 0 else []
+
+    def spacing_for(self, span: float, size: float) -> float:
+        digits = len(f"{max(map(abs, self.range)):.0f}")
+        room = 24 if self.orientation == "left" else 28 + 10 * digits
+        least = span * room / size
+        decade = 10.0 ** math.floor(math.log10(least))
+        return float(next(decade * step for step in (1, 2, 5, 10, 20) if decade * step >= least))
+
+
+class Plot(pg.GraphicsWidget):
+    """Subclasses paint a backdrop, which is kept as an image, and what moves on top of it."""
+
+    def __init__(self, for_print: bool = False) -> None:
+        super().__init__()
+        self.for_print, self.theme = for_print, LIGHT
+        self.box = pg.ViewBox(enableMenu=False, defaultPadding=0)
+        self.box.disableAutoRange()
+        self.axes = [Axis(side, maxTickLength=4) for side in ("bottom", "left")]
+        self.legend = Legend()
+        self._content = _Content(self.box, self._paint_content)
+        self._backdrop = QImage()
+        self._backdrop_key: tuple[Frame, float] | None = None
+        self._labels: tuple[str, str, Theme] | None = None
+        self._lay_out()
+        self.box.sigRangeChanged.connect(self._range_changed)
+
+    def _lay_out(self) -> None:
+        font = QFont(self.font())
+        font.setPixelSize(12)
+        self.setFont(font)
+        self.grid = QGraphicsGridLayout(self)
+        self.grid.setContentsMargins(2, 4, 10, 2)
+        self.grid.setSpacing(0)
+        self.grid.addItem(self.legend, 0, 1)
+        self.grid.addItem(self.axes[1], 1, 0)
+        self.grid.addItem(self.box, 1, 1)
+        self.grid.addItem(self.axes[0], 2, 1)
+        self.grid.setRowStretchFactor(1, 100)
+        self.grid.setColumnStretchFactor(1, 100)
+        for axis in self.axes:
+            axis.linkToView(self.box)
+            axis.enableAutoSIPrefix(False)
+            axis.setStyle(tickFont=font, hideOverlappingLabels=8)
+            axis.label.setFont(font)
+        self.axes[0].setHeight(38)
+
+    @property
+    def frame(self) -> Frame:
+        (left, right), (bottom, top) = self.box.viewRange()
+        return Frame(left, right, bottom, top, max(self.box.width(), 1), max(self.box.height(), 1))
+
+    def set_labels(self, x_label: str, y_label: str, theme: Theme) -> None:
+        if self._labels != (x_label, y_label, theme):
+            self._labels, self.theme = (x_label, y_label, theme), theme
+            for axis, label in zip(self.axes, (x_label, y_label), strict=True):
+                axis.setPen(pg.mkPen(theme.faint, width=1, cosmetic=not self.for_print))
+                axis.setTextPen(theme.text)
+                axis.setLabel(label, color=theme.text)
+
+    def redraw(self, backdrop_too: bool = True) -> None:
+        if backdrop_too:
+            self._backdrop_key = None
+        self._content.update()
+
+    def paint_backdrop(self, sketch: Sketch) -> None:
+        """What changes seldom."""
+
+    def backdrop_is_behind(self) -> bool:
+        """Whether `extend_backdrop` has something to add."""
+        return False
+
+    def extend_backdrop(self, sketch: Sketch) -> None:
+        """Add to the kept image without painting it all again."""
+
+    def paint_foreground(self, sketch: Sketch) -> None:
+        """What changes with every frame."""
+
+    def paint_grid(self, sketch: Sketch, spacings: tuple[float, float]) -> None:
+        frame, lines = sketch.frame, []
+        for x in _multiples(spacings[0], frame.left, frame.right):
+            lines += [(x, frame.bottom), (x, frame.top), (np.nan, np.nan)]
+        for y in _multiples(spacings[1], frame.bottom, frame.top):
+            lines += [(frame.left, y), (frame.right, y), (np.nan, np.nan)]
+        sketch.painter.setRenderHint(QPainter.RenderHint.Antialiasing, self.for_print)
+        sketch.line(lines, Style(self.theme.grid, 0.7))
+        sketch.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+
+    def tick_spacings(self, frame: Frame) -> tuple[float, float]:
+        return (
+            self.axes[0].spacing_for(frame.right - frame.left, frame.width),
+            self.axes[1].spacing_for(frame.top - frame.bottom, frame.height),
+        )
+
+    def _range_changed(self) -> None:
+        frame = self.frame
+        ticks = self.axes[1].tickStrings([frame.bottom, frame.top], 1, self.tick_spacings(frame)[1])
+        width = 32 + 8 * max(3, *map(len, ticks))
+        # It only widens, or a width that changed the range that changed the width would flicker.
+        if width > (self.axes[1].fixedWidth or 0) or width < self.axes[1].fixedWidth - 24:
+            self.axes[1].setWidth(width)
+        self._content.update()
+
+    def _paint_content(self, painter: QPainter) -> None:
+        frame = self.frame
+        painter.setFont(self.font())
+        if self.for_print:
+            self.paint_backdrop(Sketch(painter, frame, for_print=True))
+        else:
+            self._refresh_backdrop(frame, painter.device().devicePixelRatioF())
+            painter.drawImage(0, 0, self._backdrop)
+        self.paint_foreground(Sketch(painter, frame, self.for_print))
+
+    def _refresh_backdrop(self, frame: Frame, ratio: float) -> None:
+        is_stale = self._backdrop_key != (frame, ratio)
+        if is_stale:
+            size = math.ceil(frame.width * ratio), math.ceil(frame.height * ratio)
+            if size != (self._backdrop.width(), self._backdrop.height()):
+                self._backdrop = QImage(*size, QImage.Format.Format_RGB32)
+            self._backdrop.setDevicePixelRatio(ratio)
+            self._backdrop.fill(QColor(self.theme.paper))
+            self._backdrop_key = frame, ratio
+        if is_stale or self.backdrop_is_behind():
+            with QPainter(self._backdrop) as painter:
+                painter.setFont(self.font())
+                (self.paint_backdrop if is_stale else self.extend_backdrop)(Sketch(painter, frame))
+
+
+class _Content(pg.GraphicsObject):
+    """Fills the view box, in its pixel coordinates."""
+
+    def __init__(self, box: pg.ViewBox, paint: Callable[[QPainter], None]) -> None:
+        super().__init__()
+        self._box, self._paint = box, paint
+        self.setParentItem(box)
+        self.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
+        box.sigResized.connect(self._resized)
+
+    def _resized(self) -> None:
+        self.prepareGeometryChange()
+
+    def boundingRect(self) -> QRectF:
+        return QRectF(0, 0, self._box.width(), self._box.height())
+
+    def paint(self, painter: QPainter, *_: Any) -> None:
+        self._paint(painter)
+
+
+def _multiples(spacing: float, low: float, high: float) -> list[float]:
+    return [spacing * n for n in range(math.ceil(low / spacing), math.floor(high / spacing) + 1)]

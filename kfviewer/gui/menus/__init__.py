@@ -1,0 +1,1 @@
+"""The menus. Everything that the window can do has an entry here."""

@@ -1,0 +1,132 @@
+"""The Edit and Tools menus."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QMenu
+
+from kfviewer.gui.actions import Actions
+from kfviewer.gui.commands.all import Commands
+from kfviewer.gui.document import Document
+from kfviewer.gui.panels.fields import Binding
+from kfviewer.gui.panels.filters import SWITCHES, TRACKERS
+from kfviewer.gui.panels.room import PATH_SWITCHES
+from kfviewer.gui.room.selection import Selection
+from kfviewer.gui.room.tools import TOOLS, add_antenna, add_wall
+from kfviewer.gui.workspace import Workspace
+
+
+def fill_edit_menu(menu: QMenu, actions: Actions, workspace: Workspace, chosen: Selection) -> None:
+    add, document, display = partial(actions.add, menu), workspace.document, workspace.display
+    history = document.history
+    undo = add("undo", "&Undo", document.undo, "Ctrl+Z", enabled=history.canUndo)
+    redo = add("redo", "&Redo", document.redo, "Ctrl+Shift+Z | Ctrl+Y", enabled=history.canRedo)
+    history.undoTextChanged.connect(lambda text: undo.setText(f"&Undo {text}"))
+    history.redoTextChanged.connect(lambda text: redo.setText(f"&Redo {text}"))
+    menu.addSeparator()
+    add("next_item", "Select &Next", lambda: chosen.advance(1), "]")
+    add("previous_item", "Select &Previous", lambda: chosen.advance(-1), "[")
+    add("rename", "Rena&me Antenna…", chosen.rename, "F2", enabled=lambda: chosen.antenna)
+    add(
+        "pin",
+        "P&in Antenna",
+        chosen.toggle_pin,
+        checked=lambda: chosen.antenna and chosen.antenna.pinned,
+        enabled=lambda: chosen.antenna,
+    )
+    add("delete", "&Delete", chosen.delete, "Del | Backspace", enabled=lambda: chosen.key)
+    menu.addSeparator()
+    _add_creation(menu, actions, workspace)
+    add(
+        "snap",
+        "Snap to &Grid",
+        lambda: display.set(snap=not display.options.snap),
+        "G",
+        checked=lambda: display.options.snap,
+    )
+
+
+def _add_creation(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
+    """New things appear at the room's centre, from where arrow keys or the tables move them."""
+    add, document = partial(actions.add, menu), workspace.document
+
+    def add_waypoint() -> None:
+        points = (*document.scenario.path.points, document.scenario.room.centre)
+        if document.set("Add waypoint", "path.points", points):
+            workspace.display.set(selected=f"path.points.{len(points) - 1}")
+
+    def add_short_wall() -> None:
+        x, y = document.scenario.room.centre
+        add_wall(workspace, (x, y), (x + 1, y))
+        workspace.display.set(selected=f"walls.{len(document.scenario.walls) - 1}")
+
+    def is_simulated() -> bool:
+        return document.is_simulated
+
+    add(
+        "add_antenna", "Add &Antenna", lambda: add_antenna(workspace, document.scenario.room.centre)
+    )
+    add("add_wall", "Add Wa&ll", add_short_wall)
+    add("add_waypoint", "Add &Waypoint", add_waypoint, enabled=is_simulated)
+    clear = partial(document.set, "Clear path", "path.points", ())
+    add("clear_path", "&Clear Path", clear, enabled=is_simulated)
+    for binding in PATH_SWITCHES:
+        _add_switch(menu, actions, document, binding, f"{binding.label} Path")
+    menu.addSeparator()
+
+
+def _add_switch(
+    menu: QMenu, actions: Actions, document: Document, binding: Binding, text: str
+) -> None:
+    def toggle() -> None:
+        document.edit(f"Set {binding.label}", lambda s: binding.write(s, not binding.read(s)))
+
+    actions.add(menu, text, text, toggle, checked=lambda: binding.read(document.scenario))
+
+
+def fill_tools_menu(
+    menu: QMenu, actions: Actions, workspace: Workspace, commands: Commands
+) -> None:
+    add, document, display = partial(actions.add, menu), workspace.document, workspace.display
+    for name, tool in TOOLS.items():
+        if tool.shortcut:
+            choose = partial(display.set, tool=name)
+            is_chosen = partial(lambda own: display.options.tool == own, name)
+            add(f"tool_{name}", tool.label, choose, tool.shortcut, tip=tool.hint, checked=is_chosen)
+    menu.addSeparator()
+    filters = menu.addMenu("&Filters")
+    for binding in (*TRACKERS, *SWITCHES):
+        _add_switch(filters, actions, document, binding, binding.label)
+    _add_studies(menu, actions, document, commands)
+    menu.addSeparator()
+    plans = commands.plans
+
+    def has_plan() -> bool:
+        return document.scenario.floor_plan is not None
+
+    add("import_plan", "&Import Floor Plan…", plans.import_plan, tip="A PNG or JPEG to draw over")
+    scale = partial(display.set, tool="scale")
+    add("scale_plan", "S&cale Floor Plan", scale, tip=TOOLS["scale"].hint, enabled=has_plan)
+    add("remove_plan", "&Remove Floor Plan", plans.remove_plan, enabled=has_plan)
+    tip = "Finds the places that cover the most and give the best accuracy"
+    add("place", "P&lace Antennas…", plans.place_antennas, "Ctrl+L", tip=tip)
+
+
+def _add_studies(menu: QMenu, actions: Actions, document: Document, commands: Commands) -> None:
+    add, studies = partial(actions.add, menu), commands.studies
+    tip = "Finds the process noise and the assumed noise from the ranges alone"
+    add("tune", "Auto-&tune", studies.auto_tune, "Ctrl+T", tip=tip)
+    add(
+        "monte_carlo",
+        "&Monte Carlo…",
+        studies.monte_carlo,
+        "Ctrl+R",
+        tip="Repeats the simulation on fresh noise",
+        enabled=lambda: document.is_simulated,
+    )
+    add(
+        "simulate",
+        "Sim&ulate This",
+        studies.simulate_measurements,
+        tip="Turns the measured noise and biases into a scenario to experiment with",
+        enabled=lambda: not document.is_simulated,
+    )

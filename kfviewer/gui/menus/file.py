@@ -1,0 +1,73 @@
+"""The File and Examples menus."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtWidgets import QMenu, QWidget
+
+from kfviewer.analysis.opening import load_scenario
+from kfviewer.gui.actions import Actions, telling_failures
+from kfviewer.gui.commands.all import Commands
+from kfviewer.gui.commands.files import recent_files
+from kfviewer.gui.document import Document
+from kfviewer.scene.examples import example_files
+
+
+def fill_file_menu(
+    menu: QMenu, actions: Actions, commands: Commands, document: Document, figure: Callable[[], str]
+) -> None:
+    add, files, exports = partial(actions.add, menu), commands.files, commands.exports
+    add("new", "&New", files.new, "Ctrl+N")
+    add("open", "&Open Scenario or Log…", files.open, "Ctrl+O")
+    recent = menu.addMenu("Open &Recent")
+    recent.aboutToShow.connect(lambda: _list_recent(recent, commands, actions.window))
+    add("save", "&Save", files.save, "Ctrl+S")
+    add("save_as", "Save &As…", files.save_as, "Ctrl+Shift+S")
+    menu.addSeparator()
+    _add_real_ranges(menu, actions, commands, document)
+    menu.addSeparator()
+    png = add("export_png", "&Export PNG…", lambda: exports.export_png(figure()), "Ctrl+E")
+    png.setToolTip("A figure for a report (Ctrl+E)")
+    add("copy_figure", "Copy Fi&gure", lambda: exports.copy_figure(figure()), "Ctrl+Shift+C")
+    add("export_csv", "Export CS&V…", exports.export_csv, "Ctrl+Shift+E")
+    menu.addSeparator()
+    add("quit", "&Quit", actions.window.close, "Ctrl+Q")
+
+
+def _add_real_ranges(menu: QMenu, actions: Actions, commands: Commands, document: Document) -> None:
+    add, logs, devices = partial(actions.add, menu), commands.logs, commands.devices
+
+    def has_log() -> bool:
+        return document.scenario.log is not None
+
+    def is_connected() -> bool:
+        return devices.is_connected
+
+    add("import_antennas", "&Import Antennas…", logs.import_antennas)
+    add("link_log", "&Link to Log…", logs.link_to_log, enabled=lambda: not is_connected())
+    add("add_truth", "Add &Truth…", logs.add_truth, enabled=has_log)
+    add("log_options", "Log O&ptions…", logs.change_options, enabled=has_log)
+    add("connect", "&Connect to Device…", devices.connect_device, "Ctrl+D")
+    add("disconnect", "&Disconnect", devices.disconnect_device, enabled=is_connected)
+
+
+def _list_recent(menu: QMenu, commands: Commands, window: QWidget) -> None:
+    def reopen(path: Path) -> None:
+        with telling_failures(window):
+            commands.files.open_files([path])
+
+    menu.clear()
+    for path in recent_files():
+        menu.addAction(str(path).replace("&", "&&"), partial(reopen, path))
+    if menu.isEmpty():
+        menu.addAction("None yet").setEnabled(False)
+
+
+def fill_examples_menu(menu: QMenu, actions: Actions, commands: Commands) -> None:
+    for folder in ("examples", "lessons"):
+        for number, path in enumerate(example_files(folder), 1):
+            title = load_scenario(path).title
+            text = f"Lesson &{number}: {title}" if folder == "lessons" else title
+            actions.add(menu, path.stem, text, partial(commands.files.open_example, path))
+        menu.addSeparator()

@@ -1,0 +1,129 @@
+"""The View and Play menus."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from PySide6.QtWidgets import QMenu, QTabWidget
+
+from kfviewer.analysis.run import track_label
+from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
+from kfviewer.gui.actions import Actions
+from kfviewer.gui.appearance import THEME_CHOICES, Appearance
+from kfviewer.gui.charts.builders import OUTLIERS
+from kfviewer.gui.commands.dialogs import inform
+from kfviewer.gui.display import Display
+from kfviewer.gui.notes import NOTES
+from kfviewer.gui.player import SPEEDS
+from kfviewer.gui.room.canvas import Canvas
+from kfviewer.gui.room.map_colours import MAP_LABELS
+from kfviewer.gui.room.notices import NOTICES
+from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS
+from kfviewer.gui.theme import TRUE
+from kfviewer.gui.workspace import Workspace
+
+_TRACKS = (TRUE, MEASURED, *(name + end for name in FILTERS for end in ("", SMOOTHED)), "device")
+_HIDEABLE = {name: track_label(name) for name in _TRACKS} | {
+    ELLIPSE: "95 % Ellipse",
+    CIRCLES: "Range Circles",
+    LINKS: "Links",
+    CLOUD: "Particle Cloud",
+    OUTLIERS: "Outliers",
+    NOTICES: "Warnings",
+    NOTES: "Notes",
+}
+
+
+def fill_view_menu(
+    menu: QMenu, actions: Actions, workspace: Workspace, canvas: Canvas, appearance: Appearance
+) -> None:
+    add, display = partial(actions.add, menu), workspace.display
+    add("fit", "&Fit", canvas.fit, "F", tip="Show the whole room")
+    add("zoom_in", "Zoom &In", lambda: canvas.zoom(1.4), "+ | = | Ctrl++")
+    add("zoom_out", "Zoom &Out", lambda: canvas.zoom(1 / 1.4), "- | Ctrl+-")
+    menu.addSeparator()
+    _add_visibility(menu.addMenu("&Show"), actions, display)
+    add(
+        "whole_run",
+        "Whole &Run",
+        lambda: display.set(whole_run=not display.options.whole_run),
+        "H",
+        checked=lambda: display.options.whole_run,
+    )
+    _add_maps(menu.addMenu("Accuracy &Map"), actions, display)
+    add(
+        "warnings", "&Warnings…", lambda: inform(canvas, "\n\n".join(workspace.warnings) or "None.")
+    )
+    themes = menu.addMenu("T&heme")
+    for choice in THEME_CHOICES:
+        is_chosen = partial(lambda own: appearance.choice == own, choice)
+        actions.add(themes, choice, choice, partial(appearance.choose, choice), checked=is_chosen)
+
+
+def _add_visibility(menu: QMenu, actions: Actions, display: Display) -> None:
+    def is_shown(key: str) -> bool:
+        return key not in display.options.hidden
+
+    def toggle(key: str) -> None:
+        display.set_shown(key, not is_shown(key))
+
+    for key, label in _HIDEABLE.items():
+        actions.add(
+            menu, f"show_{key}", label, partial(toggle, key), checked=partial(is_shown, key)
+        )
+
+
+def _add_maps(menu: QMenu, actions: Actions, display: Display) -> None:
+    def is_shown(view: str) -> bool:
+        return display.options.map_view == view
+
+    def toggle(view: str) -> None:
+        display.set(map_view=None if is_shown(view) else view)
+
+    for view, label in MAP_LABELS.items():
+        keys, checked = "M" if view == "bound" else "", partial(is_shown, view)
+        actions.add(menu, f"map_{view}", label, partial(toggle, view), keys, checked=checked)
+
+
+def add_tab_entries(menu: QMenu, actions: Actions, groups: Sequence[QTabWidget]) -> None:
+    def show(tabs: QTabWidget, index: int) -> None:
+        tabs.setCurrentIndex(index)
+        tabs.tabBar().setFocus()
+
+    number = 0
+    for tabs in groups:
+        menu.addSeparator()
+        for index in range(tabs.count()):
+            number, title = number + 1, tabs.tabText(index)
+            actions.add(menu, title, title, partial(show, tabs, index), f"Ctrl+{number}")
+
+
+def fill_play_menu(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
+    add, player, document = partial(actions.add, menu), workspace.player, workspace.document
+    add("play", "&Play", lambda: player.play(not player.is_playing), "Space", tip="Play or pause")
+    add("step", "&Step", lambda: workspace.step(1), ".", tip="One step forward")
+    add("step_back", "Step &Back", lambda: workspace.step(-1), ",")
+    add("restart", "&Restart", lambda: player.seek(0), "Home", tip="Back to the start")
+    add("end", "Go to &End", lambda: player.step(player.last), "End")
+    menu.addSeparator()
+    add("faster", "&Faster", lambda: player.set_speed(_next_speed(player.speed, 1)), ">")
+    add("slower", "Slo&wer", lambda: player.set_speed(_next_speed(player.speed, -1)), "<")
+    add(
+        "loop",
+        "&Loop",
+        player.toggle_loop,
+        "L",
+        tip="Start again at the end",
+        checked=lambda: player.loops,
+    )
+    add(
+        "new_noise",
+        "&New Noise",
+        lambda: document.set("New noise", "seed", document.scenario.seed + 1),
+        "N",
+        tip="Other random draws, to tell luck from design",
+        enabled=lambda: document.is_simulated,
+    )
+
+
+def _next_speed(speed: float, step: int) -> float:
+    return SPEEDS[min(max(SPEEDS.index(speed) + step, 0), len(SPEEDS) - 1)]

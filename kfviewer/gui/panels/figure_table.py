@@ -1,0 +1,75 @@
+"""A small read-only table of figures."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
+
+from kfviewer.analysis.metrics import SCORE_LABELS, Score
+from kfviewer.analysis.run import track_label
+from kfviewer.gui.theme import Theme, track_style
+
+_ROW_HEIGHT = 20
+
+
+class Row(NamedTuple):
+    name: str
+    colour: str
+    cells: tuple[str, ...]
+
+
+def figure(value: float | None, pattern: str = ".3f") -> str:
+    return "–" if value is None else format(value, pattern if abs(value) < 100 else ".3g")
+
+
+def score_rows(scores: dict[str, Score], theme: Theme) -> list[Row]:
+    return [
+        Row(track_label(name), track_style(name, theme).colour, tuple(map(figure, score)))
+        for name, score in scores.items()
+    ]
+
+
+class FigureTable(QTableWidget):
+    def __init__(self, name: str, titles: Sequence[str] = ("Error (m)", *SCORE_LABELS)) -> None:
+        super().__init__(0, len(titles))
+        self._rows: list[Row] = []
+        self.setAccessibleName(name)
+        self.setHorizontalHeaderLabels(titles)
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.setTabKeyNavigation(False)
+        self.setIconSize(QSize(8, 8))
+        self.verticalHeader().hide()
+        self.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
+        self.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
+        self.horizontalHeader().setHighlightSections(False)
+        self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        for column, title in enumerate(titles[1:], 1):
+            widest = max(map(self.fontMetrics().horizontalAdvance, (title, "00.000")))
+            self.setColumnWidth(column, widest + 9)
+
+    def show_rows(self, rows: list[Row]) -> None:
+        if rows == self._rows:
+            return
+        self._rows = rows
+        self.setRowCount(len(rows))
+        for index, (name, colour, cells) in enumerate(rows):
+            for column, text in enumerate((name, *cells)):
+                self._item(index, column).setText(text)
+            self._item(index, 0).setData(Qt.ItemDataRole.DecorationRole, QColor(colour))
+
+    def height_for_rows(self) -> int:
+        header = self.horizontalHeader().sizeHint().height()
+        return header + _ROW_HEIGHT * self.rowCount() + 2 * self.frameWidth()
+
+    def _item(self, row: int, column: int) -> QTableWidgetItem:
+        if (item := self.item(row, column)) is None:
+            self.setItem(row, column, item := QTableWidgetItem())
+            if column:
+                item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        return item

@@ -1,0 +1,104 @@
+"""Which filters run, and what they assume."""
+
+from PySide6.QtGui import QAction
+
+from kfviewer.estimation.registry import FILTERS
+from kfviewer.gui.document import Document
+from kfviewer.gui.panels.fields import Binding, Check, Choice, LogSlider, Number
+from kfviewer.gui.panels.layout import Form, button_for, heading, row
+from kfviewer.gui.panels.noise import SIGMA_SLIDER
+from kfviewer.limits import MAX_PARTICLES
+from kfviewer.scene.edits import with_value
+from kfviewer.scene.scenario import PaperNoise, Scenario
+
+_MOTIONS = {
+    "random_walk": ("Random walk", "m²/s"),
+    "constant_velocity": ("Constant velocity", "m²/s³"),
+    "constant_acceleration": ("Constant acceleration", "m²/s⁵"),
+}
+_PROCESS_NOISE = Binding.to(
+    "filter.process_noise",
+    "Process noise",
+    "How sharply the filter expects the tag to turn. Too little lags in corners; too much "
+    "follows the noise.",
+)
+_ASSUMED = Binding(
+    "Assumed noise",
+    "The range noise that the filter reckons with. More gives a smoother track and a larger "
+    "ellipse. Moving it unlinks it from the true noise.",
+    lambda scenario: scenario.assumed_sigma,
+    lambda scenario, sigma: with_value(scenario, "filter.assumed_sigma", sigma),
+)
+_LINKED = Binding(
+    "Linked",
+    "The assumed noise follows the true noise.",
+    lambda scenario: scenario.filter.assumed_sigma is None,
+    lambda s, linked: with_value(s, "filter.assumed_sigma", None if linked else s.assumed_sigma),
+)
+_PAPER = Binding(
+    "The paper's constant Q, R and P0",
+    "The Kalman filter uses these multiples of I in place of the two sliders.",
+    lambda scenario: scenario.filter.paper is not None,
+    lambda scenario, on: with_value(scenario, "filter.paper", PaperNoise() if on else None),
+)
+_PAPER_MATRICES = (
+    ("q", "Q", "Added to P at each step. More trusts the measurements more."),
+    ("r", "R", "The variance of a fix. More trusts the measurements less."),
+    ("p0", "P0", "How unsure the first state is."),
+)
+_SWITCHES = (
+    ("smooth", "Smoother", "Adds a track for each filter that also uses later ranges."),
+    ("reject_outliers", "Reject outliers", "Weighs down improbable ranges, and recovers if lost."),
+    ("estimate_bias", "Self-calibrate", "The EKF and UKF learn how long each antenna reads."),
+)
+SWITCHES = [Binding.to(f"filter.{key}", label, tip) for key, label, tip in _SWITCHES]
+
+
+def _tracker_binding(name: str) -> Binding:
+    def write(scenario: Scenario, on: bool) -> Scenario:
+        chosen = set(scenario.filter.trackers) - {name} | ({name} if on else set())
+        return with_value(scenario, "filter.trackers", tuple(n for n in FILTERS if n in chosen))
+
+    entry = FILTERS[name]
+    return Binding(entry.label, entry.summary, lambda s: name in s.filter.trackers, write)
+
+
+TRACKERS = [_tracker_binding(name) for name in FILTERS]
+
+
+class FilterPanel(Form):
+    def __init__(self, document: Document, tune: QAction) -> None:
+        super().__init__()
+        self._document = document
+        self._process_noise = Number(document, _PROCESS_NOISE, (0, 1e6))
+        self._linked = Check(document, _LINKED)
+        self.add_wide(row(heading("Filter"), button_for(tune), stretched=0))
+        checks = [Check(document, binding) for binding in TRACKERS]
+        self.add_wide(*(row(*checks[i : i + 4]) for i in range(0, len(checks), 4)))
+        self.add_slider(LogSlider(document, _PROCESS_NOISE, (1e-4, 1e3)), self._process_noise)
+        assumed = Number(document, _ASSUMED, (0, 100), "m", 0.05)
+        self.add_slider(LogSlider(document, _ASSUMED, SIGMA_SLIDER), assumed, self._linked)
+        self.add_wide(row(*(Check(document, binding) for binding in SWITCHES[:2])))
+        self._paper = self._add_rare(self.add_fold("Motion model, calibration, the paper's"))
+        document.changed.connect(self._refresh)
+
+    def _add_rare(self, more: Form) -> Form:
+        document, paper = self._document, Form()
+        motion = Binding.to("filter.motion", "Motion", "What stays steady unless noise moves it.")
+        more.add(Choice(document, motion, {key: label for key, (label, _) in _MOTIONS.items()}))
+        particles = Binding.to("filter.particles", "Particles", "More are steadier, and slower.")
+        more.add(Number(document, particles, (10, MAX_PARTICLES), step=500))
+        more.add_wide(Check(document, SWITCHES[2]), Check(document, _PAPER), paper)
+        for key, label, tip in _PAPER_MATRICES:
+            paper.add(
+                Number(document, Binding.to(f"filter.paper.{key}", label, tip), (0, 1e10), "· I")
+            )
+        return paper
+
+    def _refresh(self) -> None:
+        chosen = self._document.scenario.filter
+        suffix = f" {_MOTIONS[chosen.motion][1]}"
+        if suffix != self._process_noise.suffix():
+            self._process_noise.setSuffix(suffix)
+        self._paper.setVisible(chosen.paper is not None)
+        self._linked.setVisible(self._document.is_simulated)

@@ -1,0 +1,115 @@
+"""The pieces that panels are laid out with."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import (
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+
+def plain_label(text: str = "", wraps: bool = True) -> QLabel:
+    """A label that never takes its text for markup."""
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(wraps)
+    return label
+
+
+def heading(text: str) -> QLabel:
+    label = plain_label(text, wraps=False)
+    font = label.font()
+    font.setBold(True)
+    label.setFont(font)
+    return label
+
+
+def row(*widgets: QWidget, stretched: int | None = None) -> QWidget:
+    """Side by side. The widget at `stretched` takes the spare width, or else all do."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for index, widget in enumerate(widgets):
+        layout.addWidget(widget, 1 if stretched in (None, index) else 0)
+    return holder
+
+
+def column(*widgets: QWidget, stretched: int = 0) -> QWidget:
+    holder = QWidget()
+    layout = QVBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(2)
+    for index, widget in enumerate(widgets):
+        layout.addWidget(widget, int(index == stretched))
+    return holder
+
+
+def button_for(action: QAction, text: str = "") -> QPushButton:
+    """A button that does what a menu entry does."""
+    button = QPushButton(text or action.iconText())
+    button.setToolTip(action.toolTip())
+    button.setEnabled(action.isEnabled())
+    button.clicked.connect(action.trigger)
+    action.enabledChanged.connect(button.setEnabled)
+    return button
+
+
+def scrolling(content: QWidget) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    area.setWidget(content)
+    return area
+
+
+class Form(QWidget):
+    """Labelled rows. A control's label is its accessible name."""
+
+    def __init__(self, margin: int = 0) -> None:
+        super().__init__()
+        self.rows = QFormLayout(self)
+        self.rows.setContentsMargins(margin, margin, margin, margin)
+        self.rows.setVerticalSpacing(4)
+        self.rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+
+    def add(self, *controls: QWidget, label: str = "") -> None:
+        caption = plain_label(label or controls[0].accessibleName(), wraps=False)
+        caption.setToolTip(controls[0].toolTip())
+        for control in controls:  # a spin box would be as wide as its largest value
+            control.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.rows.addRow(caption, row(*controls))
+
+    def add_wide(self, *widgets: QWidget) -> None:
+        for widget in widgets:
+            self.rows.addRow(widget)
+
+    def add_slider(self, slider: QWidget, number: QWidget, *beside: QWidget) -> None:
+        number.setFixedWidth(118)
+        caption = plain_label(slider.accessibleName(), wraps=False)
+        caption.setToolTip(slider.toolTip())
+        self.add_wide(row(caption, *beside, number, stretched=0), slider)
+
+    def add_fold(self, title: str) -> "Form":
+        """A form for rare settings, folded away until its title is clicked."""
+        toggle, inner = QToolButton(), Form()
+        toggle.setText(title)
+        toggle.setCheckable(True)
+        toggle.setStyleSheet("QToolButton { border: none } :focus { text-decoration: underline }")
+        toggle.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        toggle.setIconSize(toggle.iconSize() * 0.6)
+
+        def unfold(is_open: bool) -> None:
+            toggle.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
+            inner.setVisible(is_open)
+
+        toggle.toggled.connect(unfold)
+        self.add_wide(toggle, inner)
+        unfold(False)
+        return inner

@@ -1,0 +1,63 @@
+"""The simulated radios."""
+
+from kfviewer.estimation.ranges import METRES_PER_NANOSECOND
+from kfviewer.gui.document import Document
+from kfviewer.gui.panels.fields import Binding, LogSlider, Number
+from kfviewer.gui.panels.layout import Form, heading, plain_label
+from kfviewer.scene.edits import with_value
+
+SIGMA_SLIDER = (0.01, 3.0)
+_NOISE = Binding.to(
+    "ranging.sigma",
+    "Noise",
+    "Standard deviation of each range. More noise scatters the measured positions further.",
+)
+_REACH = Binding(
+    "Maximum range",
+    "Antennas further away than this do not answer.",
+    lambda scenario: scenario.ranging.max_range or 0.0,
+    lambda scenario, metres: with_value(scenario, "ranging.max_range", metres or None),
+)
+_RARE = (
+    (
+        "ranging.rate",
+        "Rate",
+        (0.001, 10_000),
+        "Hz",
+        1,
+        "More ranges a second give more to average.",
+    ),
+    ("ranging.dropout", "Dropout", (0.0, 100), "%", 5, "The chance that an antenna misses a step."),
+    (
+        "ranging.nlos_probability",
+        "Obstructed",
+        (0.0, 100),
+        "%",
+        5,
+        "The chance that a range has no line of sight, and comes out too long.",
+    ),
+    ("ranging.nlos_mean", "Mean excess", (0, 100), "m", 0.25, "How much too long, on average."),
+    ("seed", "Seed", (0, 10**15), "", 1, "The same seed gives the same noise."),
+)
+
+
+class NoisePanel(Form):
+    def __init__(self, document: Document) -> None:
+        super().__init__()
+        self._document, self._nanoseconds = document, plain_label(wraps=False)
+        self._nanoseconds.setToolTip("The same noise as a time of arrival.")
+        self.add_wide(heading("Simulation"))
+        number = Number(document, _NOISE, (0, 100), "m", 0.05)
+        self.add_slider(LogSlider(document, _NOISE, SIGMA_SLIDER), number, self._nanoseconds)
+        more = self.add_fold("Rate, dropout, obstruction")
+        for key, label, span, unit, step, tip in _RARE:
+            more.add(Number(document, Binding.to(key, label, tip), span, unit, step))
+        reach = Number(document, _REACH, (0.0, 1e6), "m", 1)
+        reach.setSpecialValueText("unlimited")
+        more.add(reach)
+        document.changed.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        nanoseconds = self._document.scenario.ranging.sigma / METRES_PER_NANOSECOND
+        self._nanoseconds.setText(f"{nanoseconds:.2f} ns =")
+        self.setVisible(self._document.is_simulated)

@@ -1,0 +1,62 @@
+"""Planning a room: the floor plan, walls, the accuracy map and placement."""
+
+from collections.abc import Mapping
+
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QComboBox
+
+from kfviewer.analysis.accuracy import describe
+from kfviewer.gui.panels.fields import Binding, Number
+from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
+from kfviewer.gui.panels.room import ANYWHERE
+from kfviewer.gui.panels.walls import WallPanel
+from kfviewer.gui.room.map_colours import MAP_LABELS
+from kfviewer.gui.workspace import Workspace
+
+_VIEWS = [None, *MAP_LABELS]
+_TARGET = Binding.to("target_accuracy", "Target", "The accuracy wanted over the floor.")
+_OPACITY = Binding.to("floor_plan.opacity", "Opacity", "How strongly the floor plan shows.")
+
+
+class PlanPanel(Form):
+    def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
+        super().__init__(margin=6)
+        self._workspace, self._plan = workspace, Form()
+        self._view, self._summary = QComboBox(), plain_label()
+        self._add_floor_plan(actions)
+        self.add_wide(WallPanel(workspace, actions))
+        self._add_map(actions)
+        for source in (workspace.document, workspace.display, workspace.accuracy):
+            source.changed.connect(self._refresh)
+
+    def _add_floor_plan(self, actions: Mapping[str, QAction]) -> None:
+        document = self._workspace.document
+        load = button_for(actions["import_plan"], "Import…")
+        self.add_wide(row(heading("Floor plan"), load, stretched=0), self._plan)
+        scale, remove = actions["scale_plan"], actions["remove_plan"]
+        self._plan.add_wide(row(button_for(scale, "Set Scale"), button_for(remove, "Remove")))
+        self._plan.add(Number(document, _OPACITY, (0.0, 100), "%", 10))
+        tip = "Where the image's lower left corner lies."
+        corner = (Binding.to(f"floor_plan.{axis}", f"Plan {axis}", tip) for axis in "xy")
+        self._plan.add(*(Number(document, b, ANYWHERE, "m") for b in corner), label="Corner x, y")
+
+    def _add_map(self, actions: Mapping[str, QAction]) -> None:
+        place = button_for(actions["place"], "Place Antennas…")
+        self.add_wide(row(heading("Accuracy"), place, stretched=0))
+        self._view.addItems(["None", *MAP_LABELS.values()])
+        self._view.setAccessibleName("Map")
+        self._view.setToolTip("Colours the floor by the best accuracy that a single fix can have.")
+        self._view.activated.connect(lambda i: self._workspace.display.set(map_view=_VIEWS[i]))
+        self.add(self._view)
+        self.add(Number(self._workspace.document, _TARGET, (0.001, 100), "m", 0.05))
+        self.add_wide(self._summary)
+
+    def _refresh(self) -> None:
+        accuracy = self._workspace.accuracy.value
+        self._plan.setVisible(self._workspace.document.scenario.floor_plan is not None)
+        self._view.setCurrentIndex(_VIEWS.index(self._workspace.display.options.map_view))
+        self._summary.setText(
+            f"Floor: {describe(accuracy.summary, accuracy.scenario.target_accuracy)}."
+            if accuracy
+            else "Choose a map to see the coverage."
+        )

@@ -1,0 +1,25 @@
+"""Each track's error over the whole run."""
+
+from kfviewer.gui.panels.figure_table import FigureTable, score_rows
+from kfviewer.gui.panels.layout import Form, heading, plain_label
+from kfviewer.gui.workspace import Workspace
+
+
+class ResultsPanel(Form):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(margin=6)
+        self._workspace, self.table = workspace, FigureTable("Results")
+        self._no_truth = plain_label("Errors need the true path: File > Add Truth.")
+        self.table.setToolTip("The distance from the true position, over the whole run.")
+        self.add_wide(heading("Results"), self.table, self._no_truth)
+        workspace.engine.changed.connect(self._refresh)
+        workspace.display.changed.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        results = self._workspace.engine.results
+        lacks_truth = bool(results and results.run.recording.truth is None)
+        scores = results.scores if results else {}
+        self.table.show_rows(score_rows(scores, self._workspace.display.options.theme))
+        self.table.setFixedHeight(self.table.height_for_rows())
+        self.table.setVisible(not lacks_truth)
+        self._no_truth.setVisible(lacks_truth)

@@ -1,0 +1,64 @@
+"""The room, its antennas and the path, in numbers."""
+
+from collections.abc import Mapping
+
+from PySide6.QtGui import QAction
+
+from kfviewer.gui.panels.fields import Binding, Check, Number
+from kfviewer.gui.panels.item_table import Column, ItemTable
+from kfviewer.gui.panels.layout import Form, button_for, heading, row
+from kfviewer.gui.workspace import Workspace
+from kfviewer.limits import MAX_COORDINATE, MAX_ROOM_SIDE
+
+ANYWHERE = (-MAX_COORDINATE, MAX_COORDINATE)
+PATH_SWITCHES = (
+    Binding.to("path.smooth", "Smooth", "A curve through the waypoints is easier to follow."),
+    Binding.to("path.closed", "Closed", "The tag returns from the last waypoint to the first."),
+)
+_ANTENNA_COLUMNS = (
+    Column("name", "Name", "In a log, ranges belong to the antenna of the same name."),
+    Column("x", "x (m)", "Position across the room."),
+    Column("y", "y (m)", "Position along the room."),
+    Column("z", "z (m)", "Height. An antenna far above the tag says little when it is near."),
+    Column("bias", "Bias (m)", "How much too long its simulated ranges are."),
+    Column("pinned", "Pin", "Automatic placement leaves it where it is."),
+)
+_WAYPOINT_COLUMNS = (Column("0", "x (m)", "Across the room."), Column("1", "y (m)", "Along it."))
+
+
+class RoomPanel(Form):
+    def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
+        super().__init__(margin=6)
+        self._document, self._path = workspace.document, Form()
+        self._add_room()
+        self.add_wide(
+            row(heading("Antennas"), button_for(actions["add_antenna"], "Add"), stretched=0)
+        )
+        self.add_wide(ItemTable(workspace, "antennas", _ANTENNA_COLUMNS), self._path)
+        self._add_path(workspace, actions)
+        self._document.changed.connect(self._refresh)
+
+    def _add_room(self) -> None:
+        tip = "The floor that the accuracy map covers and that antennas are placed in."
+        size = [Binding.to(f"room.{side}", f"Room {side}", tip) for side in ("width", "depth")]
+        tip = "The room's lower left corner."
+        corner = [Binding.to(f"room.{axis}", f"Room {axis}", tip) for axis in "xy"]
+        height = Binding.to("tag_height", "Tag height", "Ranges are measured to this height.")
+        sides = (Number(self._document, b, (0.1, MAX_ROOM_SIDE), "m", 0.5) for b in size)
+        self.add(*sides, label="Width, depth")
+        self.add(*(Number(self._document, b, ANYWHERE, "m") for b in corner), label="Corner x, y")
+        self.add(Number(self._document, height, (-MAX_ROOM_SIDE, MAX_ROOM_SIDE), "m"))
+
+    def _add_path(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
+        buttons = (
+            button_for(actions["add_waypoint"], "Add"),
+            button_for(actions["clear_path"], "Clear"),
+        )
+        self._path.add_wide(row(heading("Path"), *buttons, stretched=0))
+        speed = Binding.to("path.speed", "Speed", "A faster tag turns more sharply for the filter.")
+        self._path.add(Number(self._document, speed, (0.001, 1000), "m/s"))
+        self._path.add_wide(row(*(Check(self._document, binding) for binding in PATH_SWITCHES)))
+        self._path.add_wide(ItemTable(workspace, "path.points", _WAYPOINT_COLUMNS))
+
+    def _refresh(self) -> None:
+        self._path.setVisible(self._document.is_simulated)

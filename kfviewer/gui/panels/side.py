@@ -1,0 +1,32 @@
+"""The column beside the canvas."""
+
+from collections.abc import Mapping
+
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
+
+from kfviewer.gui.panels.filters import FilterPanel
+from kfviewer.gui.panels.layout import Form, scrolling
+from kfviewer.gui.panels.noise import NoisePanel
+from kfviewer.gui.panels.plan import PlanPanel
+from kfviewer.gui.panels.results import ResultsPanel
+from kfviewer.gui.panels.room import RoomPanel
+from kfviewer.gui.workspace import Workspace
+
+
+class SidePanel(QWidget):
+    def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
+        super().__init__()
+        tracking = Form(margin=6)
+        tracking.add_wide(
+            NoisePanel(workspace.document), FilterPanel(workspace.document, actions["tune"])
+        )
+        self.tabs, self.results = QTabWidget(documentMode=True), ResultsPanel(workspace)
+        self.tabs.addTab(scrolling(tracking), "Tracking")
+        self.tabs.addTab(scrolling(RoomPanel(workspace, actions)), "Room")
+        self.tabs.addTab(scrolling(PlanPanel(workspace, actions)), "Plan")
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.tabs, 1)
+        layout.addWidget(self.results)
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 45))

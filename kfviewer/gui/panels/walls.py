@@ -1,0 +1,66 @@
+"""What walls are made of."""
+
+from collections.abc import Mapping
+
+from PySide6.QtCore import QSignalBlocker
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QComboBox
+
+from kfviewer.gui.panels.fields import SpinBox
+from kfviewer.gui.panels.item_table import Column, ItemTable
+from kfviewer.gui.panels.layout import Form, button_for, heading, row
+from kfviewer.gui.workspace import Workspace
+from kfviewer.scene.edits import value_at
+from kfviewer.scene.materials import MATERIALS
+from kfviewer.scene.scenario import Wall
+
+_COLUMNS = (
+    Column("start.0", "x₁", "Where it starts, in metres."),
+    Column("start.1", "y₁", "Where it starts, in metres."),
+    Column("end.0", "x₂", "Where it ends, in metres."),
+    Column("end.1", "y₂", "Where it ends, in metres."),
+    Column("excess", "Adds", "The metres that it adds to a range through it."),
+    Column("blocks", "Blocks", "No signal passes."),
+)
+
+
+class WallPanel(Form):
+    """Sets the material of the selected wall, and of those drawn next."""
+
+    def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
+        super().__init__()
+        self._document, self._display = workspace.document, workspace.display
+        self._material, self._excess = QComboBox(), SpinBox((0, 100), "m", 0.05)
+        self._material.addItems(list(MATERIALS))
+        self._material.setPlaceholderText("Other")
+        self._material.setAccessibleName("Material")
+        self._material.setToolTip("Of the selected wall and of new ones. Metal blocks the signal.")
+        self._excess.setAccessibleName("Wall excess")
+        self._excess.setToolTip("The metres that the wall adds to a range through it.")
+        self.add_wide(row(heading("Walls"), button_for(actions["tool_wall"], "Draw"), stretched=0))
+        self.add(self._material, self._excess)
+        self.add_fold("All walls").add_wide(ItemTable(workspace, "walls", _COLUMNS))
+        self._material.textActivated.connect(lambda name: self._choose(MATERIALS[name]))
+        self._excess.valueChanged.connect(self._choose)
+        for source in (self._document, self._display):
+            source.changed.connect(self._refresh)
+
+    def _selected_wall(self) -> Wall | None:
+        key = self._display.options.selected
+        return value_at(self._document.scenario, key) if key.startswith("walls") else None
+
+    def _choose(self, excess: float | None) -> None:
+        if wall := self._selected_wall():
+            changed = wall.changed(blocks=excess is None, excess=excess or 0.0)
+            self._document.set("Set material", self._display.options.selected, changed)
+        self._display.set(new_wall_excess=excess)
+
+    def _refresh(self) -> None:
+        wall, excess = self._selected_wall(), self._display.options.new_wall_excess
+        if wall:
+            excess = None if wall.blocks else wall.excess
+        known = list(MATERIALS.values())
+        self._material.setCurrentIndex(known.index(excess) if excess in known else -1)
+        self._excess.setEnabled(excess is not None)
+        with QSignalBlocker(self._excess):
+            self._excess.setValue(excess or 0.0)

@@ -1,0 +1,1 @@
+"""The room canvas: what it shows, and the tools that edit it."""

@@ -1,0 +1,213 @@
+"""The room on the screen: it shows the workspace's picture and hands the mouse to the tools."""
+
+import math
+from dataclasses import dataclass, replace
+
+from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QKeyEvent, QMouseEvent
+
+from kfviewer.gui.drawing.plot_view import PlotView
+from kfviewer.gui.room import hits
+from kfviewer.gui.room.notices import Notices
+from kfviewer.gui.room.room_plot import RoomPlot
+from kfviewer.gui.room.selection import Selection, anchor_of, dragged, item_of, noun
+from kfviewer.gui.room.tools import TOOLS, Pointer, Tool
+from kfviewer.gui.workspace import Workspace
+from kfviewer.scene.edits import value_at
+
+_DRAG_THRESHOLD = 4
+_ARROWS = {
+    Qt.Key.Key_Left: (-1, 0),
+    Qt.Key.Key_Right: (1, 0),
+    Qt.Key.Key_Up: (0, 1),
+    Qt.Key.Key_Down: (0, -1),
+}
+
+
+@dataclass
+class _Press:
+    position: QPointF
+    pointer: Pointer
+    grip: str
+    pans: bool
+    offset: complex = 0j
+    """From the mouse to the anchor of what it holds, so that nothing jumps on being gripped."""
+    has_moved: bool = False
+
+
+class Canvas(PlotView):
+    hovered = Signal(float, float)
+    menu_wanted = Signal(object)
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.plot = RoomPlot()
+        self._press: _Press | None = None
+        self._fits = True
+        """Whether the view still follows the content, as it does until the user moves it."""
+        super().__init__(self.plot, "Room")
+        self._workspace, self.selection = workspace, Selection(workspace, self)
+        self._tools = {name: kind(workspace) for name, kind in TOOLS.items()}
+        self._notices = Notices(workspace, self)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setMinimumSize(320, 200)
+        self.plot.box.sigRangeChangedManually.connect(self._keep_view)
+        self.plot.box.sigResized.connect(self._follow)
+        workspace.picture_changed.connect(self._show)
+        workspace.document.replaced.connect(self._start_over)
+
+    @property
+    def tool(self) -> Tool:
+        return self._tools[self._workspace.display.options.tool]
+
+    def fit(self) -> None:
+        self._fits = True
+        self._follow()
+
+    def zoom(self, factor: float) -> None:
+        self._keep_view()
+        self.plot.box.scaleBy((1 / factor, 1 / factor))
+
+    def _keep_view(self) -> None:
+        self._fits = False
+
+    def _follow(self) -> None:
+        # The floor must not slide under something that is being dragged or drawn.
+        if self._fits and self._press is None:
+            self.plot.fit()
+
+    def _start_over(self) -> None:
+        self._abandon()
+        self._fits = True
+
+    def _show(self) -> None:
+        old, picture = self.plot.picture, self._workspace.picture()
+        for tool in self._tools.values():
+            tool.stroke = tool.stroke if tool is self.tool else []
+        self.set_theme(picture.theme)
+        self.plot.show_picture(replace(picture, stroke=tuple(self.tool.stroke)))
+        self._fits |= bool(old.inspection) != bool(picture.inspection)
+        if any(
+            getattr(old, n) is not getattr(picture, n) for n in ("scenario", "run", "inspection")
+        ):
+            self._follow()
+
+    def _pointer(self, event: QMouseEvent) -> Pointer:
+        frame = self.plot.frame
+        pixel = 1 / frame.scale[0]
+        grid = 10.0 ** math.floor(math.log10(pixel))
+        if self._workspace.display.options.snap:
+            grid = min(self.plot.tick_spacings(frame)) / 2
+        shift = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
+        return Pointer(self.point_at(event.position()), hits.REACH * pixel, grid, shift)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.setFocus()
+        is_left, display = event.button() == Qt.MouseButton.LeftButton, self._workspace.display
+        if key := self.plot.legend.key_at(self.mapToScene(event.position().toPoint())):
+            display.set_shown(key, key in display.options.hidden)
+        elif self.is_over_data(event.position()) and self._press is None:
+            pointer = self._pointer(event)
+            if event.button() == Qt.MouseButton.RightButton:
+                display.set(selected=item_of(self._tools["select"].grip_at(pointer)))
+                return
+            grip = self.tool.grip_at(pointer) if is_left else ""
+            pans = not is_left or (self.tool.pans and not grip)
+            self._press = _Press(event.position(), pointer, grip, pans)
+            if grip:
+                anchor = anchor_of(self._workspace.document.scenario, grip)
+                self._press.offset = complex(*anchor) - complex(*pointer.at)
+                display.set(selected=item_of(grip))
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        pointer, press = self._pointer(event), self._press
+        self.hovered.emit(*pointer.at)
+        if press is None:
+            self._hover(event, pointer)
+        elif press.has_moved:
+            self._drag(press, pointer)
+        elif (event.position() - press.position).manhattanLength() >= _DRAG_THRESHOLD:
+            press.has_moved = True
+            if press.grip:
+                self._workspace.document.begin_gesture(f"Move {noun(press.grip)}")
+            self._drag(press, pointer)
+
+    def _hover(self, event: QMouseEvent, pointer: Pointer) -> None:
+        shape = Qt.CursorShape
+        free = shape.ArrowCursor if self.tool is self._tools["select"] else shape.CrossCursor
+        if self.plot.legend.key_at(self.mapToScene(event.position().toPoint())):
+            free = shape.PointingHandCursor
+        self.viewport().setCursor(shape.SizeAllCursor if self.tool.grip_at(pointer) else free)
+        if self.tool.stroke:
+            self.tool.hover(pointer)
+            self._show()
+
+    def _drag(self, press: _Press, pointer: Pointer) -> None:
+        document = self._workspace.document
+        if press.pans:
+            self._keep_view()
+            back = complex(*press.pointer.at) - complex(*pointer.at)
+            self.plot.box.translateBy(x=back.real, y=back.imag)
+        elif not press.grip:
+            self.tool.draw(press.pointer, pointer)
+            self._show()
+        elif value_at(document.scenario, press.grip) is not None:
+            to = complex(*pointer.at) + press.offset
+            held = pointer._replace(at=(to.real, to.imag))
+            document.edit(f"Move {noun(press.grip)}", lambda s: dragged(s, press.grip, held))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if (press := self._press) is None or event.buttons() & ~Qt.MouseButton.RightButton:
+            return
+        if press.grip and press.has_moved:
+            self._workspace.document.end_gesture()
+        elif press.grip:
+            self.tool.click_grip(press.grip)
+        elif not press.has_moved and event.button() == Qt.MouseButton.LeftButton:
+            self.tool.click(self._pointer(event))
+        elif not press.pans and self.tool.stroke:
+            self.tool.finish_drawing(self._pointer(event))
+        self._press = None
+        self._show()
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        pointer, is_left = self._pointer(event), event.button() == Qt.MouseButton.LeftButton
+        grip = self.tool.grip_at(pointer)
+        if is_left and grip.startswith("antennas"):
+            self.selection.rename()
+        elif grip or not (is_left and self.tool.pans and self.tool.insert_waypoint(pointer)):
+            self.mousePressEvent(event)
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        if self._press is None:
+            self.menu_wanted.emit(event.globalPos())
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            was_busy = self._press is not None or bool(self.tool.stroke)
+            self._abandon()
+            self._workspace.display.set(**{} if was_busy else {"tool": "select", "selected": ""})
+            self._show()
+        elif event.key() in _ARROWS and self._press is None:
+            self._arrow(*_ARROWS[Qt.Key(event.key())], event.modifiers())
+        else:
+            event.ignore()
+
+    def _arrow(self, right: int, up: int, modifiers: Qt.KeyboardModifier) -> None:
+        if self.selection.key:
+            step = 0.01 if modifiers & Qt.KeyboardModifier.ShiftModifier else 0.1
+            self.selection.nudge(right * step, up * step)
+        else:
+            self._keep_view()
+            step = 40 / self.plot.frame.scale[0]
+            self.plot.box.translateBy(x=right * step, y=up * step)
+
+    def focusOutEvent(self, event: QFocusEvent) -> None:
+        """A dialog that opens in mid-drag takes the release with it."""
+        if self._press and self._press.grip:
+            self._workspace.document.end_gesture()
+            self._press = None
+        super().focusOutEvent(event)
+
+    def _abandon(self) -> None:
+        self._workspace.document.cancel_gesture()
+        self._press, self.tool.stroke = None, []

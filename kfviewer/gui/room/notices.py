@@ -1,0 +1,68 @@
+"""What is wrong and what to do, written on the canvas."""
+
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QLabel, QWidget
+
+from kfviewer.gui.workspace import Workspace
+
+NOTICES = "notices"
+_MOST_SHOWN = 3
+_PASSING_MILLISECONDS = 7000
+_LEFT, _BOTTOM = 70, 48
+"""Pixels, to clear the axes."""
+
+
+class Notices(QLabel):
+    def __init__(self, workspace: Workspace, canvas: QWidget) -> None:
+        super().__init__(canvas)
+        self._workspace, self._canvas, self._passing = workspace, canvas, ""
+        self._expiry = QTimer(self, singleShot=True, interval=_PASSING_MILLISECONDS)
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.hide()
+        canvas.installEventFilter(self)
+        self._expiry.timeout.connect(self._forget)
+        workspace.told.connect(self._tell)
+        workspace.document.replaced.connect(self._forget)
+        for source in (workspace.engine, workspace.diagnosis, workspace.display):
+            source.changed.connect(self._refresh)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Resize:
+            self._place()
+        return False
+
+    def _tell(self, text: str) -> None:
+        self._passing = text
+        self._expiry.start()
+        self._refresh()
+
+    def _forget(self) -> None:
+        self._passing = ""
+        self._refresh()
+
+    def _refresh(self) -> None:
+        options = self._workspace.display.options
+        warnings = [] if NOTICES in options.hidden else self._workspace.warnings
+        lines = [f"⚠ {text}" for text in (self._passing, *warnings) if text]
+        if len(lines) > _MOST_SHOWN:
+            lines[_MOST_SHOWN - 1 :] = [f"and {len(lines) - _MOST_SHOWN + 1} more: View > Warnings"]
+        theme = options.theme
+        colour = QColor(theme.notice)
+        style = (
+            f"background: rgba({colour.red()}, {colour.green()}, {colour.blue()}, 220);"
+            f"color: {theme.text}; border-radius: 4px; padding: 3px 6px"
+        )
+        if ("\n".join(lines), style) != (self.text(), self.styleSheet()):
+            self.setText("\n".join(lines))
+            self.setStyleSheet(style)
+            self.setVisible(bool(lines))
+            self._place()
+
+    def _place(self) -> None:
+        longest = max(map(self.fontMetrics().horizontalAdvance, self.text().split("\n")))
+        width = min(longest + 24, self._canvas.width() - _LEFT - 16)
+        height = self.heightForWidth(width)
+        self.setGeometry(_LEFT, self._canvas.height() - _BOTTOM - height, width, height)

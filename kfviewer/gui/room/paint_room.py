@@ -1,0 +1,87 @@
+"""Painting the room and what stands in it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kfviewer.gui.drawing.sketch import Sketch
+from kfviewer.gui.room.map_colours import MAP_OPACITY, map_image
+from kfviewer.gui.room.picture import Picture
+from kfviewer.gui.room.plan_image import decode, far_corner
+from kfviewer.gui.theme import TRUE, Style, Theme, track_style
+from kfviewer.scene.edits import value_at
+from kfviewer.scene.scenario import Wall
+from kfviewer.sources.links import wall_array
+
+_MOST_HANDLES = 300
+
+
+def antenna_style(theme: Theme) -> Style:
+    return Style(theme.text, marker="triangle", size=12)
+
+
+def wall_style(theme: Theme, blocks: bool) -> Style:
+    return Style(theme.text, 4) if blocks else Style(theme.faint, 3)
+
+
+def paint_floor(sketch: Sketch, picture: Picture) -> None:
+    room, plan = picture.scenario.room, picture.scenario.floor_plan
+    sketch.painter.setRenderHint(sketch.painter.RenderHint.Antialiasing, False)
+    sketch.area(room.corners, Style(picture.theme.floor, fill=1))
+    sketch.painter.setRenderHint(sketch.painter.RenderHint.Antialiasing)
+    if plan:
+        sketch.image(decode(plan.image).image, (plan.x, plan.y), far_corner(plan), plan.opacity)
+
+
+def paint_map(sketch: Sketch, picture: Picture) -> None:
+    if picture.accuracy:
+        low, _, high, _ = picture.accuracy.scenario.room.corners
+        sketch.image(map_image(picture.accuracy, picture.map_view), low, high, MAP_OPACITY)
+
+
+def paint_walls(sketch: Sketch, picture: Picture) -> None:
+    scenario, theme = picture.scenario, picture.theme
+    outline = [*scenario.room.corners, scenario.room.corners[0]]
+    sketch.line(outline, Style(theme.faint, 1))
+    walls = wall_array(scenario.walls)
+    for blocks in (False, True):
+        ends = walls[np.isinf(walls[:, 4]) == blocks, :4]
+        sketch.segments(ends, wall_style(theme, blocks))
+
+
+def paint_path(sketch: Sketch, picture: Picture) -> None:
+    if TRUE in picture.hidden:
+        return
+    recording = picture.run.recording if picture.run else None
+    style = track_style(TRUE, picture.theme)
+    if recording is None or recording.simulated:
+        sketch.line(picture.scenario.path.curve.vertices, style)
+    elif recording.truth:
+        sketch.line(
+            recording.truth.position, style if sketch.for_print else replace(style, width=1)
+        )
+
+
+def paint_antennas(sketch: Sketch, picture: Picture) -> None:
+    theme = picture.theme
+    for antenna in picture.scenario.antennas:
+        sketch.marker((antenna.x, antenna.y), antenna_style(theme), theme.paper)
+        label = f"{antenna.name} (pinned)" if antenna.pinned and picture.handles else antenna.name
+        sketch.text((antenna.x, antenna.y), label, theme.text, rise=11)
+
+
+def paint_handles(sketch: Sketch, picture: Picture) -> None:
+    """Waypoints, the selection, and any line being drawn."""
+    theme, points = picture.theme, picture.scenario.path.points
+    if TRUE not in picture.hidden and len(points) <= _MOST_HANDLES:
+        sketch.markers(points, Style(theme.text, marker="circle", size=8))
+        sketch.markers(points[1:], Style(theme.paper, marker="circle", size=5.5))
+    chosen = value_at(picture.scenario, picture.selected) if picture.selected else None
+    if isinstance(chosen, Wall):
+        sketch.line([chosen.start, chosen.end], Style(theme.accent, 4))
+        sketch.markers([chosen.start, chosen.end], Style(theme.accent, marker="square", size=9))
+    elif chosen is not None:
+        centre = chosen if isinstance(chosen, tuple) else (chosen.x, chosen.y)
+        sketch.circle(centre, 11 / sketch.frame.scale[0], Style(theme.accent, 2))
+    sketch.line(picture.stroke, Style(theme.accent, 2))
+    sketch.markers(picture.stroke[:1], Style(theme.accent, marker="circle"))

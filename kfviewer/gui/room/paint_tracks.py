@@ -1,0 +1,120 @@
+"""Painting the tracks, and what the filter sees at the current step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kfviewer.analysis.metrics import DEVICE
+from kfviewer.analysis.run import Run
+from kfviewer.estimation.explanation import ParticleStep
+from kfviewer.estimation.ranges import Floats
+from kfviewer.gui.charts.builders import OUTLIERS
+from kfviewer.gui.drawing.sketch import Sketch, hairline
+from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
+from kfviewer.gui.theme import OUTLIER, PALETTE, TRUE, Style, track_style
+from kfviewer.sources.links import link_excess
+
+LINK_STYLES = {
+    "Clear": Style(PALETTE[1], 1.3),
+    "Delayed": Style("#e69f00", 1.6, (4, 2)),
+    "Blocked": Style(OUTLIER.colour, 1.3, (1, 3)),
+}
+_MOST_PARTICLES_SHOWN = 1500
+
+
+def circle_style(picture: Picture) -> Style:
+    return Style(picture.theme.faint, 1, opacity=0.5)
+
+
+def ellipse_style(picture: Picture, name: str) -> Style:
+    return Style(track_style(name, picture.theme).colour, 1, fill=0.18)
+
+
+def cloud_style(picture: Picture, name: str) -> Style:
+    return Style(track_style(name, picture.theme).colour, marker="circle", size=2.5, opacity=0.4)
+
+
+def paint_stretch(sketch: Sketch, picture: Picture, run: Run, steps: slice, faded: bool) -> None:
+    """Some steps of every track. Faded ones are thin, which is also far quicker to draw."""
+    joined = slice(max(steps.start - 1, 0), steps.stop)
+    own, time = run.recording.device_track, run.recording.time[joined]
+    if own and len(time) and DEVICE not in picture.hidden:
+        first, last = np.searchsorted(own.time, time[[0, -1]])
+        sketch.line(own.position[first : last + 1], hairline(track_style(DEVICE, picture.theme)))
+    for name, track in run.tracks.items():
+        style = track_style(name, picture.theme)
+        if name in picture.hidden:
+            continue
+        if not style.width:
+            sketch.markers(track.position[steps], replace(style, opacity=0.45) if faded else style)
+        else:
+            sketch.line(track.position[joined], hairline(style) if faded else style)
+        if style.width and style.marker and len(run.filters) > 1:
+            marked = _marked_steps(steps, len(track), run.filters.index(name))
+            sketch.markers(track.position[marked], replace(style, size=6))
+    if OUTLIERS not in picture.hidden:
+        sketch.markers(_outlier_positions(run, steps), replace(OUTLIER, size=5 if faded else 7))
+
+
+def _marked_steps(steps: slice, total: int, number: int) -> slice:
+    spacing = max(total // 14, 8)
+    offset = (number * spacing // 4 - steps.start) % spacing
+    return slice(steps.start + offset, steps.stop, spacing)
+
+
+def _outlier_positions(run: Run, steps: slice) -> Floats:
+    """Where the filter was when it rejected a range."""
+    return run.leading.position[steps][run.rejected_steps[steps]]
+
+
+def paint_signals(sketch: Sketch, picture: Picture, run: Run, step: int) -> None:
+    """Range circles and links."""
+    if CIRCLES not in picture.hidden:
+        _paint_circles(sketch, picture, run, step)
+    true = run.recording.true_position
+    if shows_links(picture) and LINKS not in picture.hidden and true is not None:
+        antennas = run.recording.antennas
+        excess = link_excess(run.scenario, antennas, true[step : step + 1])[:, 0]
+        kinds = (excess > 0).astype(int) + np.isinf(excess)
+        for antenna, kind in zip(antennas, kinds, strict=True):
+            sketch.line([antenna[:2], true[step]], list(LINK_STYLES.values())[kind])
+
+
+def shows_links(picture: Picture) -> bool:
+    scenario, is_simulated = picture.scenario, picture.run and picture.run.recording.simulated
+    return bool(is_simulated and (scenario.walls or scenario.ranging.max_range))
+
+
+def _paint_circles(sketch: Sketch, picture: Picture, run: Run, step: int) -> None:
+    recording, weights = run.recording, run.leading.weights
+    ranges, last = recording.ranges, recording.bounds[step + 1]
+    first = int(np.searchsorted(ranges.time, recording.time[step] - recording.max_age))
+    newest = {int(ranges.antenna[i]): i for i in range(max(first, last - 256), last)}
+    for antenna, i in newest.items():
+        x, y, z = recording.antennas[antenna]
+        on_floor = np.sqrt(max(ranges.metres[i] ** 2 - (z - run.scenario.tag_height) ** 2, 0))
+        style = Style(OUTLIER.colour, 1) if weights[i] < 0.5 else circle_style(picture)
+        sketch.circle((x, y), on_floor, style)
+
+
+def paint_tag(sketch: Sketch, picture: Picture, run: Run, step: int) -> None:
+    """The cloud, the ellipses, and the tag on each track."""
+    theme, cloud = picture.theme, picture.cloud
+    if cloud and isinstance(cloud.step, ParticleStep) and CLOUD not in picture.hidden:
+        sketch.markers(particles_shown(cloud.step), cloud_style(picture, cloud.name))
+    shown = [name for name in run.filters if name not in picture.hidden]
+    for name in shown if ELLIPSE not in picture.hidden else ():
+        track = run.tracks[name]
+        sketch.ellipse(
+            track.position[step], track.covariance_at(step), ellipse_style(picture, name)
+        )
+    if run.recording.true_position is not None and TRUE not in picture.hidden:
+        sketch.marker(run.recording.true_position[step], Style(theme.text, size=8), theme.paper)
+    for name in shown:
+        style = replace(track_style(name, theme), size=9)
+        sketch.marker(run.tracks[name].position[step], style, theme.paper)
+
+
+def particles_shown(step: ParticleStep) -> Floats:
+    # An odd stride, because mirror twins alternate.
+    return step.positions[:: len(step.positions) // _MOST_PARTICLES_SHOWN | 1]

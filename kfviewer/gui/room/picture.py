@@ -1,0 +1,60 @@
+"""Everything that the room plot shows at one moment."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from kfviewer.analysis.accuracy import AccuracyMap
+from kfviewer.analysis.inspection import Inspection
+from kfviewer.analysis.run import Run
+from kfviewer.estimation.ranges import Floats
+from kfviewer.gui.theme import LIGHT, Theme
+from kfviewer.scene.scenario import Point, Scenario
+
+MapView = Literal["bound", "gdop", "heard"]
+ELLIPSE, CIRCLES, LINKS, CLOUD = "ellipse", "circles", "links", "cloud"
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    scenario: Scenario = field(default_factory=Scenario)
+    run: Run | None = None
+    index: int = 0
+    """The step at which the tag is shown."""
+    whole_run: bool = False
+    """Whether the tracks go on past that step."""
+    hidden: frozenset[str] = frozenset()
+    theme: Theme = LIGHT
+    accuracy: AccuracyMap | None = None
+    map_view: MapView = "bound"
+    cloud: Inspection | None = None
+    inspection: Inspection | None = None
+    stage: int = 0
+    focus: str = ""
+    """The filter that the consistency plots and the inspector are about."""
+    handles: bool = False
+    """Whether to mark the points that can be dragged."""
+    selected: str = ""
+    stroke: tuple[Point, ...] = ()
+    """A line that is being drawn."""
+
+    @property
+    def step(self) -> int | None:
+        """`index`, within the run; None if there is no run to show."""
+        steps = len(self.run.recording.time) if self.run else 0
+        return min(self.index, steps - 1) if steps else None
+
+    def extent(self) -> Floats:
+        """The corners (2, 2) of the room, its contents, and real tracks less their wild points."""
+        scenario, run = self.scenario, self.run
+        points = [np.array(scenario.room.corners), scenario.path.curve.vertices]
+        points.append(np.array([(a.x, a.y) for a in scenario.antennas]))
+        points.append(np.array([end for wall in scenario.walls for end in (wall.start, wall.end)]))
+        if run and not run.recording.simulated:
+            tracks = [run.tracks[name].position for name in run.filters or run.tracks]
+            tracks += [run.recording.truth.position] if run.recording.truth else []
+            known = [track[np.isfinite(track[:, 0])] for track in tracks]
+            points += [np.quantile(track, [0.002, 0.998], axis=0) for track in known if len(track)]
+        everything = np.vstack([part.reshape(-1, 2) for part in points])
+        return np.array([everything.min(axis=0), everything.max(axis=0)])

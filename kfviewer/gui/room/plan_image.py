@@ -1,0 +1,80 @@
+"""Floor plan images."""
+
+import base64
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from PySide6.QtCore import QBuffer, QByteArray, Qt
+from PySide6.QtGui import QImage, QImageReader
+
+from kfviewer.errors import InputError
+from kfviewer.files import read_bytes
+from kfviewer.limits import MAX_IMAGE_BYTES, MAX_IMAGE_PIXELS
+from kfviewer.scene.scenario import FloorPlan, Point, Room, Scenario
+
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg")
+_LONGEST_SHOWN = 2400
+"""Pixels. A larger image is scaled down once, and not at every redraw."""
+
+
+class Decoded(NamedTuple):
+    image: QImage
+    width: int
+    height: int
+    """Of the original, in pixels."""
+
+
+def import_plan(path: Path, room: Room) -> FloorPlan:
+    """The image as a floor plan that just fits in the room."""
+    text = base64.b64encode(read_bytes(path, MAX_IMAGE_BYTES)).decode()
+    try:
+        _, width, height = decode(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    scale = min(room.width / width, room.depth / height)
+    return FloorPlan(image=text, x=room.x, y=room.y, metres_per_pixel=scale)
+
+
+@lru_cache(maxsize=2)
+def decode(text: str) -> Decoded:
+    buffer = QBuffer()
+    buffer.setData(QByteArray.fromBase64(text.encode(errors="replace")))
+    reader = QImageReader(buffer)
+    if reader.format().data() not in (b"png", b"jpeg"):
+        raise InputError("this is not a PNG or JPEG image.")
+    size = reader.size()
+    if size.width() * size.height() > MAX_IMAGE_PIXELS:
+        raise InputError(
+            f"the image has {size.width()} × {size.height()} pixels, and the limit is "
+            f"{MAX_IMAGE_PIXELS // 10**6} million. Scale it down."
+        )
+    reader.setAutoTransform(True)  # photographs are often stored on their side
+    image = reader.read()
+    if image.isNull():
+        raise InputError("the image is damaged or cut short.")
+    return Decoded(_for_display(image), image.width(), image.height())
+
+
+def _for_display(image: QImage) -> QImage:
+    if max(image.width(), image.height()) > _LONGEST_SHOWN:
+        keep, smooth = (
+            Qt.AspectRatioMode.KeepAspectRatio,
+            Qt.TransformationMode.SmoothTransformation,
+        )
+        image = image.scaled(_LONGEST_SHOWN, _LONGEST_SHOWN, keep, smooth)
+    return image.convertToFormat(QImage.Format.Format_ARGB32_Premultiplied)
+
+
+def far_corner(plan: FloorPlan) -> Point:
+    _, width, height = decode(plan.image)
+    return plan.x + width * plan.metres_per_pixel, plan.y + height * plan.metres_per_pixel
+
+
+def check_plan(scenario: Scenario, path: Path | str) -> None:
+    """Refuse a scenario whose image cannot be shown."""
+    try:
+        if scenario.floor_plan:
+            decode(scenario.floor_plan.image)
+    except InputError as error:
+        raise InputError(f"{path}: floor_plan.image: {error}") from error

@@ -1,0 +1,139 @@
+"""The room as a plot, for the screen and for export."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kfviewer.analysis.metrics import DEVICE
+from kfviewer.analysis.run import track_label
+from kfviewer.gui.charts.builders import OUTLIERS
+from kfviewer.gui.drawing.legend import Entry
+from kfviewer.gui.drawing.plot import Plot
+from kfviewer.gui.drawing.sketch import Sketch
+from kfviewer.gui.room import paint_room, paint_tracks
+from kfviewer.gui.room.map_colours import UNCOVERED, ColourBar, scale_of
+from kfviewer.gui.room.paint_step import paint_step, step_extent, step_legend
+from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
+from kfviewer.gui.theme import OUTLIER, TRUE, track_style
+
+TRAIL = 100
+"""Steps behind the tag that are drawn bold at every frame. Older ones join the backdrop."""
+_BATCH = 10
+_BOLD_IN_PRINT = 3000
+_MARGIN = 24
+"""Pixels around what is fitted, for the antennas' names."""
+_BACKDROP_FIELDS = ("scenario", "run", "accuracy", "hidden", "theme", "map_view", "whole_run")
+
+
+class RoomPlot(Plot):
+    def __init__(self, for_print: bool = False) -> None:
+        super().__init__(for_print)
+        self.picture = Picture()
+        self._colour_bar = ColourBar()
+        self._painted_to = 0
+        self.grid.addItem(self._colour_bar, 1, 2)
+        self.box.setAspectLocked(True)
+
+    def show_picture(self, picture: Picture) -> None:
+        old, self.picture = self.picture, picture
+        self.set_labels("x (m)", "y (m)", picture.theme)
+        self.legend.show_entries(_legend(picture), picture.theme)
+        scale = scale_of(picture.accuracy, picture.map_view) if picture.accuracy else None
+        self._colour_bar.show_scale(scale, picture.theme)
+        is_new = any(getattr(old, name) is not getattr(picture, name) for name in _BACKDROP_FIELDS)
+        self.redraw(is_new or self._history_end() < self._painted_to)
+
+    def fit(self) -> None:
+        """Show the step under inspection, or else everything."""
+        extent = step_extent(self.picture.inspection) if self.picture.inspection else None
+        extent = self.picture.extent() if extent is None else extent
+        frame, size = self.frame, np.maximum(extent[1] - extent[0], 0.01)
+        room = np.maximum(np.array([frame.width, frame.height]) - 2 * _MARGIN, 20)
+        half = (size / room).max() * np.array([frame.width, frame.height]) / 2
+        low, high = extent.mean(axis=0) - half, extent.mean(axis=0) + half
+        self.box.setRange(xRange=(low[0], high[0]), yRange=(low[1], high[1]), padding=0)
+
+    def paint_backdrop(self, sketch: Sketch) -> None:
+        paint_room.paint_floor(sketch, self.picture)
+        spacing = min(self.tick_spacings(sketch.frame))
+        self.paint_grid(sketch, (spacing, spacing))
+        paint_room.paint_map(sketch, self.picture)
+        paint_room.paint_walls(sketch, self.picture)
+        paint_room.paint_path(sketch, self.picture)
+        self._painted_to = 0
+        self.extend_backdrop(sketch)
+
+    def backdrop_is_behind(self) -> bool:
+        return self._history_end() > self._painted_to
+
+    def extend_backdrop(self, sketch: Sketch) -> None:
+        run, steps = self.picture.run, slice(self._painted_to, self._history_end())
+        if run and steps.stop:
+            faded = not self.for_print or steps.stop > _BOLD_IN_PRINT
+            paint_tracks.paint_stretch(sketch, self.picture, run, steps, faded)
+        if self.for_print:  # the truth is what the rest is compared with, so it goes on top
+            paint_room.paint_path(sketch, self.picture)
+        self._painted_to = steps.stop
+
+    def paint_foreground(self, sketch: Sketch) -> None:
+        picture, run, step = self.picture, self.picture.run, self.picture.step
+        if picture.inspection:
+            paint_step(sketch, picture, picture.inspection)
+        elif run and step is not None:
+            paint_tracks.paint_signals(sketch, picture, run, step)
+            if not self.for_print:
+                trail = slice(self._trail_start(step), step + 1)
+                paint_tracks.paint_stretch(sketch, picture, run, trail, faded=False)
+            paint_tracks.paint_tag(sketch, picture, run, step)
+        if picture.handles:
+            paint_room.paint_handles(sketch, picture)
+        paint_room.paint_antennas(sketch, picture)
+
+    def _trail_start(self, step: int) -> int:
+        lines = len(self.picture.run.tracks) if self.picture.run else 1
+        return max(step - TRAIL * 3 // max(lines, 3), 0)
+
+    def _history_end(self) -> int:
+        picture, step = self.picture, self.picture.step
+        if picture.run is None or step is None or picture.inspection:
+            return 0
+        if picture.whole_run:
+            return len(picture.run.recording.time)
+        # In batches, overlapping the trail a little, so that most frames add nothing.
+        return step + 1 if self.for_print else -(-self._trail_start(step) // _BATCH) * _BATCH
+
+
+def _legend(picture: Picture) -> list[Entry]:
+    if picture.inspection:
+        return step_legend(picture, picture.inspection)
+    entries = _track_entries(picture) + _overlay_entries(picture)
+    if picture.accuracy and picture.map_view != "heard":
+        entries.append(Entry("Not covered", UNCOVERED))
+    marked = [entry._replace(hidden=entry.key in picture.hidden) for entry in entries]
+    return marked if picture.handles else [entry for entry in marked if not entry.hidden]
+
+
+def _track_entries(picture: Picture) -> list[Entry]:
+    run, theme = picture.run, picture.theme
+    has_truth = run.recording.truth if run else picture.scenario.path.points
+    names = [TRUE] * bool(has_truth) + list(run.tracks if run else ())
+    names += [DEVICE] if run and run.recording.device_track else []
+    entries = [Entry(track_label(name), track_style(name, theme), name) for name in names]
+    return [Entry("Antenna", replace(paint_room.antenna_style(theme), size=9)), *entries]
+
+
+def _overlay_entries(picture: Picture) -> list[Entry]:
+    if (run := picture.run) is None:
+        return []
+    entries = [Entry("Range", paint_tracks.circle_style(picture), CIRCLES)]
+    if run.filters:
+        style = paint_tracks.ellipse_style(picture, run.filters[0])
+        entries.insert(0, Entry("95 % ellipse", style, ELLIPSE))
+    if picture.cloud:
+        style = replace(paint_tracks.cloud_style(picture, picture.cloud.name), size=4)
+        entries.append(Entry("Cloud", style, CLOUD))
+    if paint_tracks.shows_links(picture):
+        entries += [Entry(*pair, LINKS) for pair in paint_tracks.LINK_STYLES.items()]
+    if run.rejected_steps.any():
+        entries.append(Entry("Outlier", OUTLIER, OUTLIERS))
+    return entries

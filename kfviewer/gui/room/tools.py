@@ -1,0 +1,226 @@
+"""What the mouse does on the canvas with each tool."""
+
+import math
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from kfviewer.gui.room import hits
+from kfviewer.gui.workspace import Workspace
+from kfviewer.scene import edits
+from kfviewer.scene.scenario import Point, Scenario, Wall
+from kfviewer.sources.placed_log import unplaced
+
+
+class Pointer(NamedTuple):
+    at: Point
+    reach: float
+    """`hits.REACH`, in metres at the present zoom."""
+    grid: float
+    """The step to round to: the snapping grid's, or else about a pixel."""
+    shift: bool = False
+
+    @property
+    def snapped(self) -> Point:
+        return hits.rounded(self.at, self.grid)
+
+
+class Tool:
+    """A press on something it can move drags that. Subclasses say what a free press does."""
+
+    label: ClassVar[str]
+    shortcut: ClassVar[str]
+    hint: ClassVar[str]
+    pans: ClassVar[bool] = False
+    """Whether a drag on nothing moves the view."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, self.document = workspace, workspace.document
+        self.stroke: list[Point] = []
+        """What is being drawn, and is not yet in the scenario."""
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.document.scenario
+
+    def grip_at(self, pointer: Pointer) -> str:
+        """The dotted key of what a press here would drag."""
+        return ""
+
+    def click(self, pointer: Pointer) -> None:
+        """A press and release on nothing."""
+
+    def click_grip(self, key: str) -> None:
+        """A press and release on something."""
+
+    def hover(self, pointer: Pointer) -> None:
+        """A move with no button down."""
+
+    def draw(self, start: Pointer, pointer: Pointer) -> None:
+        """A drag from nothing."""
+
+    def finish_drawing(self, pointer: Pointer) -> None:
+        """The end of that drag."""
+
+    def _waypoint_at(self, pointer: Pointer) -> str:
+        if not self.document.is_simulated:
+            return ""
+        return hits.waypoint_at(self.scenario, pointer.at, pointer.reach)
+
+    def _select(self, key: str) -> None:
+        self.workspace.display.set(selected=key)
+
+    def insert_waypoint(self, pointer: Pointer) -> bool:
+        """Add a waypoint if the mouse is on the path."""
+        leg = hits.leg_at(self.scenario, pointer.at, pointer.reach)
+        if leg is None or not self.document.is_simulated:
+            return False
+        self._add_waypoint(leg + 1, pointer)
+        return True
+
+    def _add_waypoint(self, index: int, pointer: Pointer) -> None:
+        points = edits.spliced(self.scenario.path.points, index, 0, pointer.snapped)
+        if self.document.set("Add waypoint", "path.points", points):
+            self._select(f"path.points.{index}")
+
+
+class SelectTool(Tool):
+    label, shortcut, pans = "Select", "V", True
+    hint = "Drag an antenna, waypoint or wall; drag the floor to pan; scroll to zoom."
+
+    def grip_at(self, pointer: Pointer) -> str:
+        place = self.scenario, pointer.at, pointer.reach
+        return hits.antenna_at(*place) or self._waypoint_at(pointer) or hits.wall_at(*place)
+
+    def click(self, pointer: Pointer) -> None:
+        self._select("")
+
+
+class AntennaTool(Tool):
+    label, shortcut, pans = "Antenna", "A", True
+    hint = "Click to add an antenna; drag one to move it; double-click one to rename it."
+
+    def grip_at(self, pointer: Pointer) -> str:
+        return hits.antenna_at(self.scenario, pointer.at, pointer.reach)
+
+    def click(self, pointer: Pointer) -> None:
+        add_antenna(self.workspace, pointer.snapped)
+
+
+class PathTool(Tool):
+    label, shortcut = "Path", "P"
+    hint = (
+        "Drag to draw a new path (Shift adds to it). Click to add a waypoint, on the line to "
+        "insert one, on the first to close the path."
+    )
+
+    def grip_at(self, pointer: Pointer) -> str:
+        return "" if pointer.shift else self._waypoint_at(pointer)
+
+    def click(self, pointer: Pointer) -> None:
+        if self._may_edit() and not self.insert_waypoint(pointer):
+            self._add_waypoint(len(self.scenario.path.points), pointer)
+
+    def click_grip(self, key: str) -> None:
+        if key == "path.points.0" and len(self.scenario.path.points) > 2:
+            self.document.set("Close path", "path.closed", True)
+
+    def draw(self, start: Pointer, pointer: Pointer) -> None:
+        self.stroke = self.stroke or [start.at]
+        self.stroke.append(pointer.at)
+
+    def finish_drawing(self, pointer: Pointer) -> None:
+        stroke, self.stroke, path = np.array(self.stroke), [], self.scenario.path
+        # A click that slips a little must not replace the path.
+        if np.ptp(stroke, axis=0).max() < 1.5 * pointer.reach:
+            self.click(pointer)
+        elif self._may_edit():
+            points = path.points * pointer.shift + edits.simplified(stroke, pointer.reach / 2.5)
+            drawn = {"points": points, "smooth": path.smooth or not pointer.shift, "closed": False}
+            self._select("")
+            self.document.edit("Draw path", lambda s: s.changed(path=s.path.changed(**drawn)))
+
+    def _may_edit(self) -> bool:
+        if not self.document.is_simulated:
+            self.workspace.told.emit("Real ranges have no path to draw: see Tools > Simulate This.")
+        return self.document.is_simulated
+
+
+class TwoPointTool(Tool):
+    """Takes two points, by a drag or by two clicks."""
+
+    def click(self, pointer: Pointer) -> None:
+        if self.stroke:
+            self.finish_drawing(pointer)
+        else:
+            self.stroke = [self._point(pointer, pointer.snapped)]
+
+    def hover(self, pointer: Pointer) -> None:
+        if self.stroke:
+            self.stroke = [self.stroke[0], self._point(pointer, self.stroke[0])]
+
+    def draw(self, start: Pointer, pointer: Pointer) -> None:
+        self.stroke = self.stroke or [self._point(start, start.snapped)]
+        self.hover(pointer)
+
+    def finish_drawing(self, pointer: Pointer) -> None:
+        start, self.stroke = self.stroke[0], []
+        self._take(start, self._point(pointer, start))
+
+    def _point(self, pointer: Pointer, other: Point) -> Point:
+        return pointer.at
+
+    def _take(self, start: Point, end: Point) -> None:
+        raise NotImplementedError
+
+
+class WallTool(TwoPointTool):
+    label, shortcut = "Wall", "W"
+    hint = "Drag, or click both ends, to draw a wall. Its material is set on the Plan tab."
+
+    def _point(self, pointer: Pointer, other: Point) -> Point:
+        return hits.wall_snap(self.scenario, pointer.snapped, pointer.reach, "", other)
+
+    def _take(self, start: Point, end: Point) -> None:
+        add_wall(self.workspace, start, end)
+
+
+class ScaleTool(TwoPointTool):
+    label, shortcut = "Scale", ""
+    hint = "Click two points on the floor plan whose distance you know."
+
+    def _take(self, start: Point, end: Point) -> None:
+        if start == end:
+            self.workspace.told.emit("Click two different points to set the scale.")
+        else:
+            self.workspace.display.set(tool="select")
+            self.workspace.measured.emit(math.dist(start, end))
+
+
+TOOLS: dict[str, type[Tool]] = {
+    "select": SelectTool,
+    "antenna": AntennaTool,
+    "path": PathTool,
+    "wall": WallTool,
+    "scale": ScaleTool,
+}
+
+
+def add_antenna(workspace: Workspace, point: Point) -> None:
+    """It takes the name of the first antenna in the ranges that has no position yet."""
+    document = workspace.document
+    log = document.measurements.log if document.measurements else None
+    name = next(iter(unplaced(log.names, document.scenario)), None) if log else None
+    if document.edit("Add antenna", lambda scenario: edits.with_antenna(scenario, point, name)):
+        workspace.display.set(selected=f"antennas.{len(document.scenario.antennas) - 1}")
+
+
+def add_wall(workspace: Workspace, start: Point, end: Point) -> None:
+    excess, document = workspace.display.options.new_wall_excess, workspace.document
+
+    def add(scenario: Scenario) -> Scenario:
+        wall = Wall(start=start, end=end, blocks=excess is None, excess=excess or 0.0)
+        return scenario.changed(walls=(*scenario.walls, wall))
+
+    if document.edit("Add wall", add):
+        workspace.display.set(selected="")

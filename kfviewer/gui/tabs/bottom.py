@@ -1,0 +1,45 @@
+"""The tabs together."""
+
+from collections.abc import Mapping
+from typing import cast
+
+from PySide6.QtCore import QSize
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QTabWidget
+
+from kfviewer.gui.tabs.consistency import ConsistencyTab
+from kfviewer.gui.tabs.error import ErrorTab
+from kfviewer.gui.tabs.monte_carlo import MonteCarloTab
+from kfviewer.gui.tabs.ranges import RangesTab
+from kfviewer.gui.tabs.step import StepTab
+from kfviewer.gui.tabs.tab import Tab
+from kfviewer.gui.workspace import Workspace
+
+
+class BottomTabs(QTabWidget):
+    def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
+        super().__init__(documentMode=True)
+        self.error = ErrorTab(workspace)
+        self.consistency = ConsistencyTab(workspace, actions["tune"])
+        self.ranges = RangesTab(workspace, actions["simulate"])
+        self.step = StepTab(workspace)
+        self.monte_carlo = MonteCarloTab(workspace, actions["monte_carlo"])
+        self.addTab(self.error, "Error")
+        self.addTab(self.consistency, "Consistency")
+        self.addTab(self.ranges, "Ranges")
+        self.addTab(self.step, "Step")
+        self.addTab(self.monte_carlo, "Monte Carlo")
+        self.currentChanged.connect(self._make_room)
+        workspace.monte_carlo_changed.connect(lambda: self.setCurrentWidget(self.monte_carlo))
+        self._make_room()
+
+    @property
+    def figure(self) -> str:
+        return cast(Tab, self.currentWidget()).figure
+
+    def sizeHint(self) -> QSize:
+        return self.minimumSize()
+
+    def _make_room(self) -> None:
+        """The error plot leaves the most to the canvas; the others need more height."""
+        self.setMinimumHeight(170 if self.currentWidget() is self.error else 232)

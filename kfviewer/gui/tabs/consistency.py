@@ -1,0 +1,53 @@
+"""Whether the filter's confidence is justified."""
+
+from PySide6.QtGui import QAction
+
+from kfviewer.analysis.consistency import Verdict, verdict
+from kfviewer.analysis.run import Run
+from kfviewer.gui.charts.builders import consistency_charts
+from kfviewer.gui.charts.chart import Chart
+from kfviewer.gui.engine import Derived
+from kfviewer.gui.panels.layout import button_for, plain_label, row
+from kfviewer.gui.tabs.tab import ChartRow, FilterChoice, Tab
+from kfviewer.gui.theme import Theme
+from kfviewer.gui.workspace import Workspace
+from kfviewer.progress import Progress
+
+
+class ConsistencyTab(Tab):
+    figure = "consistency"
+
+    def __init__(self, workspace: Workspace, tune: QAction) -> None:
+        super().__init__(workspace)
+        self.verdict, self.charts = plain_label(), ChartRow(workspace)
+        self._choice = FilterChoice(workspace)
+        self._plots: Derived[list[Chart]] = Derived(workspace.engine, "consistency")
+        self._verdict: Derived[Verdict] = Derived(workspace.engine, "verdict")
+        self.add_header(row(self._choice, self.verdict, button_for(tune), stretched=1))
+        self.column.addWidget(self.charts, 1)
+        self._plots.changed.connect(self._show_charts)
+        self._verdict.changed.connect(self._show_verdict)
+
+    def refresh(self) -> None:
+        run, name = self.workspace.run, self.workspace.focus
+        self._choice.refresh()
+        if run and name:
+            self._plots.request(_charts, run, name, self.workspace.display.options.theme)
+            self._verdict.request(verdict, run, name)
+        else:
+            self._plots.clear()
+            self._verdict.clear()
+            self._show_charts()
+
+    def _show_charts(self) -> None:
+        if self._plots.value:
+            self.charts.show_charts(self._plots.value)
+        else:
+            self.charts.show_note("Tick a filter to check it.")
+
+    def _show_verdict(self) -> None:
+        self.verdict.setText(self._verdict.value.text if self._verdict.value else "")
+
+
+def _charts(run: Run, name: str, theme: Theme, _: Progress) -> list[Chart]:
+    return consistency_charts(run, name, theme)

@@ -1,0 +1,19 @@
+"""Error against time."""
+
+from kfviewer.gui.charts.builders import error_chart
+from kfviewer.gui.tabs.tab import ChartRow, Tab
+from kfviewer.gui.workspace import Workspace
+
+
+class ErrorTab(Tab):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.charts = ChartRow(workspace)
+        self.column.addWidget(self.charts)
+
+    def refresh(self) -> None:
+        run, options = self.workspace.run, self.workspace.display.options
+        if run:
+            self.charts.show_charts([error_chart(run, options.theme, options.hidden)])
+        else:
+            self.charts.show_note("")

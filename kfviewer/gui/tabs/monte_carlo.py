@@ -1,0 +1,45 @@
+"""The same scenario on fresh noise, many times."""
+
+from PySide6.QtGui import QAction
+
+from kfviewer.gui.charts.builders import monte_carlo_charts
+from kfviewer.gui.charts.chart import Chart
+from kfviewer.gui.panels.figure_table import FigureTable, Row, figure, score_rows
+from kfviewer.gui.panels.layout import button_for, column, plain_label, row
+from kfviewer.gui.tabs.tab import ChartRow, Tab
+from kfviewer.gui.workspace import Workspace
+
+_INVITATION = "One run can be lucky. Repeat it on fresh noise to compare filters fairly."
+
+
+class MonteCarloTab(Tab):
+    figure = "monte-carlo"
+
+    def __init__(self, workspace: Workspace, start: QAction) -> None:
+        super().__init__(workspace)
+        self.charts, self.table = ChartRow(workspace), FigureTable("Monte Carlo results")
+        self._status = plain_label()
+        self.table.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 44))
+        controls = row(self._status, button_for(start, "Run…"), stretched=0)
+        self.column.addWidget(row(self.charts, column(self.table, controls), stretched=0))
+        self._shown: object = None
+        workspace.monte_carlo_changed.connect(self.refresh_if_shown)
+
+    def refresh(self) -> None:
+        result, theme = self.workspace.monte_carlo, self.workspace.display.options.theme
+        is_old = result is not None and result.scenario != self.workspace.document.scenario
+        outdated = ", before the last edit" if is_old else ""
+        self._status.setText(f"{result.runs} runs{outdated}" if result else "")
+        if self._shown == (result, theme):
+            return
+        self._shown = result, theme
+        if result is None:
+            self.charts.show_charts([Chart("Error (m)", "Share below (%)", note=_INVITATION)])
+            self.table.show_rows([])
+            return
+        self.charts.show_charts(monte_carlo_charts(result, theme))
+        bounds = [
+            Row(f"Bound of a {name}", theme.text, (figure(bound), "", "", ""))
+            for name, bound in result.rms_bounds.items()
+        ]
+        self.table.show_rows(score_rows(result.scores, theme) + bounds)

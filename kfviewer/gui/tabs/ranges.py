@@ -1,0 +1,64 @@
+"""Each antenna's ranges, residuals and figures."""
+
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QTableWidget
+
+from kfviewer.analysis.diagnosis import AntennaReport, Diagnosis, diagnose
+from kfviewer.gui.charts.builders import range_charts
+from kfviewer.gui.charts.chart import Chart
+from kfviewer.gui.engine import Derived
+from kfviewer.gui.panels.figure_table import FigureTable, Row, figure
+from kfviewer.gui.panels.layout import button_for, column, row
+from kfviewer.gui.tabs.tab import ChartRow, Tab
+from kfviewer.gui.theme import numbered_style
+from kfviewer.gui.workspace import Workspace
+from kfviewer.progress import Progress
+
+
+class RangesTab(Tab):
+    figure = "ranges"
+
+    def __init__(self, workspace: Workspace, simulate: QAction) -> None:
+        super().__init__(workspace)
+        self.charts = ChartRow(workspace)
+        titles = ("Antenna", "Hz", "Bias (m)", "Noise (m)", "Rejected")
+        self.table = FigureTable("Antenna figures", titles)
+        self.table.setToolTip(
+            "Judged against the self-calibrating EKF. Select rows to plot only those."
+        )
+        self.table.setSelectionMode(QTableWidget.SelectionMode.MultiSelection)
+        self.table.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 45))
+        self._plots: Derived[list[Chart]] = Derived(workspace.engine, "ranges")
+        self.column.addWidget(
+            row(self.charts, column(self.table, button_for(simulate)), stretched=0)
+        )
+        self.table.itemSelectionChanged.connect(self.refresh_if_shown)
+        workspace.diagnosis.changed.connect(self.refresh_if_shown)
+        self._plots.changed.connect(self._show_charts)
+
+    def refresh(self) -> None:
+        if run := self.workspace.run:
+            self.workspace.diagnosis.request(diagnose, run)
+        diagnosis = self.workspace.diagnosis.value
+        reports = diagnosis.antennas if diagnosis else []
+        self.table.show_rows([_row(index, report) for index, report in enumerate(reports)])
+        if diagnosis:
+            chosen = {index.row() for index in self.table.selectedIndexes()}
+            self._plots.request(_charts, diagnosis, chosen)
+        self._show_charts()
+
+    def _show_charts(self) -> None:
+        if self._plots.value:
+            self.charts.show_charts(self._plots.value)
+        else:
+            self.charts.show_note("")
+
+
+def _charts(diagnosis: Diagnosis, chosen: set[int], _: Progress) -> list[Chart]:
+    return range_charts(diagnosis, chosen)
+
+
+def _row(index: int, report: AntennaReport) -> Row:
+    rate, bias = figure(report.rate, ".1f"), figure(report.bias, "+.3f")
+    cells = rate, bias, figure(report.noise), figure(report.rejected, ".1%")
+    return Row(report.name, numbered_style(index).colour, cells)

@@ -1,0 +1,91 @@
+"""One step of a filter in equations, numbers and plain sentences."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kfviewer.analysis.inspection import Inspection, Update, update_of
+from kfviewer.estimation.explanation import RESAMPLE_BELOW, KalmanStep, ParticleStep
+from kfviewer.estimation.ranges import Floats
+from kfviewer.gui.room.paint_step import MEASURE, PREDICT
+
+
+class Card(NamedTuple):
+    formula: str
+    value: Floats | float
+    sentence: str
+
+
+def cards(inspection: Inspection, stage: int) -> list[Card] | str:
+    """The cards of one stage, or why there are none. Equation numbers are the paper's."""
+    step = inspection.step
+    if step is None:
+        return "The filter starts from its first fix. Step on to see it predict and update."
+    if isinstance(step, ParticleStep):
+        return _particle_cards(inspection, step, stage)
+    if stage == PREDICT:
+        return _predict_cards(step)
+    if step.restarted:
+        return "The filter had lost the tag, and started again here from a fresh fix."
+    return _update_cards(inspection, step, stage)
+
+
+def _predict_cards(step: KalmanStep) -> list[Card]:
+    mean, covariance = step.previous
+    return [
+        Card("X_k−1", mean, "Before: x, y, then their rates."),
+        Card("P_k−1", covariance, "How unsure the filter was of that."),
+        Card("X_k^− = A X_k−1 + B U_k", step.predicted[0], "(5) The tag carries on; U is zero."),
+        Card("P_k^− = A P_k−1 A^T + Q", step.predicted[1], "(6) It may have turned: doubt grows."),
+    ]
+
+
+def _update_cards(inspection: Inspection, step: KalmanStep, stage: int) -> list[Card] | str:
+    if (update := update_of(step)) is None:
+        return "Nothing usable was measured, so the filter coasts on its prediction."
+    if stage == MEASURE:
+        return _measure_cards(inspection, step, update)
+    return [
+        Card("K_k = P_k^− H^T S_k^−1", update.K, "(9) The gain: how far to follow the surprise."),
+        Card("X_k = X_k^− + K_k V_k", step.updated[0], "(10) The estimate moves towards it."),
+        Card(
+            "P_k = P_k^− − K_k S_k K_k^T", step.updated[1], "(11) Having measured, doubt shrinks."
+        ),
+    ]
+
+
+def _measure_cards(inspection: Inspection, step: KalmanStep, update: Update) -> list[Card]:
+    used, antennas = step.measurement.antennas, inspection.run.scenario.antennas
+    measured, innovation, slopes = "The measured position.", "H X_k^−", ""
+    if used is not None:
+        measured = f"The ranges from {', '.join(antennas[index].name for index in used[:4])}."
+        innovation, slopes = "h ( X_k^− )", ", with H the ranges' slopes"
+    return [
+        Card("Y_k", step.measurement.Y, measured),
+        Card(f"V_k = Y_k − {innovation}", update.V, "(7) The surprise: measured less expected."),
+        Card("S_k = H P_k^− H^T + R", update.S, f"(8) How large a surprise is normal{slopes}."),
+        Card("N ( V_k ; 0 , S_k )", update.likelihood, "The likelihood of this measurement."),
+    ]
+
+
+def _particle_cards(inspection: Inspection, step: ParticleStep, stage: int) -> list[Card]:
+    count, track = len(step.weights), inspection.run.tracks[inspection.name]
+    if stage == PREDICT:
+        moved = "Each particle carries on, with a random push of its own. These are the first."
+        return [
+            Card("N", float(count), "The number of particles."),
+            Card("x_k^i = A x_k−1^i + w^i", step.positions[:5], moved),
+        ]
+    if stage == MEASURE:
+        verdict = "they are resampled" if step.resampled else "they are kept"
+        effective = f"How many really count. The limit is {RESAMPLE_BELOW:.0%} of N, so {verdict}."
+        weighed = "Particles that fit the ranges gain weight. These are the largest."
+        return [
+            Card("w_k^i ∝ w_k−1^i p ( Y_k | x_k^i )", np.sort(step.weights)[:-6:-1], weighed),
+            Card("N_eff = 1 / Σ ( w_k^i )^2", step.effective_size, effective),
+        ]
+    index = inspection.index
+    return [
+        Card("X_k = Σ w_k^i x_k^i", track.position[index], "The estimate is the weighted mean."),
+        Card("P_k", track.covariance_at(index), "The cloud's spread is its doubt."),
+    ]

@@ -1,0 +1,122 @@
+"""Just enough typesetting for the filter's equations: italics, stacked scripts and matrices."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, QSize, Qt
+from PySide6.QtGui import QFont, QFontMetricsF, QPainter, QPaintEvent, QPolygonF
+from PySide6.QtWidgets import QWidget
+
+from kfviewer.estimation.ranges import Floats
+
+_SYMBOL = re.compile(r"(?P<base>[^\s_^]+)(?:_(?P<below>[^\s^]+))?(?:\^(?P<above>\S+))?")
+_MOST_SHOWN = 4
+"""Rows or columns. A larger matrix shows its upper left corner."""
+_FORMULA_HEIGHT, _LINE = 28, 15
+
+
+class Symbol(NamedTuple):
+    base: str
+    below: str
+    above: str
+
+
+def _font(pixels: int, italic: bool = False) -> QFont:
+    font = QFont(["Cambria", "STIX Two Text", "Times New Roman", "DejaVu Serif"])
+    font.setStyleHint(QFont.StyleHint.Serif)
+    font.setPixelSize(pixels)
+    font.setItalic(italic)
+    return font
+
+
+def _font_for(text: str, pixels: int) -> QFont:
+    return _font(pixels, italic=text[:1].isalpha())
+
+
+def _width(text: str, pixels: int) -> float:
+    return QFontMetricsF(_font_for(text, pixels)).horizontalAdvance(text)
+
+
+def number_text(value: float) -> str:
+    """Three significant digits; positions keep their millimetres however large."""
+    is_plain = abs(value) >= 0.01 or abs(value) < 1e-12
+    text = (
+        f"{value + 0.0:.3f}"
+        if is_plain
+        else f"{value:.4f}"
+        if abs(value) >= 1e-3
+        else f"{value:.1e}"
+    )
+    return "0" if abs(value) < 1e-12 else text.replace("e-0", "e-").replace("-", "−")
+
+
+def cells_of(matrix: Floats) -> list[list[str]]:
+    table = matrix.reshape(len(matrix), -1)
+    cells = [[number_text(v) for v in row[:_MOST_SHOWN]] for row in table[:_MOST_SHOWN].tolist()]
+    if table.shape[1] > _MOST_SHOWN:
+        cells = [[*row, "⋯"] for row in cells]
+    return [*cells, ["⋮"] * len(cells[0])] if len(table) > _MOST_SHOWN else cells
+
+
+class Equation(QWidget):
+    """A formula such as "P_k^− = A P_k−1 A^T + Q", with its value beneath."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._symbols: list[Symbol] = []
+        self.cells: list[list[str]] = []
+
+    def show_equation(self, formula: str, value: Floats | float) -> None:
+        self._symbols = [Symbol(*match.groups("")) for match in _SYMBOL.finditer(formula)]
+        self.cells = cells_of(np.atleast_1d(value))
+        self.setAccessibleName(formula)
+        formula_width = sum(map(self._advance, self._symbols))
+        width = max(formula_width, sum(self._column_widths()) + 32)
+        self.setMinimumSize(QSize(int(width) + 2, _FORMULA_HEIGHT + _LINE * len(self.cells) + 6))
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(self.palette().text().color())
+            self._paint_formula(painter)
+            self._paint_value(painter)
+
+    def _advance(self, symbol: Symbol) -> float:
+        scripts = max(_width(symbol.below, 10), _width(symbol.above, 10) + 1)
+        return _width(symbol.base, 15) + scripts + 3
+
+    def _paint_formula(self, painter: QPainter) -> None:
+        left = 0.0
+        for symbol in self._symbols:
+            after = left + _width(symbol.base, 15)
+            for text, pixels, x, y in (
+                (symbol.base, 15, left, 18),
+                (symbol.below, 10, after, 22),
+                (symbol.above, 10, after + 1.5, 11),
+            ):
+                painter.setFont(_font_for(text, pixels))
+                painter.drawText(QPointF(x, y), text)
+            left += self._advance(symbol)
+
+    def _column_widths(self) -> list[float]:
+        return [
+            max(_width(cell, 12) for cell in cells) + 8 for cells in zip(*self.cells, strict=True)
+        ]
+
+    def _paint_value(self, painter: QPainter) -> None:
+        top, height, left = _FORMULA_HEIGHT + 2, _LINE * len(self.cells), 18.0
+        painter.setFont(_font(12))
+        painter.drawText(QRectF(0, top, left, height), Qt.AlignmentFlag.AlignVCenter, "=")
+        right = left
+        for column, width in enumerate(self._column_widths()):
+            for line, cells in enumerate(self.cells):
+                box = QRectF(right, top + line * _LINE, width, _LINE)
+                painter.drawText(box, Qt.AlignmentFlag.AlignRight, cells[column])
+            right += width
+        if self.cells and len(self.cells) * len(self.cells[0]) > 1:
+            for x, serif in ((left + 0.5, 4), (round(right) + 7.5, -4)):
+                upper, lower = top - 1.5, top + height + 1.5
+                corners = ((x + serif, upper), (x, upper), (x, lower), (x + serif, lower))
+                painter.drawPolyline(QPolygonF([QPointF(*corner) for corner in corners]))

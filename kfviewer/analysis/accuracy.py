@@ -1,13 +1,15 @@
 """What accuracy a layout of antennas allows, over the floor or along the path."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from kfviewer.estimation.ranges import Floats
 from kfviewer.estimation.settings import SMALLEST_SIGMA
-from kfviewer.scene.scenario import Room, Scenario
+from kfviewer.limits import MAX_ANTENNAS
+from kfviewer.scene.scenario import Ranging, Room, Scenario
 from kfviewer.sources.links import antennas_of, link_excess
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ class AccuracyMap:
         return (int(up * rows), int(across * columns)) if 0 <= up < 1 and 0 <= across < 1 else None
 
 
+@lru_cache(maxsize=4)
 def floor_points(room: Room, columns: int = MAP_CELLS, rows: int = MAP_CELLS) -> Floats:
     """The centres of a grid of cells, row by row."""
     points = np.empty((rows, columns, 2))
@@ -74,10 +77,24 @@ def summarise(bound: Floats, target: float) -> Summary:
 
 
 def accuracy_map(scenario: Scenario) -> AccuracyMap:
-    bounds = bounds_at(scenario, floor_points(scenario.room))
+    # Only what the links depend on, so that a drag finds the other antennas' shadows cached.
+    setting = Scenario(
+        room=scenario.room,
+        walls=scenario.walls,
+        tag_height=scenario.tag_height,
+        ranging=Ranging(max_range=scenario.ranging.max_range),
+    )
+    points, antennas = floor_points(scenario.room), antennas_of(scenario)
+    excess = [_floor_excess(setting, antenna) for antenna in scenario.antenna_positions]
+    bounds = bounds_given(scenario, antennas, points, np.reshape(excess, (-1, len(points))))
     gdop = np.where(bounds.covered > 0, bounds.gdop, np.nan)
     bound, gdop, heard = (a.reshape(MAP_CELLS, -1) for a in (bounds.metres, gdop, bounds.heard))
     return AccuracyMap(scenario, bound, gdop, heard, summarise(bound, scenario.target_accuracy))
+
+
+@lru_cache(maxsize=MAX_ANTENNAS + 1)
+def _floor_excess(setting: Scenario, antenna: tuple[float, float, float]) -> Floats:
+    return link_excess(setting, np.array([antenna]), floor_points(setting.room))
 
 
 def describe(summary: Summary, target: float) -> str:

@@ -16,8 +16,8 @@ from kfviewer.sources.placed_log import recording_of
 from kfviewer.sources.recording import Recording
 from kfviewer.sources.simulator import simulate
 
-_QUICK_SMOOTHING = 20_000
-"""Ranges up to which a Kalman smoother takes no longer than a frame or so."""
+_QUICK_SMOOTHING = 6000
+"""Ranges times filters up to which smoothing takes a small part of a frame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ def recording_for(scenario: Scenario, measurements: Measurements | None) -> Reco
 
 def quick_results(scenario: Scenario, recording: Recording, progress: Progress = silent) -> Results:
     """All but the tracks that would hold the others back."""
-    is_long = len(recording.ranges) > _QUICK_SMOOTHING
+    is_long = len(recording.ranges) * len(scenario.filter.trackers) > _QUICK_SMOOTHING
     names = track_names(scenario)
     slow = tuple(name for name in names if _is_slow(name) or (is_long and SMOOTHED in name))
     run = run_trackers(scenario, recording, [n for n in names if n not in slow], progress)

@@ -1,18 +1,23 @@
 """One run: a recording, and the tracks that the chosen filters make of it."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from kfviewer.estimation.ranges import Flags, Floats
+from kfviewer.estimation.ranges import Flags, Floats, Ranges
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED, make_tracker
 from kfviewer.estimation.settings import Settings
 from kfviewer.estimation.track import Track
-from kfviewer.progress import Progress, part_of, silent
+from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.recording import Recording
+
+_WORTH_THREADS = 200_000
+"""Ranges from which the tracks of one run are worked out side by side."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +100,30 @@ def run_trackers(
     progress: Progress = silent,
 ) -> Run:
     """Run the scenario's filters, or the named tracks, on the same ranges."""
-    wanted, tracks = track_names(scenario) if names is None else list(names), {}
-    for done, name in enumerate(wanted):
-        base = name.removesuffix(SMOOTHED)
-        tracker = make_tracker(base, recording.antennas, settings_for(scenario, recording, base))
-        report = part_of(progress, done / len(wanted), (done + 1) / len(wanted))
-        tracks[name] = (tracker.run if base == name else tracker.smooth)(recording.ranges, report)
-    return Run(scenario, recording, tracks)
+    wanted = track_names(scenario) if names is None else list(names)
+    jobs = [_job(scenario, recording, name) for name in wanted]
+    shares = [0.0] * len(jobs)
+
+    def work(index: int) -> Track:
+        def report(share: float) -> None:
+            shares[index] = share
+            progress(sum(shares) / len(shares))
+
+        track = jobs[index](recording.ranges, report)
+        shares[index] = 1.0
+        return track
+
+    if len(recording.ranges) < _WORTH_THREADS:
+        tracks = list(map(work, range(len(jobs))))
+    else:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            tracks = list(pool.map(work, range(len(jobs))))
+    return Run(scenario, recording, dict(zip(wanted, tracks, strict=True)))
+
+
+def _job(
+    scenario: Scenario, recording: Recording, name: str
+) -> Callable[[Ranges, Progress], Track]:
+    base = name.removesuffix(SMOOTHED)
+    tracker = make_tracker(base, recording.antennas, settings_for(scenario, recording, base))
+    return tracker.run if base == name else tracker.smooth

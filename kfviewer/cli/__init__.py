@@ -1,5 +1,6 @@
 """The command line: thin commands over the analyses."""
 
+import gc
 import os
 import sys
 from argparse import Namespace
@@ -17,6 +18,8 @@ BAD_INPUT, FAILURE = 2, 1
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    # Importing and compiling make many objects and no garbage, so look for it seldom.
+    gc.set_threshold(50_000)
     arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
         return _dispatch(arguments)

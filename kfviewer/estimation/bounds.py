@@ -42,15 +42,17 @@ def position_bounds(antennas: Floats, points: Floats, excess: Floats, sigma: flo
     A tracker does not know a wall's excess, so it counts as that much more noise.
     """
     bounds = Bounds(np.empty((len(points), 3)), *np.empty((3, len(points))))
-    weights = np.empty(len(antennas))
-    _fill(antennas, np.ascontiguousarray(points), excess, float(sigma) ** 2, weights, bounds)
+    links = np.empty((2, len(antennas)))
+    _fill(antennas, np.ascontiguousarray(points), excess, float(sigma) ** 2, links, bounds)
     return bounds
 
 
 @loop
 def _fill(
-    antennas: Floats, points: Floats, excess: Floats, variance: float, weights: Floats, out: Bounds
+    antennas: Floats, points: Floats, excess: Floats, variance: float, links: Floats, out: Bounds
 ) -> None:
+    """`links` is room for each antenna's weight and distance."""
+    weights, distances = links[0], links[1]
     for p in range(len(points)):
         x, y = points[p, 0], points[p, 1]
         heard = b = plain_b = 0.0
@@ -59,7 +61,7 @@ def _fill(
         for i in range(len(antennas)):
             weight = weights[i] = 1 / (variance + excess[i, p] * excess[i, p])
             if weight > 0:
-                _, jx, jy = sight(antennas, i, x, y)
+                distances[i], jx, jy = sight(antennas, i, x, y)
                 a, b, c = a + weight * jx * jx, b + weight * jx * jy, c + weight * jy * jy
                 plain_a, plain_b, plain_c = plain_a + jx * jx, plain_b + jx * jy, plain_c + jy * jy
                 heard += 1
@@ -67,19 +69,19 @@ def _fill(
         out.covariance[p, 0], out.covariance[p, 1] = c * scale, -b * scale
         out.covariance[p, 2], out.heard[p] = a * scale, heard
         out.gdop[p] = math.sqrt((plain_a + plain_c) / (plain_a * plain_c - plain_b * plain_b))
-        out.covered[p] = heard >= 3 and _is_unambiguous(antennas, weights, x, y, (a + c) * scale)
+        out.covered[p] = heard >= 3 and _is_unambiguous(antennas, links, x, y, (a + c) * scale)
 
 
 @step
-def _is_unambiguous(antennas: Floats, weights: Floats, x: float, y: float, bound: float) -> bool:
+def _is_unambiguous(antennas: Floats, links: Floats, x: float, y: float, bound: float) -> bool:
     """Whether noise rarely makes the best fit jump to the far side of the antennas' line."""
-    rival_x, rival_y = _mirror_image(antennas, weights, x, y)
+    rival_x, rival_y = _mirror_image(antennas, links[0], x, y)
     if math.isnan(rival_x):
         return False
     # Gauss-Newton from the mirror image ends at a rival fix, or back at the point itself.
     misfit = jump = 0.0
     for _ in range(8):
-        misfit, gain, dx, dy = _towards_fit(antennas, weights, x, y, rival_x, rival_y)
+        misfit, gain, dx, dy = _towards_fit(antennas, links, rival_x, rival_y)
         rival_x, rival_y = rival_x + dx, rival_y + dy
         jump = (rival_x - x) ** 2 + (rival_y - y) ** 2
         if misfit - gain > HOPELESS_MISFIT or jump < 4 * bound:
@@ -92,15 +94,16 @@ def _is_unambiguous(antennas: Floats, weights: Floats, x: float, y: float, bound
 
 @step
 def _towards_fit(
-    antennas: Floats, weights: Floats, x: float, y: float, rival_x: float, rival_y: float
+    antennas: Floats, links: Floats, rival_x: float, rival_y: float
 ) -> tuple[float, float, float, float]:
-    """The rival's χ² on the exact ranges of (x, y), what one step would save, and that step."""
+    """The rival's χ² on the point's exact ranges, what one step would save, and that step."""
+    weights, distances = links[0], links[1]
     misfit = b = gx = gy = 0.0
     a = c = 1e-9
     for i in range(len(antennas)):
         if weights[i] > 0:
             distance, jx, jy = sight(antennas, i, rival_x, rival_y)
-            e, w = sight(antennas, i, x, y)[0] - distance, weights[i]
+            e, w = distances[i] - distance, weights[i]
             misfit, gx, gy = misfit + w * e * e, gx + w * jx * e, gy + w * jy * e
             a, b, c = a + w * jx * jx, b + w * jx * jy, c + w * jy * jy
     dx, dy = (c * gx - b * gy) / (a * c - b * b), (a * gy - b * gx) / (a * c - b * b)

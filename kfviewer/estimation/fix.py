@@ -42,8 +42,8 @@ class Fix(NamedTuple):
 
 def make_latest(site: Site, origin: Floats, near: tuple[float, float] | None) -> Latest:
     count = len(site.antennas)
-    side = np.full(2, np.nan) if near is None else np.subtract(near, origin)
-    return Latest(np.zeros(count), np.full(count, -np.inf), np.zeros(count, dtype=bool), side)
+    side = np.array([np.nan, np.nan]) if near is None else np.subtract(near, origin)
+    return Latest(np.zeros(count), np.array([-np.inf] * count), np.zeros(count, dtype=bool), side)
 
 
 @step

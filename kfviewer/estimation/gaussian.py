@@ -1,6 +1,7 @@
 """What the Kalman filter, the EKF and the UKF share: a belief, a smoother and an explanation."""
 
 import copy
+import math
 from abc import abstractmethod
 
 import numpy as np
@@ -35,8 +36,8 @@ class GaussianTracker(Tracker):
         super().__init__(antennas, settings)
         self._dynamics = self._make_dynamics()
         room = self._dynamics.size + SPARE
-        x, h, Ph, K = np.zeros((4, room))
-        self._belief = Belief(x, np.zeros((room, room)), np.full(1, np.nan), h, Ph, K)
+        x, h, Ph, K = np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room)
+        self._belief = Belief(x, np.zeros((room, room)), np.array([np.nan]), h, Ph, K)
         self._set_start()
 
     def explain(self, ranges: Ranges) -> KalmanStep | None:
@@ -77,7 +78,7 @@ class GaussianTracker(Tracker):
         self._filter(steps, track, NO_NOTES)
 
     def _set_clock(self, time: Floats) -> None:
-        if len(time) and np.isnan(self._belief.time[0]):
+        if len(time) and math.isnan(self._belief.time[0]):
             self._belief.time[0] = time[0] - self.settings.start_lead
 
     def _set_start(self) -> None:

@@ -61,11 +61,9 @@ class KalmanTracker(GaussianTracker):
 
     def filter_fixes(self, fixes: Track) -> Track:
         """Run on a measured track that is already at hand."""
-        track, local = Track.blank(fixes.time, 0), fixes.table.copy()
-        local[:, X] -= self._origin[0]
-        local[:, Y] -= self._origin[1]
+        track = Track.blank(fixes.time, 0)
         self._set_clock(fixes.time)
-        self._on_fixes(local, track, NO_NOTES)
+        self._on_fixes(fixes.table, self._origin, track, NO_NOTES)
         return self._finish(track)
 
     def _make_dynamics(self) -> Dynamics:
@@ -77,13 +75,15 @@ class KalmanTracker(GaussianTracker):
     def _filter(self, steps: Steps, track: Track, notes: Notes) -> None:
         fixes = Track.blank(steps.time, 0).table
         trilaterate(steps, self._site, self._latest, fixes, track.weights)
-        trust = self._on_fixes(fixes, track, notes)
+        trust = self._on_fixes(fixes, np.zeros(2), track, notes)
         track.weights[:] *= np.repeat(trust, np.diff(steps.bounds))
 
-    def _on_fixes(self, fixes: Floats, track: Track, notes: Notes) -> Floats:
-        trust = np.ones(len(track))
+    def _on_fixes(self, fixes: Floats, origin: Floats, track: Track, notes: Notes) -> Floats:
+        """Filter fixes less `origin`. Returns how far each was trusted."""
+        trust = np.empty(len(track))
         model, belief = self._model, self._belief
-        _filter_fixes(track.time, fixes, self._dynamics, model, belief, track.table, trust, notes)
+        given = track.time, fixes, origin
+        _filter_fixes(given, self._dynamics, model, belief, track.table, trust, notes)
         return trust
 
     def _measurement(self, steps: Steps, rows: Floats) -> Measurement:
@@ -94,8 +94,7 @@ class KalmanTracker(GaussianTracker):
 
 @loop
 def _filter_fixes(
-    time: Floats,
-    fixes: Floats,
+    given: tuple[Floats, Floats, Floats],
     dynamics: Dynamics,
     model: FixModel,
     belief: Belief,
@@ -103,8 +102,9 @@ def _filter_fixes(
     trust: Floats,
     notes: Notes,
 ) -> None:
+    time, fixes, origin = given
     for k in range(len(time)):
-        fix = _fix_at(fixes, k, model)
+        fix, trust[k] = _fix_at(fixes, k, origin, model), 1.0
         # Ranges held over from earlier steps have been counted already.
         news = 0.0 if math.isnan(fix[0]) else fixes[k, GAIN]
         if started(belief):
@@ -124,10 +124,11 @@ def _filter_fixes(
 
 
 @step
-def _fix_at(fixes: Floats, k: int, model: FixModel) -> Place:
+def _fix_at(fixes: Floats, k: int, origin: Floats, model: FixModel) -> Place:
+    x, y = fixes[k, X] - origin[0], fixes[k, Y] - origin[1]
     if math.isnan(model.constant_r):
-        return fixes[k, X], fixes[k, Y], fixes[k, XX], fixes[k, XY], fixes[k, YY]
-    return fixes[k, X], fixes[k, Y], model.constant_r, 0.0, model.constant_r
+        return x, y, fixes[k, XX], fixes[k, XY], fixes[k, YY]
+    return x, y, model.constant_r, 0.0, model.constant_r
 
 
 @step

@@ -23,6 +23,8 @@ LONE_PATIENCE = 15
 """As many, when no other antenna objects: a passer-by can block one for a second."""
 ELSEWHERE = 13.8
 """The χ² of two degrees of freedom beyond which a fix and an estimate disagree."""
+FAR_AWAY = 100.0
+"""The same, while three antennas back the estimate: a mirror image, and not a bad antenna."""
 RECENT = 0.35
 """Seconds for which a range is always good enough to start from."""
 PAIR_WAIT = 1.0
@@ -89,7 +91,8 @@ def is_lost(watch: Watch, latest: Latest, fix: Fix, estimate: Place) -> bool:
     if fix.cost == math.inf or not agreed or (objectors < 2 and longest < LONE_PATIENCE):
         return False
     x, y, xx, xy, yy = estimate
-    return mahalanobis(fix.x - x, fix.y - y, fix.xx + xx, fix.xy + xy, fix.yy + yy) > ELSEWHERE
+    gap = mahalanobis(fix.x - x, fix.y - y, fix.xx + xx, fix.xy + xy, fix.yy + yy)
+    return gap > (FAR_AWAY if fix.used - objectors >= 3 else ELSEWHERE)
 
 
 @step

@@ -1,5 +1,6 @@
 """The trackers by name. Listing them compiles and imports nothing."""
 
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -50,9 +51,14 @@ FILTERS = {
 
 def make_tracker(name: str, antennas: ArrayLike, settings: Settings | None = None) -> "Tracker":
     """A new tracker for antennas (n, 2) or (n, 3): "measured", "kf", "ekf", "ukf" or "pf"."""
+    return _class_of(name)(antennas, settings)
+
+
+@cache
+def _class_of(name: str) -> type["Tracker"]:
     if name != MEASURED and name not in FILTERS:
         raise ValueError(f"name must be one of {', '.join([MEASURED, *FILTERS])}, not {name!r}")
     location = "trilateration.Trilateration" if name == MEASURED else FILTERS[name].location
     module, kind = location.split(".")
-    tracker: Tracker = getattr(import_module(f"{__package__}.{module}"), kind)(antennas, settings)
-    return tracker
+    found: type[Tracker] = getattr(import_module(f"{__package__}.{module}"), kind)
+    return found

@@ -41,7 +41,7 @@ def antenna_array(antennas: ArrayLike) -> Floats:
     given = np.asarray(antennas, dtype=float)
     if given.size == 0:
         return np.zeros((0, 3))
-    if given.ndim != 2 or given.shape[1] not in (2, 3) or not np.isfinite(given).all():
+    if given.ndim != 2 or given.shape[1] not in (2, 3) or not math.isfinite(given.sum()):
         raise ValueError("antennas must be finite, with shape (n, 2) or (n, 3)")
     if len(given) > MAX_ANTENNAS:
         raise ValueError(f"antennas must be at most {MAX_ANTENNAS}")
@@ -54,7 +54,7 @@ def make_site(antennas: ArrayLike, settings: Settings) -> tuple[Site, Floats]:
     """The site and its origin. Working near the origin keeps map coordinates precise."""
     array = antenna_array(antennas)
     origin = array[0, :2].copy() if len(array) else np.zeros(2)
-    array -= (origin[0], origin[1], settings.tag_height)
+    array -= np.array([*origin.tolist(), settings.tag_height])
     variance = float(max(settings.sigma, SMALLEST_SIGMA) ** 2)
     tolerance = max(variance, SMALLEST_OUTLIER_SIGMA**2)
     if settings.estimate_bias:

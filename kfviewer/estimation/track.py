@@ -23,7 +23,10 @@ class Track:
 
     @classmethod
     def blank(cls, time: Floats, range_count: int) -> "Track":
-        return cls(time, np.full((len(time), COLUMNS), np.nan), np.full(range_count, np.nan))
+        table, weights = np.empty((len(time), COLUMNS)), np.empty(range_count)
+        table.fill(np.nan)
+        weights.fill(np.nan)
+        return cls(time, table, weights)
 
     @classmethod
     def join(cls, chunks: Sequence["Track"]) -> "Track":

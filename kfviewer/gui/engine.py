@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import QObject, QTimer, Signal
 
 from kfviewer.analysis.results import Results, completed, quick_results, recording_for
 from kfviewer.gui.document import Document
@@ -12,6 +12,9 @@ from kfviewer.gui.lane import PATIENCE, Lane
 from kfviewer.progress import Progress
 
 Value = TypeVar("Value")
+_QUICK_ENOUGH = 0.01
+"""Seconds. Slow tracks that take longer wait for a pause in a drag, or they would slow it."""
+_PAUSE_MILLISECONDS = 80
 _COSMETIC = {"title", "notes", "floor_plan", "target_accuracy"}
 
 
@@ -26,6 +29,10 @@ class Derived(QObject, Generic[Value]):
         self._inputs: tuple[Any, ...] | None = None
         self._lane = engine.add_lane(name)
         engine.document.replaced.connect(self.clear)
+
+    @property
+    def is_behind(self) -> bool:
+        return self._lane.is_busy
 
     def request(self, compute: Callable[..., Value], *inputs: Any) -> None:
         """Work out `compute(*inputs, progress)`."""
@@ -54,6 +61,8 @@ class Engine(QObject):
         self._lanes: list[Lane] = []
         self._quick, self._slow = self.add_lane("tracks"), self.add_lane("slow tracks")
         self._inputs: object = None
+        self._slow_start = QTimer(self, singleShot=True)
+        self._slow_start.timeout.connect(self._start_slow)
         document.replaced.connect(self._forget)
         document.changed.connect(self._refresh)
 
@@ -63,11 +72,16 @@ class Engine(QObject):
 
     @property
     def is_busy(self) -> bool:
-        return any(lane.is_busy for lane in self._lanes)
+        return self.is_tracking or any(lane.is_busy for lane in self._lanes)
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the quick tracks have yet to follow the last edit."""
+        return self._quick.is_busy
 
     @property
     def is_tracking(self) -> bool:
-        return self._quick.is_busy or self._slow.is_busy
+        return self._quick.is_busy or self._slow.is_busy or self._slow_start.isActive()
 
     def final_results(self) -> Callable[[Progress], Results]:
         """A job that gives the whole results of the document as it is now."""
@@ -78,6 +92,7 @@ class Engine(QObject):
         )
 
     def stop(self) -> None:
+        self._slow_start.stop()
         for lane in self._lanes:
             lane.drop()
         for lane in self._lanes:
@@ -104,15 +119,21 @@ class Engine(QObject):
         )
 
     def _receive_quick(self, results: Results) -> None:
+        self.results = results.with_stand_ins(self.results) if self.results else results
         if results.pending:
-            self._slow.submit(lambda progress: completed(results, progress), self._receive_slow)
+            waits = self._slow.seconds > _QUICK_ENOUGH and not self.document.live
+            self._slow_start.start(_PAUSE_MILLISECONDS * waits)
         else:
             self._slow.drop()
-        self.results = results.with_stand_ins(self.results) if self.results else results
         self.changed.emit()
+
+    def _start_slow(self) -> None:
+        if (results := self.results) and results.pending:
+            self._slow.submit(lambda progress: completed(results, progress), self._receive_slow)
 
     def _receive_slow(self, results: Results) -> None:
         if self.results:
             is_current = results.run.recording is self.results.run.recording
             self.results = results if is_current else self.results.with_stand_ins(results)
-            self.changed.emit()
+            if not self._quick.is_busy:  # else it is shown with what is about to come
+                self.changed.emit()

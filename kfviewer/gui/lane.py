@@ -32,6 +32,8 @@ class Lane(QObject):
         super().__init__(parent)
         self.share = 0.0
         """How much of the running job is done."""
+        self.seconds = 0.0
+        """How much processor time the last job took."""
         self.patience = PATIENCE
         self._wake = threading.Condition()
         self._waiting: _Request | None = None
@@ -74,7 +76,7 @@ class Lane(QObject):
             self._run(request)
 
     def _run(self, request: _Request) -> None:
-        begun = time.monotonic()
+        begun, used = time.monotonic(), time.thread_time()
 
         def progress(share: float) -> None:
             self.share = share
@@ -84,7 +86,9 @@ class Lane(QObject):
 
         try:
             progress(0.0)
-            self._finished.emit(request, request.job(progress), None)
+            result = request.job(progress)
+            self.seconds = time.thread_time() - used
+            self._finished.emit(request, result, None)
         except Cancelled:
             pass
         except Exception as error:

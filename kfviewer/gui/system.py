@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+from pathlib import Path
 
 _ALWAYS = {
     "libEGL.so.1": "libegl1",
@@ -74,4 +75,5 @@ def install_hint(*packages: str) -> str:
 
 
 if __name__ == "__main__":
-    print(*missing_packages(for_x11=True))
+    has_fonts = any(Path("/usr/share/fonts").rglob("*.[ot]tf"))
+    print(*missing_packages(for_x11=True), *[FONT_PACKAGE] * (not has_fonts))

@@ -136,6 +136,7 @@ class MainWindow(QMainWindow):
 
     def shut_down(self) -> None:
         """Wait for every thread. Close the window first: a compile may take a while."""
+        self.workspace.document.history.blockSignals(True)
         self.commands.devices.close()
         self.workspace.engine.stop()
         self.commands.recovery.close()

@@ -120,6 +120,8 @@ class Workspace(QObject):
         run, options = self.run, self.display.options
         name = self.focus if options.stage is not None else "pf"
         is_wanted = options.stage is not None or not {name, CLOUD} & options.hidden
+        if is_wanted and self.engine.results and name in self.engine.results.pending:
+            return
         if run and is_wanted and name in run.tracks and self.player.index < len(run.recording.time):
             self.inspection.request(self._inspector.inspect, run, name, self.player.index)
         else:

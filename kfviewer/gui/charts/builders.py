@@ -28,10 +28,26 @@ def error_chart(run: Run, theme: Theme, hidden: Collection[str] = ()) -> Chart:
         for name in run.tracks
         if name not in hidden and (error := run.error(name)) is not None
     ]
+    series = _with_far_fixes_capped(series) if MEASURED not in hidden else series
     marked = time[run.rejected_steps]
     if len(marked) and OUTLIERS not in hidden:
         series.append(Series("Outlier", marked, np.zeros(len(marked)), OUTLIER))
     return Chart(TIME, "Error (m)", series)
+
+
+def _with_far_fixes_capped(series: list[Series]) -> list[Series]:
+    """A few wild fixes would flatten the filters' lines, so they stand as arrows at the top."""
+    fixes, *filters = series
+    known = fixes.y[np.isfinite(fixes.y)]
+    if not filters or not len(known):
+        return series
+    usual = 4 * np.median(known[:: len(known) // 1000 + 1])
+    top = max(usual, *(np.fmax.reduce(other.y, initial=0.0) for other in filters))
+    if known.max() <= 1.5 * top:
+        return series
+    is_far, arrows = fixes.y > top, replace(fixes.style, marker="triangle", size=6)
+    far = Series("Off the scale", fixes.x[is_far], np.full(is_far.sum(), top), arrows)
+    return [replace(fixes, y=np.where(is_far, np.nan, fixes.y)), *filters, far]
 
 
 def _uncertainty_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart:
@@ -54,7 +70,9 @@ def consistency_charts(run: Run, name: str, theme: Theme) -> list[Chart]:
     time, plain = _since_start(run, track.time), replace(style, marker=None)
     nis = _chi_square_chart(run, "NIS", nis_history(track), plain, theme)
     updated = np.isfinite(track.gain)
-    gain = Chart(TIME, "Gain", [Series("Position", time[updated], track.gain[updated], plain)])
+    gain = Chart(
+        TIME, "Gain", [Series(track_label(name), time[updated], track.gain[updated], plain)]
+    )
     if not updated.any():
         gain = Chart(TIME, "Gain", note="This filter has no gain.")
     if true is None:
@@ -63,7 +81,7 @@ def consistency_charts(run: Run, name: str, theme: Theme) -> list[Chart]:
     envelopes = []
     for axis, (letter, column) in enumerate((("x", XX), ("y", YY))):
         limit = 2 * np.sqrt(np.abs(track.table[:, column]))
-        error = Series(letter, time, track.position[:, axis] - true[:, axis], plain)
+        error = Series("", time, track.position[:, axis] - true[:, axis], plain)
         band = Series("±2σ", time, limit, _band_style(theme), -limit)
         envelopes.append(Chart(TIME, f"{letter} error (m)", [band, error]))
     return [nis, nees, *envelopes, gain]
@@ -71,8 +89,8 @@ def consistency_charts(run: Run, name: str, theme: Theme) -> list[Chart]:
 
 def _chi_square_chart(run: Run, label: str, found: ChiSquare, style: Style, theme: Theme) -> Chart:
     time = _since_start(run, found.time)
-    band = Series("95 %", time, found.high, _band_style(theme), found.low)
-    return Chart(TIME, f"{label} / d.o.f.", [band, Series(label, time, found.ratio, style)])
+    band = Series("95 % band", time, found.high, _band_style(theme), found.low)
+    return Chart(TIME, f"{label} / d.o.f.", [band, Series("", time, found.ratio, style)])
 
 
 def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart]:
@@ -89,7 +107,7 @@ def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart
                 style = replace(numbered_style(index), width=0, size=3)
                 series.append(Series(report.name, time[own], values[own], style))
         if (marked := shown & rejected).any():
-            series.append(Series("Outlier", time[marked], values[marked], replace(OUTLIER, size=5)))
+            series.append(Series("Outlier", time[marked], values[marked], replace(OUTLIER, size=4)))
         charts.append(Chart(TIME, label, series))
     return charts
 

@@ -1,8 +1,10 @@
 """Messages, questions and file choosers."""
 
+from itertools import pairwise
 from pathlib import Path
 
 from PySide6.QtCore import QSettings, Qt
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
@@ -84,9 +86,22 @@ class FormDialog(QDialog):
         self.form = Form()
         self.form.rows.setVerticalSpacing(8)
         self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
-        self.buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole).setDefault(True)
+        accept = self.buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole)
         self.buttons.accepted.connect(self.accept)
         self.buttons.rejected.connect(self.reject)
         self.column = QVBoxLayout(self)
         self.column.addWidget(self.form)
         self.column.addWidget(self.buttons)
+        accept.setDefault(True)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        """The buttons were made first, but the keyboard should start in the form."""
+        fields = [
+            w for w in self.form.findChildren(QWidget) if w.focusPolicy() & Qt.FocusPolicy.TabFocus
+        ]
+        fields = [field for field in fields if field.focusProxy() is None]
+        for first, second in pairwise([*fields, *self.buttons.buttons()]):
+            self.setTabOrder(first, second)
+        if fields and self.focusWidget() not in fields:
+            fields[0].setFocus(Qt.FocusReason.TabFocusReason)
+        super().showEvent(event)

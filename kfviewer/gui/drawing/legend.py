@@ -47,7 +47,7 @@ class Legend(pg.GraphicsWidget):
                 x, y = 0.0, y + _ROW
             self._boxes.append(QRectF(x, y, width, _ROW))
             x += width
-        self.setFixedHeight(min(y, 3 * _ROW) + _ROW + 3)
+        self.setFixedHeight(min(y, 3 * _ROW) + _ROW * bool(self._entries) + 3)
         self.update()
 
     def paint(self, painter: QPainter, *_: Any) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QImage, QPainter
-from PySide6.QtWidgets import QGraphicsGridLayout
+from PySide6.QtWidgets import QGraphicsGridLayout, QGraphicsItem
 
 from kfviewer.gui.drawing.legend import Legend
 from kfviewer.gui.drawing.sketch import Frame, Sketch
@@ -47,6 +47,8 @@ class Plot(pg.GraphicsWidget):
         self._backdrop_key: tuple[Frame, float] | None = None
         self._labels: tuple[str, str, Theme] | None = None
         self._lay_out()
+        for item in (self.legend, *self.axes):
+            self.keep_as_image(item)
         self.box.sigRangeChanged.connect(self._range_changed)
 
     def _lay_out(self) -> None:
@@ -68,6 +70,11 @@ class Plot(pg.GraphicsWidget):
             axis.setStyle(tickFont=font, hideOverlappingLabels=8)
             axis.label.setFont(font)
         self.axes[0].setHeight(38)
+
+    def keep_as_image(self, item: QGraphicsItem) -> None:
+        """Spare the screen painting it again with every frame."""
+        if not self.for_print:
+            item.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
 
     @property
     def frame(self) -> Frame:

@@ -4,8 +4,9 @@ pyqtgraph's own curves use cosmetic pens, which scale neither with an export nor
 screen. Mapping points here also keeps map coordinates, millions of metres out, precise.
 """
 
+import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyqtgraph as pg
@@ -23,6 +24,7 @@ _FAR = 1e6
 """Pixels. Qt's rasteriser overflows further out."""
 _STROKE = 24
 """Points to a call: the time for a wide line grows faster than its length."""
+_MANY_BREAKS = 8
 _CIRCLE = np.column_stack([f(np.linspace(0, 2 * np.pi, 65)) for f in (np.cos, np.sin)])
 _SHAPES = {
     "circle": _CIRCLE[::4],
@@ -47,16 +49,17 @@ class Frame:
     def of_pixels(cls, width: float, height: float) -> "Frame":
         return cls(0, width, height, 0, width, height)
 
-    @property
+    @cached_property
     def scale(self) -> tuple[float, float]:
         return self.width / (self.right - self.left), self.height / (self.bottom - self.top)
 
     def pixels(self, points: ArrayLike) -> Floats:
-        given = np.asarray(points, dtype=float).reshape(-1, 2)
-        mapped = np.empty_like(given, order="C")
-        mapped[:, 0] = (given[:, 0] - self.left) * self.scale[0]
-        mapped[:, 1] = (given[:, 1] - self.top) * self.scale[1]
-        return np.clip(mapped, -_FAR, _FAR, out=mapped)
+        # As complex numbers, rows are single values, which NumPy takes far faster than pairs.
+        pairs = np.array(points, dtype=float, order="C").reshape(-1, 2)
+        pairs.view(complex)[:] -= complex(self.left, self.top)
+        pairs[:, 0] *= self.scale[0]
+        pairs[:, 1] *= self.scale[1]
+        return np.minimum(np.maximum(pairs, -_FAR, out=pairs), _FAR, out=pairs)
 
     def point(self, x: float, y: float) -> tuple[float, float]:
         return self.left + x / self.scale[0], self.top + y / self.scale[1]
@@ -73,24 +76,29 @@ class Sketch:
         self.pixel_line(thin_line(self.frame.pixels(points), self._size), style)
 
     def pixel_line(self, pixels: Floats, style: Style) -> None:
-        pen = self._pen(style)
+        pen = _pen(style, self.for_print)
         self.painter.setPen(pen)
-        if not style.dashes and pen.isCosmetic():
+        stretches = _unbroken(pixels)
+        if not pen.isCosmetic():
+            for start, stop in stretches:
+                self._wide_line(pixels[start:stop], QPen(pen))
+        elif len(stretches) > _MANY_BREAKS:
             self._pixel_segments(np.hstack([pixels[:-1], pixels[1:]]))
-            return
-        walked = np.nancumsum(np.hypot(*np.diff(pixels, axis=0, prepend=pixels[:1]).T))
-        known = np.isfinite(pixels[:, 0] + pixels[:, 1])
-        edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2).tolist():
-            for first in range(start, stop - 1, _STROKE):
-                if style.dashes:
-                    pen.setDashOffset(walked[first] / max(pen.widthF(), 1) % sum(style.dashes))
-                    self.painter.setPen(pen)
-                self.painter.drawPolyline(_polygon(pixels[first : min(first + _STROKE + 1, stop)]))
+        else:
+            for start, stop in stretches:
+                self.painter.drawPolyline(_polygon(pixels[start:stop]))
+
+    def _wide_line(self, pixels: Floats, pen: QPen) -> None:
+        for first in range(0, len(pixels) - 1, _STROKE):
+            if first and (dashes := pen.dashPattern()):
+                walked = np.hypot(*np.diff(pixels[first - _STROKE : first + 1], axis=0).T).sum()
+                pen.setDashOffset((pen.dashOffset() + walked / pen.widthF()) % sum(dashes))
+            self.painter.setPen(pen)
+            self.painter.drawPolyline(_polygon(pixels[first : first + _STROKE + 1]))
 
     def segments(self, ends: Floats, style: Style) -> None:
         """Separate lines, from rows of (x0, y0, x1, y1)."""
-        pen = self._pen(style)
+        pen = QPen(_pen(style, self.for_print))
         pen.setCapStyle(Qt.PenCapStyle.SquareCap)
         self.painter.setPen(pen)
         self._pixel_segments(self.frame.pixels(ends).reshape(-1, 4))
@@ -118,15 +126,19 @@ class Sketch:
         # pyqtgraph knows which of Qt's signatures takes a whole array.
         self.painter.drawPixmapFragments(*copies.drawargs(), stamp)  # type: ignore[call-arg]
 
+    def _pixel(self, point: ArrayLike) -> complex:
+        x, y = np.asarray(point, dtype=float).tolist()
+        frame = self.frame
+        return complex((x - frame.left) * frame.scale[0], (y - frame.top) * frame.scale[1])
+
     def marker(self, point: ArrayLike, style: Style, rim: str) -> None:
         """One marker with a rim that sets it off from what lies beneath."""
-        (pixel,) = self.frame.pixels(point)
-        if np.isfinite(pixel).all():
-            _draw_marker(self.painter, pixel, style, QPen(QColor(rim), 1.2))
+        if abs(pixel := self._pixel(point)) < _FAR:
+            _draw_marker(self.painter, pixel, style, _pen(Style(rim, 1.2), True))
 
     def area(self, points: ArrayLike, style: Style) -> None:
         pixels = self.frame.pixels(points)
-        self.painter.setPen(self._pen(style) if style.width else Qt.PenStyle.NoPen)
+        self.painter.setPen(_pen(style, self.for_print) if style.width else Qt.PenStyle.NoPen)
         self.painter.setBrush(style.qcolor(style.fill))
         self.painter.drawPolygon(_polygon(pixels[np.isfinite(pixels.sum(axis=1))]))
 
@@ -136,21 +148,22 @@ class Sketch:
             self.area(ellipse_points(centre, covariance), style)
 
     def circle(self, centre: ArrayLike, radius: float, style: Style) -> None:
-        (pixel,), size = self.frame.pixels(centre), radius * self.frame.scale[0]
-        if size < _FAR / 10:
-            self.painter.setPen(self._pen(style))
+        pixel, size = self._pixel(centre), radius * self.frame.scale[0]
+        if size + abs(pixel) < _FAR / 10:
+            self.painter.setPen(_pen(style, self.for_print))
             self.painter.setBrush(Qt.BrushStyle.NoBrush)
-            self.painter.drawEllipse(QPointF(*pixel), size, size)
+            self.painter.drawEllipse(QPointF(pixel.real, pixel.imag), size, size)
 
     def arrow(self, start: Floats, end: Floats, style: Style) -> None:
-        tail, tip = (complex(*pixel) for pixel in self.frame.pixels([start, end]))
+        tail, tip = self._pixel(start), self._pixel(end)
         back = (tail - tip) / (abs(tail - tip) + 1e-9) * min(10, abs(tail - tip) / 2)
         corners = np.array([tail, tip, tip + back * (1 + 0.4j), tip, tip + back * (1 - 0.4j)])
         self.pixel_line(np.column_stack([corners.real, corners.imag]), style)
 
     def text(self, point: ArrayLike, text: str, colour: str, rise: float) -> None:
         """Plain text, centred `rise` pixels above a point and kept inside the view."""
-        ((x, y),), metrics = self.frame.pixels(point), self.painter.fontMetrics()
+        pixel, metrics = self._pixel(point), self.painter.fontMetrics()
+        x, y = pixel.real, pixel.imag
         if 0 <= x <= self.frame.width and 0 <= y <= self.frame.height:
             text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, 160)
             width = metrics.horizontalAdvance(text)
@@ -175,13 +188,24 @@ class Sketch:
         self.painter.drawImage(QRectF(left, top, right - left, bottom - top), image)
         self.painter.restore()
 
-    def _pen(self, style: Style) -> QPen:
-        pen = QPen(style.qcolor(), style.width, Qt.PenStyle.SolidLine, Qt.PenCapStyle.FlatCap)
-        # One device pixel takes Qt's fast path, ten times quicker than any wider line.
-        pen.setCosmetic(style.width <= 1 and not self.for_print)
-        if style.dashes:
-            pen.setDashPattern(list(style.dashes))
-        return pen
+
+@lru_cache(maxsize=256)
+def _pen(style: Style, for_print: bool) -> QPen:
+    pen = QPen(style.qcolor(), style.width, Qt.PenStyle.SolidLine, Qt.PenCapStyle.FlatCap)
+    # One device pixel takes Qt's fast path, ten times quicker than any wider line.
+    pen.setCosmetic(style.width <= 1 and not for_print)
+    if style.dashes:
+        pen.setDashPattern(list(style.dashes))
+    return pen
+
+
+def _unbroken(pixels: Floats) -> list[list[int]]:
+    """The start and stop of each stretch between NaNs."""
+    if not math.isnan(pixels.sum()):
+        return [[0, len(pixels)]]
+    known = np.isfinite(pixels[:, 0] + pixels[:, 1])
+    edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
+    return list(edges.tolist())
 
 
 def hairline(style: Style, opacity: float = 1.0) -> Style:
@@ -200,17 +224,24 @@ def _polygon(pixels: Floats) -> QPolygonF:
     return polygon
 
 
-def _draw_marker(painter: QPainter, pixel: Floats, style: Style, rim: QPen) -> None:
+def _draw_marker(painter: QPainter, pixel: complex, style: Style, rim: QPen) -> None:
     radius = style.size / 2
     if style.marker == "cross":
         painter.setPen(QPen(style.qcolor(), 1.5))
-        for slope in (1, -1):
-            arm = np.array([radius, slope * radius])
-            painter.drawLine(QPointF(*(pixel - arm)), QPointF(*(pixel + arm)))
+        for arm in (complex(radius, radius), complex(radius, -radius)):
+            start, end = pixel - arm, pixel + arm
+            painter.drawLine(QLineF(start.real, start.imag, end.real, end.imag))
         return
     painter.setPen(rim)
     painter.setBrush(style.qcolor())
-    painter.drawPolygon(_polygon(pixel + radius * _SHAPES[style.marker or "circle"]))
+    painter.drawPolygon(
+        _outline(style.marker or "circle", radius).translated(pixel.real, pixel.imag)
+    )
+
+
+@lru_cache(maxsize=64)
+def _outline(shape: str, radius: float) -> QPolygonF:
+    return _polygon(radius * _SHAPES[shape])
 
 
 @lru_cache(maxsize=256)
@@ -221,5 +252,5 @@ def _stamp(style: Style, ratio: float) -> QImage:
     with QPainter(image) as painter:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.scale(ratio, ratio)
-        _draw_marker(painter, np.full(2, side / 2 / ratio), style, QPen(Qt.PenStyle.NoPen))
+        _draw_marker(painter, (1 + 1j) * side / 2 / ratio, style, QPen(Qt.PenStyle.NoPen))
     return image

@@ -20,8 +20,10 @@ def fill_edit_menu(menu: QMenu, actions: Actions, workspace: Workspace, chosen: 
     history = document.history
     undo = add("undo", "&Undo", document.undo, "Ctrl+Z", enabled=history.canUndo)
     redo = add("redo", "&Redo", document.redo, "Ctrl+Shift+Z | Ctrl+Y", enabled=history.canRedo)
-    history.undoTextChanged.connect(lambda text: undo.setText(f"&Undo {text}"))
-    history.redoTextChanged.connect(lambda text: redo.setText(f"&Redo {text}"))
+    menu.aboutToShow.connect(lambda: undo.setText(f"&Undo {history.undoText()}"))
+    menu.aboutToShow.connect(lambda: redo.setText(f"&Redo {history.redoText()}"))
+    undo.setIconText("Undo")
+    redo.setIconText("Redo")
     menu.addSeparator()
     add("next_item", "Select &Next", lambda: chosen.advance(1), "]")
     add("previous_item", "Select &Previous", lambda: chosen.advance(-1), "[")

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 
-from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtCore import QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QKeyEvent, QMouseEvent
 
 from kfviewer.gui.drawing.plot_view import PlotView
 from kfviewer.gui.room import hits
 from kfviewer.gui.room.notices import Notices
+from kfviewer.gui.room.picture import Picture
 from kfviewer.gui.room.room_plot import RoomPlot
 from kfviewer.gui.room.selection import Selection, anchor_of, dragged, item_of, noun
 from kfviewer.gui.room.tools import TOOLS, Pointer, Tool
@@ -16,6 +17,7 @@ from kfviewer.gui.workspace import Workspace
 from kfviewer.scene.edits import value_at
 
 _DRAG_THRESHOLD = 4
+_WAIT_MILLISECONDS = 25
 _ARROWS = {
     Qt.Key.Key_Left: (-1, 0),
     Qt.Key.Key_Right: (1, 0),
@@ -48,11 +50,14 @@ class Canvas(PlotView):
         self._workspace, self.selection = workspace, Selection(workspace, self)
         self._tools = {name: kind(workspace) for name, kind in TOOLS.items()}
         self._notices = Notices(workspace, self)
+        self._notices.diagnosed.connect(self._follow)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self._deadline = QTimer(self, singleShot=True, interval=_WAIT_MILLISECONDS)
+        self._deadline.timeout.connect(self._show)
         self.setMinimumSize(320, 200)
         self.plot.box.sigRangeChangedManually.connect(self._keep_view)
         self.plot.box.sigResized.connect(self._follow)
-        workspace.picture_changed.connect(self._show)
+        workspace.picture_changed.connect(self._show_soon)
         workspace.document.replaced.connect(self._start_over)
 
     @property
@@ -73,22 +78,28 @@ class Canvas(PlotView):
     def _follow(self) -> None:
         # The floor must not slide under something that is being dragged or drawn.
         if self._fits and self._press is None:
-            self.plot.fit()
+            self.plot.fit(min(self._notices.covered, self.plot.frame.height / 3))
 
     def _start_over(self) -> None:
         self._abandon()
         self._fits = True
 
+    def _show_soon(self) -> None:
+        """An edit and its results come moments apart; one frame for both is twice as quick."""
+        if not (self._workspace.engine.is_behind or self._workspace.accuracy.is_behind):
+            self._show()
+        elif not self._deadline.isActive():
+            self._deadline.start()
+
     def _show(self) -> None:
+        self._deadline.stop()
         old, picture = self.plot.picture, self._workspace.picture()
         for tool in self._tools.values():
             tool.stroke = tool.stroke if tool is self.tool else []
         self.set_theme(picture.theme)
         self.plot.show_picture(replace(picture, stroke=tuple(self.tool.stroke)))
         self._fits |= bool(old.inspection) != bool(picture.inspection)
-        if any(
-            getattr(old, n) is not getattr(picture, n) for n in ("scenario", "run", "inspection")
-        ):
+        if _frames_differently(old, picture):
             self._follow()
 
     def _pointer(self, event: QMouseEvent) -> Pointer:
@@ -211,3 +222,13 @@ class Canvas(PlotView):
     def _abandon(self) -> None:
         self._workspace.document.cancel_gesture()
         self._press, self.tool.stroke = None, []
+
+
+def _frames_differently(old: Picture, new: Picture) -> bool:
+    """Ordinary edits leave the view alone, or it would shift between one click and the next."""
+    is_real = new.run is not None and not new.run.recording.simulated
+    return (
+        old.scenario.room != new.scenario.room
+        or old.inspection is not new.inspection
+        or (old.run is not new.run and (old.run is None or is_real))
+    )

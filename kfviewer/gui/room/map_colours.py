@@ -50,10 +50,16 @@ def map_image(accuracy: AccuracyMap, view: MapView) -> QImage:
 def _coloured(goodness: Floats) -> QImage:
     """NaN, which is floor not covered, comes out in grey stripes."""
     rows, columns = goodness.shape
-    stripes = 256 + np.add.outer(np.arange(rows), np.arange(columns)) // 2 % 2
-    levels = np.where(np.isnan(goodness), stripes, np.clip(goodness, 0, 1) * 255).astype(np.intp)
+    levels = np.where(
+        np.isnan(goodness), _stripes(rows, columns), np.clip(goodness, 0, 1) * 255
+    ).astype(np.intp)
     data = _colours()[levels].tobytes()
     return QImage(data, columns, rows, QImage.Format.Format_ARGB32_Premultiplied).copy()
+
+
+@cache
+def _stripes(rows: int, columns: int) -> Floats:
+    return 256.0 + np.add.outer(np.arange(rows), np.arange(columns)) // 2 % 2
 
 
 @cache

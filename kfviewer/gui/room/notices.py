@@ -1,6 +1,6 @@
 """What is wrong and what to do, written on the canvas."""
 
-from PySide6.QtCore import QEvent, QObject, Qt, QTimer
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QLabel, QWidget
 
@@ -9,11 +9,14 @@ from kfviewer.gui.workspace import Workspace
 NOTICES = "notices"
 _MOST_SHOWN = 3
 _PASSING_MILLISECONDS = 7000
-_LEFT, _BOTTOM = 70, 48
-"""Pixels, to clear the axes."""
+_LEFT, _RIGHT, _BOTTOM = 64, 100, 44
+"""Pixels, to clear the axes and the colour bar."""
 
 
 class Notices(QLabel):
+    diagnosed = Signal()
+    """A diagnosis has come in, some time after the tracks."""
+
     def __init__(self, workspace: Workspace, canvas: QWidget) -> None:
         super().__init__(canvas)
         self._workspace, self._canvas, self._passing = workspace, canvas, ""
@@ -26,8 +29,14 @@ class Notices(QLabel):
         self._expiry.timeout.connect(self._forget)
         workspace.told.connect(self._tell)
         workspace.document.replaced.connect(self._forget)
-        for source in (workspace.engine, workspace.diagnosis, workspace.display):
-            source.changed.connect(self._refresh)
+        workspace.picture_changed.connect(self._refresh)
+        workspace.diagnosis.changed.connect(self._refresh)
+        workspace.diagnosis.changed.connect(self.diagnosed)
+
+    @property
+    def covered(self) -> int:
+        """How many pixels of the plot's height it hides."""
+        return self.height() if self.text() else 0
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Resize:
@@ -63,6 +72,6 @@ class Notices(QLabel):
 
     def _place(self) -> None:
         longest = max(map(self.fontMetrics().horizontalAdvance, self.text().split("\n")))
-        width = min(longest + 24, self._canvas.width() - _LEFT - 16)
+        width = min(longest + 24, self._canvas.width() - _LEFT - _RIGHT)
         height = self.heightForWidth(width)
         self.setGeometry(_LEFT, self._canvas.height() - _BOTTOM - height, width, height)

@@ -15,9 +15,9 @@ from kfviewer.gui.theme import OUTLIER, PALETTE, TRUE, Style, track_style
 from kfviewer.sources.links import link_excess
 
 LINK_STYLES = {
-    "Clear": Style(PALETTE[1], 1.3),
-    "Delayed": Style("#e69f00", 1.6, (4, 2)),
-    "Blocked": Style(OUTLIER.colour, 1.3, (1, 3)),
+    "Clear": Style(PALETTE[1], 1),
+    "Delayed": Style("#e69f00", 1, (8, 4)),
+    "Blocked": Style(OUTLIER.colour, 1, (2, 4)),
 }
 _MOST_PARTICLES_SHOWN = 1500
 
@@ -53,7 +53,7 @@ def paint_stretch(sketch: Sketch, picture: Picture, run: Run, steps: slice, fade
             marked = _marked_steps(steps, len(track), run.filters.index(name))
             sketch.markers(track.position[marked], replace(style, size=6))
     if OUTLIERS not in picture.hidden:
-        sketch.markers(_outlier_positions(run, steps), replace(OUTLIER, size=5 if faded else 7))
+        sketch.markers(_outlier_positions(run, steps), replace(OUTLIER, size=5 if faded else 6))
 
 
 def _marked_steps(steps: slice, total: int, number: int) -> slice:
@@ -63,8 +63,10 @@ def _marked_steps(steps: slice, total: int, number: int) -> slice:
 
 
 def _outlier_positions(run: Run, steps: slice) -> Floats:
-    """Where the filter was when it rejected a range."""
-    return run.leading.position[steps][run.rejected_steps[steps]]
+    """Where the filter was when it began to reject ranges. A mark at every step would bury it."""
+    rejected = run.rejected_steps
+    before = np.append(steps.start > 0 and rejected[steps.start - 1], rejected[steps][:-1])
+    return run.leading.position[steps][rejected[steps] & ~before]
 
 
 def paint_signals(sketch: Sketch, picture: Picture, run: Run, step: int) -> None:
@@ -76,8 +78,9 @@ def paint_signals(sketch: Sketch, picture: Picture, run: Run, step: int) -> None
         antennas = run.recording.antennas
         excess = link_excess(run.scenario, antennas, true[step : step + 1])[:, 0]
         kinds = (excess > 0).astype(int) + np.isinf(excess)
-        for antenna, kind in zip(antennas, kinds, strict=True):
-            sketch.line([antenna[:2], true[step]], list(LINK_STYLES.values())[kind])
+        ends = np.column_stack([antennas[:, :2], np.tile(true[step], (len(antennas), 1))])
+        for kind, style in enumerate(LINK_STYLES.values()):
+            sketch.segments(ends[kinds == kind], style)
 
 
 def shows_links(picture: Picture) -> bool:

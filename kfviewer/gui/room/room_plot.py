@@ -32,6 +32,7 @@ class RoomPlot(Plot):
         self._colour_bar = ColourBar()
         self._painted_to = 0
         self.grid.addItem(self._colour_bar, 1, 2)
+        self.keep_as_image(self._colour_bar)
         self.box.setAspectLocked(True)
 
     def show_picture(self, picture: Picture) -> None:
@@ -43,14 +44,15 @@ class RoomPlot(Plot):
         is_new = any(getattr(old, name) is not getattr(picture, name) for name in _BACKDROP_FIELDS)
         self.redraw(is_new or self._history_end() < self._painted_to)
 
-    def fit(self) -> None:
-        """Show the step under inspection, or else everything."""
+    def fit(self, covered: float = 0) -> None:
+        """Show the step under inspection, or else everything, above `covered` pixels."""
         extent = step_extent(self.picture.inspection) if self.picture.inspection else None
         extent = self.picture.extent() if extent is None else extent
         frame, size = self.frame, np.maximum(extent[1] - extent[0], 0.01)
-        room = np.maximum(np.array([frame.width, frame.height]) - 2 * _MARGIN, 20)
+        room = np.maximum(np.array([frame.width, frame.height - covered]) - 2 * _MARGIN, 20)
         half = (size / room).max() * np.array([frame.width, frame.height]) / 2
-        low, high = extent.mean(axis=0) - half, extent.mean(axis=0) + half
+        centre = extent.mean(axis=0) - (0, half[1] * covered / frame.height)
+        low, high = centre - half, centre + half
         self.box.setRange(xRange=(low[0], high[0]), yRange=(low[1], high[1]), padding=0)
 
     def paint_backdrop(self, sketch: Sketch) -> None:

@@ -1,5 +1,7 @@
 """Each antenna's ranges, residuals and figures."""
 
+from dataclasses import replace
+
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QTableWidget
 
@@ -27,7 +29,7 @@ class RangesTab(Tab):
             "Judged against the self-calibrating EKF. Select rows to plot only those."
         )
         self.table.setSelectionMode(QTableWidget.SelectionMode.MultiSelection)
-        self.table.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 45))
+        self.table.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 41))
         self._plots: Derived[list[Chart]] = Derived(workspace.engine, "ranges")
         self.column.addWidget(
             row(self.charts, column(self.table, button_for(simulate)), stretched=0)
@@ -55,7 +57,11 @@ class RangesTab(Tab):
 
 
 def _charts(diagnosis: Diagnosis, chosen: set[int], _: Progress) -> list[Chart]:
-    return range_charts(diagnosis, chosen)
+    """Without legends: the table has the colours."""
+    return [
+        replace(chart, series=[replace(series, label="") for series in chart.series])
+        for chart in range_charts(diagnosis, chosen)
+    ]
 
 
 def _row(index: int, report: AntennaReport) -> Row:

@@ -10,7 +10,11 @@ from kfviewer.analysis.run import track_label
 from kfviewer.gui.charts.builders import TIME
 from kfviewer.gui.charts.chart import Chart, ChartPlot
 from kfviewer.gui.drawing.plot_view import PlotView
+from kfviewer.gui.throttle import Throttle
 from kfviewer.gui.workspace import Workspace
+
+_REFRESH_EVERY = 0.12
+"""Seconds. During a drag the canvas comes first."""
 
 
 class Tab(QWidget):
@@ -22,7 +26,8 @@ class Tab(QWidget):
         self.workspace, self.column = workspace, QVBoxLayout(self)
         self.column.setContentsMargins(0, 0, 0, 0)
         self.column.setSpacing(2)
-        workspace.engine.changed.connect(self.refresh_if_shown)
+        self._throttle = Throttle(self, self.refresh_if_shown, _REFRESH_EVERY)
+        workspace.engine.changed.connect(self._throttle.request)
         workspace.display.changed.connect(self.refresh_if_shown)
 
     def refresh(self) -> None:

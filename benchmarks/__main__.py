@@ -1,0 +1,21 @@
+"""./run bench [PART ...]"""
+
+import argparse
+import importlib
+import os
+import platform
+
+USUAL = ["filters", "window", "startup", "logs", "tools"]
+ON_REQUEST = ["accuracy", "soak"]
+
+parser = argparse.ArgumentParser(prog="./run bench")
+parser.add_argument("parts", nargs="*", help=f"of {USUAL + ON_REQUEST}; default: {USUAL}")
+parts = parser.parse_args().parts or USUAL
+if unknown := set(parts) - {*USUAL, *ON_REQUEST}:
+    parser.error(f"there is no part called {unknown.pop()}")
+if platform.system() == "Linux" and not os.environ.get("DISPLAY"):
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+for part in parts:
+    print(f"\n{part.capitalize()}")
+    importlib.import_module(f"benchmarks.{part}").main()

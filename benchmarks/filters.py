@@ -1,0 +1,84 @@
+"""Each tracker's step against another library's, on the same ranges, with default settings."""
+
+from collections import deque
+from functools import partial
+
+import numpy as np
+import simdkalman
+from scipy.optimize import least_squares
+
+from benchmarks.measuring import best_times, show
+from kfviewer import Settings, make_tracker, simulate
+from tests.references import RangeModel, filterpy_steps, motion
+from tests.scenes import scenario
+
+SETTINGS = Settings(sigma=0.3)
+A, Q = motion(0.1)
+
+
+def run_filterpy(kind, antennas, table):
+    start, model = np.array([2.0, 2, 0, 0]), RangeModel(antennas)
+    deque(filterpy_steps(kind, model, table, start, np.eye(4), A, Q, 0.3, False), maxlen=0)
+
+
+def run_scipy(antennas, table):
+    model = RangeModel(antennas)
+    for ranges in table:
+        least_squares(lambda p, r=ranges: model.h(p) - r, [5, 4], model.jacobian)
+
+
+def numpy_particles(antennas, table, count=1000):
+    """The same filter vectorised over particles, though with no outlier handling."""
+    generator, root = np.random.default_rng(0), np.linalg.cholesky(Q)
+    state = generator.normal([[2], [2], [0], [0]], [[0.2], [0.2], [1], [1]], (4, count))
+    log_weights, track = np.zeros(count), []
+    for ranges in table:
+        state = A @ state + root @ generator.standard_normal((4, count))
+        dx, dy = state[0] - antennas[:, :1], state[1] - antennas[:, 1:2]
+        log_weights -= ((np.sqrt(dx * dx + dy * dy) - ranges[:, None]) ** 2).sum(axis=0) / 0.18
+        weights = np.exp(log_weights - log_weights.max())
+        weights /= weights.sum()
+        track.append(state[:2] @ weights)
+        if 1 / (weights @ weights) < count / 2:
+            picks = np.searchsorted(
+                np.cumsum(weights), (np.arange(count) + generator.random()) / count
+            )
+            state, log_weights = state[:, np.minimum(picks, count - 1)], np.zeros(count)
+    return track
+
+
+def _compare(what, ours, theirs, other, goal, unit="µs"):
+    ours, theirs = (seconds * {"µs": 1e6, "ms": 1e3}[unit] for seconds in (ours, theirs))
+    show(what, f"{theirs / ours:5.1f}×: {ours:.3g} {unit}, {other} {theirs:.0f} {unit}", f"{goal}×")
+
+
+def _many_kalman_runs():
+    """Both filter the same fixes. Ours are separate runs, each with a new tracker."""
+    recordings = [simulate(scenario(), seed) for seed in range(1000)]
+    antennas = recordings[0].antennas
+    fixes = [make_tracker("measured", antennas, SETTINGS).run(r.ranges) for r in recordings]
+    stacked = np.array([track.position for track in fixes])
+    other = simdkalman.KalmanFilter(A, Q, np.eye(2, 4), 0.045 * np.eye(2))
+    times = best_times(
+        lambda: [make_tracker("kf", antennas, SETTINGS).filter_fixes(f) for f in fixes],
+        lambda: other.compute(stacked, 0, smoothed=False, filtered=True, observations=False),
+    )
+    _compare("1,000 Kalman runs of 201 steps", *times, "simdkalman", 3, "ms")
+
+
+def main():
+    recording = simulate(scenario(path__points=[(2, 2), (8, 2), (8, 6), (2, 6)] * 50))
+    antennas, table = recording.antennas, recording.ranges.metres.reshape(-1, 4)
+
+    def track(name):
+        make_tracker(name, antennas, SETTINGS).run(recording.ranges)
+
+    for what, name, other, reference, steps, goal in (
+        ("EKF step", "ekf", "FilterPy", partial(run_filterpy, "ekf"), 1000, 100),
+        ("UKF step", "ukf", "FilterPy", partial(run_filterpy, "ukf"), 200, 100),
+        ("Trilateration", "measured", "SciPy", run_scipy, 100, 200),
+        ("Particle filter step, 1,000 particles", "pf", "NumPy", numpy_particles, 600, 3),
+    ):
+        ours, theirs = best_times(partial(track, name), partial(reference, antennas, table[:steps]))
+        _compare(what, ours / len(table), theirs / steps, other, goal)
+    _many_kalman_runs()

@@ -1,0 +1,31 @@
+"""Auto-tune, placement and Monte Carlo."""
+
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.measuring import best_time, show, whole_command
+from kfviewer import save_scenario, simulate
+from kfviewer.analysis.monte_carlo import monte_carlo
+from kfviewer.analysis.tuning import tune
+from tests.scenes import FILTER_NAMES, scenario
+
+
+def main():
+    made = scenario(filter__process_noise=30)
+    recording = simulate(made)
+    show("Auto-tune, 201 steps", f"{best_time(lambda: tune(made, recording)):5.3f} s", "1 s")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "corridor.json")
+        save_scenario(scenario(room={"width": 30, "depth": 6}), path)
+        seconds, _ = min(whole_command("plan", path, "--count", 6) for _ in range(2))
+        show("kfviewer plan --count 6, in a 30 by 6 m corridor", f"{seconds:5.2f} s", "5 s")
+    every = scenario(filter__trackers=FILTER_NAMES)
+    monte_carlo(every, 2)
+    wall, processor = time.perf_counter(), time.process_time()
+    monte_carlo(every, 1000)
+    wall, processor = time.perf_counter() - wall, time.process_time() - processor
+    show(
+        "Monte Carlo, 1,000 runs of four filters",
+        f"{wall:5.2f} s, {processor / wall:.1f} cores busy",
+    )

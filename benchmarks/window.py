@@ -1,0 +1,103 @@
+"""How long the real window takes to answer a drag, and to draw a frame."""
+
+import tempfile
+import time
+
+import numpy as np
+from PySide6.QtCore import QEventLoop
+from PySide6.QtWidgets import QApplication
+
+from benchmarks.measuring import show
+from kfviewer.gui.app import configure
+from tests.driving import Driver, isolate_settings, spin
+from tests.scenes import FILTER_NAMES, scenario
+
+MOVES = 120
+
+
+def walk_of(steps, **values):
+    laps = max(steps // 1000, 1)
+    points = [(2, 2), (8, 2), (8, 6), (2, 6)] * laps
+    return scenario(path__speed=200 * laps / (steps - 1), path__points=points, **values)
+
+
+def crowded_room():
+    generator = np.random.default_rng(0)
+    starts = generator.uniform((0, 0), (10, 8), (50, 2))
+    ends = (
+        starts + generator.choice([-1.5, 1.5], (50, 1)) * np.eye(2)[generator.integers(2, size=50)]
+    )
+    walls = [
+        {"start": start, "end": end, "excess": 0.1, "blocks": n % 10 == 0}
+        for n, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True))
+    ]
+    ring = [(0, 0), (5, 0), (10, 0), (10, 4), (10, 8), (5, 8), (0, 8), (0, 4)]
+    return scenario(ring, walls=walls)
+
+
+def drag_latencies(driver, is_current):
+    """Seconds from each mouse move until a frame with its consequence has been drawn."""
+    plot, drawn, times = driver.canvas.plot, [], []
+    paint = plot.paint_foreground
+    plot.paint_foreground = lambda sketch: (paint(sketch), drawn.append(plot.picture))
+    driver.player.seek(driver.player.last)
+    driver.settle()
+    driver.press((0, 0))
+    for move in range(MOVES):
+        drawn.clear()
+        begun = time.perf_counter()
+        driver.move((1 + 0.06 * move, 0.5 + 0.01 * move))
+        while not (drawn and is_current(drawn[-1])):
+            assert time.perf_counter() < begun + 30, "the drag drew nothing"
+            QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+        times.append(time.perf_counter() - begun)
+    driver.release((1, 1))
+    del plot.paint_foreground
+    return times
+
+
+def frame_times(driver):
+    driver.player.seek(driver.player.last - 400)
+    driver.settle()
+    times = []
+    for _ in range(400):
+        begun = time.perf_counter()
+        driver.player.step()
+        QApplication.processEvents()
+        QApplication.processEvents()
+        times.append(time.perf_counter() - begun)
+    return times
+
+
+def _report(what, times, goal):
+    median, high = 1000 * np.percentile(times, [50, 95])
+    show(what, f"{median:5.1f} ms median, {high:.1f} ms at 95 %", f"{goal} ms")
+
+
+def application():
+    if not QApplication.instance():
+        isolate_settings(tempfile.mkdtemp())
+        configure(QApplication([]))
+
+
+def main():
+    application()
+    driver = Driver()
+    show("Qt platform", f"{QApplication.platformName()}, 1280×720")
+
+    def track_follows(picture):
+        return picture.run.scenario is driver.scenario
+
+    everything = {"filter__trackers": FILTER_NAMES, "filter__smooth": True}
+    for what, values in (("Kalman filter", {}), ("every filter and smoother", everything)):
+        driver.load(walk_of(1000, **values))
+        _report(f"Drag, 1,000 steps, {what}", drag_latencies(driver, track_follows), 33)
+    for steps in (1000, 100_000):
+        driver.load(walk_of(steps))
+        _report(f"Frame while playing, {steps:,} steps", frame_times(driver), 16)
+    driver.display.set(map_view="bound")
+    driver.load(crowded_room())
+    spin(0.1)
+    times = drag_latencies(driver, lambda picture: picture.accuracy.scenario is driver.scenario)
+    _report("Drag, 200×200 map, 8 antennas, 50 walls", times, 33)
+    driver.close()

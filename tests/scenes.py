@@ -1,0 +1,68 @@
+"""Scenes and ranges that tests and benchmarks share."""
+
+import json
+
+import numpy as np
+
+from kfviewer import Ranges, Scenario
+from kfviewer.analysis import opening
+from kfviewer.analysis.metrics import score
+from kfviewer.analysis.run import run_trackers
+from kfviewer.scene.edits import with_value
+from kfviewer.scene.scenario import LogLink
+from kfviewer.sources.placed_log import recording_of
+from kfviewer.sources.simulator import simulate
+
+SQUARE = np.array([(0, 0), (10, 0), (10, 8), (0, 8)], dtype=float)
+FILTER_NAMES = ["kf", "ekf", "ukf", "pf"]
+
+
+def scenario(antennas=SQUARE, **values):
+    """A 20 m round in a 10 by 8 m room. `ranging__sigma=0.1` sets ranging.sigma."""
+    made = Scenario(
+        antennas=[
+            {"name": f"A{n}", **dict(zip("xyz", place, strict=False))}
+            for n, place in enumerate(np.asarray(antennas).tolist(), 1)
+        ],
+        path={"points": [(2, 2), (8, 2), (8, 6), (2, 6)], "closed": True},
+    )
+    return changed(made, **values)
+
+
+def changed(made, **values):
+    for key, value in values.items():
+        made = with_value(made, key.replace("__", "."), value)
+    return made
+
+
+def run_of(made, names=None):
+    return run_trackers(made, simulate(made), names)
+
+
+def rmse(run, name):
+    return score(run.error(name)).rmse
+
+
+def distances(points, antennas=SQUARE):
+    """(points, antennas), for a tag at height 0."""
+    points, antennas = np.atleast_2d(points), np.asarray(antennas, dtype=float)
+    flat = np.linalg.norm(points[:, None] - antennas[:, :2], axis=2)
+    return np.hypot(flat, antennas[:, 2] if antennas.shape[1] == 3 else 0)
+
+
+def steady(metres, rate=10):
+    """Ranges from a table with a row a step."""
+    metres = np.atleast_2d(metres)
+    return Ranges.from_table(np.arange(len(metres)) / rate, metres)
+
+
+def recorded(folder):
+    """The default scenario and the recording of a folder of real data, and its published figures."""
+    about = json.loads((folder / "about.json").read_text())
+    link = LogLink(path=str(folder / "ranges.csv"), truth=str(folder / "truth.csv"))
+    made = opening.with_antennas_file(
+        opening.scenario_for_real_ranges(link), folder / "antennas.csv"
+    )
+    made = made.changed(tag_height=about.pop("tag_height"))
+    measurements = opening.read_linked(made, link)
+    return made, recording_of(measurements.log, measurements.truth, made), about

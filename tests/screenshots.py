@@ -1,0 +1,46 @@
+"""Makes screenshots/ from the real window: ./run screenshots"""
+
+import os
+import tempfile
+from pathlib import Path
+
+from PySide6.QtWidgets import QApplication
+
+from kfviewer.gui.app import configure
+from kfviewer.gui.commands.exports import Request
+from kfviewer.gui.figures import save_png
+from kfviewer.scene.examples import resource
+from tests.driving import Driver, isolate_settings
+
+FOLDER = Path(__file__).resolve().parents[1] / "screenshots"
+
+
+def main():
+    if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    isolate_settings(tempfile.mkdtemp())
+    configure(QApplication([]))
+    FOLDER.mkdir(exist_ok=True)
+    driver = Driver((1280, 760))
+
+    def shoot(name, example, share, *entries):
+        driver.window.commands.files.open_example(resource("examples", f"{example}.json"))
+        driver.settle()
+        driver.player.step(int(share * driver.player.last) - driver.player.index)
+        for entry in entries:
+            driver.choose(entry)
+            driver.settle()
+        driver.canvas.setFocus()
+        driver.settle()
+        save_png(driver.window.grab().toImage(), FOLDER / f"{name}.png")
+
+    shoot("window", "1-hall", 0.86, "Light")
+    save_png(driver.window.commands.exports.figure(Request()), FOLDER / "export.png")
+    shoot("step", "1-hall", 0.3, "Step", "step", "step")
+    shoot("log", "4-log", 0.8, "Ranges", "Dark")
+    shoot("plan", "3-flat", 0.5, "Error", "Plan", "map_bound", "Light")
+    driver.close()
+
+
+if __name__ == "__main__":
+    main()

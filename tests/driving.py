@@ -3,10 +3,18 @@
 import os
 import time
 
-from PySide6.QtCore import QEvent, QEventLoop, QPoint, QSettings, Qt, QTimer
-from PySide6.QtGui import QKeySequence
+import numpy as np
+from PySide6.QtCore import QEvent, QEventLoop, QObject, QPoint, QSettings, Qt, QTimer
+from PySide6.QtGui import QImage, QKeySequence
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QWidget
+from PySide6.QtWidgets import (
+    QApplication,
+    QLineEdit,
+    QMessageBox,
+    QProgressDialog,
+    QPushButton,
+    QWidget,
+)
 
 from kfviewer.gui.throttle import Throttle
 from kfviewer.gui.window import MainWindow
@@ -17,6 +25,7 @@ LEFT, NO_KEYS = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 def isolate_settings(folder):
     """Keep the user's own settings and unsaved work out of it."""
     os.environ["XDG_CONFIG_HOME"] = os.environ["XDG_DATA_HOME"] = str(folder)
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
     QSettings.setDefaultFormat(QSettings.Format.IniFormat)
     QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(folder))
 
@@ -36,15 +45,74 @@ def wait_until(condition, seconds=120):
         spin(0.002)
 
 
+def pixels_of(image):
+    """(rows, columns) of 0xAARRGGBB."""
+    image = image.convertToFormat(QImage.Format.Format_ARGB32)
+    return np.frombuffer(image.constBits(), np.uint32).reshape(image.height(), -1).copy()
+
+
+class Dialogs(QObject):
+    """Answers modal dialogs in turn. One that stays open is noted and cancelled."""
+
+    def __init__(self, parent):
+        super().__init__(parent)
+        self.answers, self.unexpected = [], []
+        self.startTimer(2)
+
+    def timerEvent(self, _):
+        dialog = QApplication.activeModalWidget()
+        if dialog is None or dialog.property("answered") or isinstance(dialog, QProgressDialog):
+            return
+        dialog.setProperty("answered", True)
+        # On a timer of its own: an answer may open the next dialog before it returns.
+        QTimer.singleShot(0, dialog, lambda: self._answer(dialog))
+
+    def _answer(self, dialog):
+        words = dialog.text() if isinstance(dialog, QMessageBox) else dialog.windowTitle()
+        try:
+            if self.answers:
+                self.answers.pop(0)(dialog)
+        finally:
+            if dialog.isVisible():
+                self.unexpected.append(words)
+                dialog.reject()
+
+
+def pressing(label, seen=None):
+    """Clicks a dialog's button, and notes a message's text in `seen`."""
+
+    def answer(dialog):
+        if seen is not None:
+            seen.append(dialog.text())
+        buttons = dialog.findChildren(QPushButton)
+        (button,) = (b for b in buttons if b.text().replace("&", "") == label)
+        QTest.mouseClick(button, LEFT)
+
+    return answer
+
+
+def typing(text):
+    """Types over what has the focus, and presses Enter."""
+
+    def answer(dialog):
+        field = dialog.findChild(QLineEdit, "fileNameEdit") or dialog.focusWidget()
+        field.selectAll()
+        QTest.keyClicks(field, str(text))
+        QTest.keyClick(field, Qt.Key.Key_Return)
+
+    return answer
+
+
 class Driver:
     def __init__(self, size=(1280, 720)):
         self.window = MainWindow()
         self.window.setWindowState(Qt.WindowState.WindowNoState)
-        self.window.resize(*size)
+        self.window.resize(*size or self.window.size().toTuple())
         self.window.show()
         self.workspace, self.canvas = self.window.workspace, self.window.canvas
         self.document, self.display = self.workspace.document, self.workspace.display
         self.player = self.workspace.player
+        self.dialogs = Dialogs(self.window)
         QTest.qWaitForWindowExposed(self.window)
 
     @property
@@ -73,6 +141,9 @@ class Driver:
         spin(0.002)
         return self.workspace.run
 
+    def expect(self, *answers):
+        self.dialogs.answers += answers
+
     def control(self, name):
         """The controls with this accessible name or text."""
         return [
@@ -88,10 +159,17 @@ class Driver:
         action.trigger()
 
     def keys(self, *sequences):
-        self.window.activateWindow()
-        wait_until(self.window.isActiveWindow)
         for sequence in sequences:
+            self.window.activateWindow()
+            wait_until(self.window.isActiveWindow)
             QTest.keySequence(QApplication.focusWidget() or self.window, QKeySequence(sequence))
+
+    def key_in(self, control, key):
+        self.window.activateWindow()
+        control.setFocus()
+        wait_until(control.hasFocus)
+        QTest.keyClick(control, key)
+        self.canvas.setFocus()
 
     def pixel(self, point):
         return self.canvas.position_of(point).toPoint()

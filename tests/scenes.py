@@ -57,7 +57,7 @@ def steady(metres, rate=10):
 
 
 def recorded(folder):
-    """The default scenario and the recording of a folder of real data, and its published figures."""
+    """The default scenario, the recording and the published figures of a real data set."""
     about = json.loads((folder / "about.json").read_text())
     link = LogLink(path=str(folder / "ranges.csv"), truth=str(folder / "truth.csv"))
     made = opening.with_antennas_file(

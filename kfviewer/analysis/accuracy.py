@@ -98,8 +98,9 @@ def _floor_excess(setting: Scenario, antenna: tuple[float, float, float]) -> Flo
 
 
 def describe(summary: Summary, target: float) -> str:
-    bound = "none" if summary.rms_bound is None else f"{summary.rms_bound:.3f} m"
+    if summary.rms_bound is None:
+        return "nothing covered"
     return (
-        f"{summary.coverage:.1%} covered, RMS bound {bound}, "
+        f"{summary.coverage:.1%} covered, RMS bound {summary.rms_bound:.3f} m, "
         f"{summary.within_target:.1%} within {target:g} m"
     )

@@ -9,7 +9,7 @@ from kfviewer.estimation.settings import SAME_SPOT, SMALLEST_SIGMA
 from kfviewer.scene.scenario import Antenna, Scenario
 from kfviewer.sources.links import antennas_of
 
-NO_PATH = "There is no path. Draw one with the Path tool, or list points under path.points."
+NO_PATH = "There is no path. Draw one with the Path tool to see the filters at work."
 
 
 def layout_warnings(scenario: Scenario) -> list[str]:

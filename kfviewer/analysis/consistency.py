@@ -16,6 +16,7 @@ from kfviewer.progress import Progress, silent
 SIGMA_TOLERANCE = 1.6
 PROCESS_NOISE_TOLERANCE = 10.0
 """Factors by which a setting may miss what the ranges suggest before the track suffers."""
+_FAR_OFF = 5.0
 _WINDOW_FREEDOM = 20
 
 
@@ -77,7 +78,20 @@ def mean_nis(track: Track) -> float:
 
 
 def verdict(run: Run, name: str, progress: Progress = silent) -> Verdict:
-    """Compare what the filter assumes with what its innovations show. No truth is used."""
+    """Compare what the filter assumes with what its innovations show, and with any truth."""
+    found, true = _verdict_of_ranges(run, name, progress), run.recording.true_position
+    ratios = np.empty(0) if true is None else nees(run.tracks[name], true) / 2
+    ratios = ratios[np.isfinite(ratios)]
+    if found.kind in ("consistent", "underconfident") and ratios.sum() > _FAR_OFF * len(ratios):
+        return Verdict(
+            "overconfident",
+            f"Overconfident: the ranges fit, but the mean NEES is {ratios.mean():.0f} times too "
+            "high. A mirror image, a bias or a wall misleads it: move or add antennas.",
+        )
+    return found
+
+
+def _verdict_of_ranges(run: Run, name: str, progress: Progress) -> Verdict:
     scenario, track = run.scenario, run.tracks[name]
     if name == "kf" and scenario.filter.paper:
         return _paper_verdict(mean_nis(track))

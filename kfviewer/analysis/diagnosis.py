@@ -69,7 +69,8 @@ def as_simulation(diagnosis: Diagnosis) -> Scenario:
     if not heard:
         return scenario.changed(log=None)
     rate = _limited(max(report.rate for report in heard), 0.001, 1000)
-    share = _limited(np.mean([report.rejected or 0.0 for report in heard]), 0, 1)
+    # The median: one antenna that is always rejected is told by its bias alone.
+    share = _limited(np.median([report.rejected or 0.0 for report in heard]), 0, 1)
     ranging = Ranging(
         sigma=_limited(np.sqrt(np.mean([(report.noise or 0.0) ** 2 for report in heard])), 0, 100),
         rate=rate,

@@ -11,6 +11,8 @@ from kfviewer.sources.recording import Recording
 NOTICEABLE = 0.12
 """Metres of typical residual that sound radios with unequal biases stay under."""
 MISFIT_ADVICE = "Measure where it is again, and look for something in its line of sight."
+_ROUGH_FIT = 1.0
+"""Metres. Another unit is suggested even if a misplaced antenna spoils its fit a little."""
 _SAMPLES = 200
 _COMMON_BIASES = (0.0, 0.15, 0.3)
 _UNITS = (
@@ -32,13 +34,13 @@ def misfit_warnings(scenario: Scenario, recording: Recording) -> list[str]:
         return []
     if found > plausible:
         best, words, unit = min((misfit(rounds * f), words, unit) for f, words, unit in _UNITS)
-        if best < min(plausible, found / 5):
+        if best < min(_ROUGH_FIT, found / 5):
             return [
                 f"The ranges do not fit these antennas as metres, but they do as {words}. "
                 f"Set the range unit to {unit} (--range-unit {unit}, or File > Log Options)."
             ]
         for factor, words, _ in _UNITS[:2]:
-            if misfit(rounds, factor) < min(plausible, found / 5):
+            if misfit(rounds, factor) < min(_ROUGH_FIT, found / 5):
                 return [f"The antennas' positions seem to be in {words}. Give them in metres."]
     without = [misfit(_leave_out(rounds, antenna)) for antenna in range(rounds.shape[1])]
     suspects = [i for i, residual in enumerate(without) if residual < found / 2]

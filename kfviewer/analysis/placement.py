@@ -14,7 +14,6 @@ from kfviewer.analysis.accuracy import (
     path_points,
     summarise,
 )
-from kfviewer.analysis.checks import NO_PATH
 from kfviewer.analysis.mounts import Anywhere, Mounts, OnWalls
 from kfviewer.errors import InputError
 from kfviewer.estimation.ranges import Floats
@@ -43,7 +42,7 @@ class Placement:
 
 def assess(scenario: Scenario, goal: Goal) -> Summary:
     if goal.along_path and not scenario.path.points:
-        raise InputError(NO_PATH)
+        raise InputError("There is no path to place antennas for.")
     bound = bounds_at(scenario, _all_points(scenario, goal)).metres
     return summarise(bound, scenario.target_accuracy)
 

@@ -3,7 +3,6 @@
 from argparse import Namespace
 from pathlib import Path
 
-from kfviewer.analysis.checks import NO_PATH
 from kfviewer.analysis.opening import load_scenario
 from kfviewer.cli.report import report, with_filters
 from kfviewer.cli.track import track_linked
@@ -26,7 +25,7 @@ def execute(arguments: Namespace) -> None:
     if scenario.log:
         track_linked(arguments, scenario, scenario.log)
     elif not scenario.path.points:
-        raise InputError(f"{path}: {NO_PATH}")
+        raise InputError(f"{path}: path.points: there is no path for the tag to follow.")
     elif not scenario.antennas:
         raise InputError(f"{path}: antennas: there are none, and a fix needs three.")
     else:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kfviewer.estimation.belief import Place
-from kfviewer.estimation.compiled import routine, step, sweep
+from kfviewer.estimation.compiled import routine, step
 from kfviewer.estimation.motion import START_SIGMAS, Dynamics, axis_noise, reach
 from kfviewer.estimation.ranges import Floats, Indices
 
@@ -44,14 +44,14 @@ def _stretch(cloud: Cloud) -> int:
     return int(uniform(cloud) * (len(cloud.normals) - len(cloud.weights)))
 
 
-@sweep
+@routine
 def _add(target: Singles, source: Singles, factor: float) -> None:
     scale = single(factor)
     for p in range(len(target)):
         target[p] += scale * source[p]
 
 
-@sweep
+@routine
 def fill(target: Singles, value: float) -> None:
     for p in range(len(target)):
         target[p] = single(value)
@@ -96,7 +96,7 @@ def _noise_root(dynamics: Dynamics, root: Floats, dt: float) -> None:
             root[i, j] = math.sqrt(max(rest, 0.0)) if i == j else rest / (root[j, j] + 1e-300)
 
 
-@sweep
+@routine
 def weigh_by_range(
     cloud: Cloud, antenna: Floats, metres: float, variance: float, floors: tuple[float, float]
 ) -> None:
@@ -112,22 +112,23 @@ def weigh_by_range(
         log_weights[p] += honest if honest > outlier else outlier
 
 
-@sweep
+@routine
 def normalise(cloud: Cloud) -> float:
     """Turn log weights into weights that sum to 1. Returns the effective sample size."""
     log_weights, weights = cloud.log_weights, cloud.weights
     best = log_weights[0]
     for value in log_weights:
         best = value if value > best else best
-    total = squares = single(0)
     for p in range(len(weights)):
         log_weights[p] -= best
         weights[p] = _exp_of_negative(log_weights[p])
-        total += weights[p]
-        squares += weights[p] * weights[p]
+    total = squares = 0.0
+    for weight in weights:
+        total, squares = total + weight, squares + weight * weight
+    scale = single(1 / total)
     for p in range(len(weights)):
-        weights[p] /= total
-    return float(total * total / squares)
+        weights[p] *= scale
+    return total * total / squares
 
 
 @step
@@ -141,20 +142,19 @@ def _exp_of_negative(value: np.float32) -> np.float32:
     return result
 
 
-@sweep
+@routine
 def moments(xs: Singles, ys: Singles, weights: Singles) -> Place:
     """The weighted mean and covariance."""
-    mean_x = mean_y = xx = xy = yy = single(0)
+    total = x = y = xx = xy = yy = 0.0
     for p in range(len(weights)):
-        mean_x += weights[p] * (xs[p] - xs[0])
-        mean_y += weights[p] * (ys[p] - ys[0])
-    mean_x, mean_y = mean_x + xs[0], mean_y + ys[0]
-    for p in range(len(weights)):
-        dx, dy, weight = xs[p] - mean_x, ys[p] - mean_y, weights[p]
+        dx, dy, weight = double(xs[p]), double(ys[p]), double(weights[p])
+        total, x, y = total + weight, x + weight * dx, y + weight * dy
         xx, xy, yy = xx + weight * dx * dx, xy + weight * dx * dy, yy + weight * dy * dy
+    x, y = x / total, y / total
+    xx, xy, yy = xx / total - x * x, xy / total - x * y, yy / total - y * y
     # A cloud that has shrunk to one particle is not really exact.
-    least = 1e-6 + 1e-5 * double(xx + yy)
-    return double(mean_x), double(mean_y), double(xx) + least, double(xy), double(yy) + least
+    least = 1e-6 + 1e-12 * (x * x + y * y)
+    return x, y, xx + least, xy, yy + least
 
 
 @routine

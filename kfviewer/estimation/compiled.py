@@ -1,7 +1,9 @@
 """Decorators that turn plain loops into machine code on first use.
 
 Compiled code allocates nothing: callers pass every array in. That lets numba drop reference
-counting, which would otherwise cost more than the arithmetic of a step.
+counting, which would otherwise cost more than the arithmetic of a step. Fast-math stays
+off: with it, freshly compiled and cached code add up in different orders, and a seed would no
+longer fix a result.
 """
 
 import hashlib
@@ -17,8 +19,6 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMMON = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-_REORDER = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def loop(function: Function) -> Function:
@@ -39,11 +39,6 @@ def step(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """A large or rarely run part of a loop, which is called and so compiled only once."""
     return _compile(function, no_cpython_wrapper=True)
-
-
-def sweep(function: Function) -> Function:
-    """A part of a loop that passes over long arrays with vector instructions."""
-    return _compile(function, no_cpython_wrapper=True, fastmath=_REORDER)
 
 
 def _compile(function: Function, **options: Any) -> Function:

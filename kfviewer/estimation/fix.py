@@ -121,10 +121,13 @@ def _solve(site: Site, latest: Latest, pair_will_do: bool) -> tuple[float, float
         return 0.0, 0.0, math.inf
     cx, cy, ux, uy, long, wide = _principal_axes(site.antennas, latest.used)
     along, across, radius_squared = _linear_terms(site.antennas, latest, cx, cy, ux, uy)
-    along /= long
+    # Ranges that fit no point can throw the closed form much further out than any of them reach.
+    reach = 2 * math.sqrt(max(radius_squared, 0.0) + long)
+    along = min(max(along / long, -reach), reach)
     fx, fy = cx + along * ux, cy + along * uy
     if wide > max(25 * site.tolerance, 0.05 * long):
-        return _refine(site.antennas, latest, fx - uy * across / wide, fy + ux * across / wide)
+        across = min(max(across / wide, -reach), reach)
+        return _refine(site.antennas, latest, fx - uy * across, fy + ux * across)
     # Antennas near a line give the distance from it, but hardly the side.
     offset = math.sqrt(max(radius_squared - along * along, site.variance))
     left = _refine(site.antennas, latest, fx - uy * offset, fy + ux * offset)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kfviewer.estimation.compiled import loop, sweep
+from kfviewer.estimation.compiled import loop, routine
 from kfviewer.estimation.ranges import Floats
 
 TOUCHING = 1e-6
@@ -28,7 +28,7 @@ def _add_walls(antennas: Floats, xs: Floats, ys: Floats, walls: Floats, excess: 
             _add_shadow(antennas[a, 0], antennas[a, 1], xs, ys, walls[w], excess[a])
 
 
-@sweep
+@routine
 def _add_shadow(ax: float, ay: float, xs: Floats, ys: Floats, wall: Floats, excess: Floats) -> None:
     """A wall's shadow is the wedge between its two ends, beyond the wall itself."""
     x0, y0, x1, y1, added = wall[0] - ax, wall[1] - ay, wall[2] - ax, wall[3] - ay, wall[4]

@@ -3,8 +3,17 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QMenu, QWidget
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QAction, QKeyEvent, QKeySequence
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QAbstractItemView,
+    QApplication,
+    QComboBox,
+    QMenu,
+    QSlider,
+    QWidget,
+)
 
 from kfviewer.errors import InputError
 from kfviewer.gui.commands.dialogs import tell
@@ -23,6 +32,18 @@ def telling_failures(window: QWidget) -> Iterator[None]:
         tell(window, str(error))
     except Cancelled:
         pass
+
+
+def control_wants(event: QEvent) -> bool:
+    """Whether a key means something to the control in focus, which comes before a shortcut."""
+    focus, key = QApplication.focusWidget(), Qt.Key
+    if not isinstance(event, QKeyEvent) or event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+        return False
+    if isinstance(focus, QAbstractButton):
+        return event.key() == key.Key_Space
+    if isinstance(focus, QComboBox | QAbstractItemView):
+        return event.text().isprintable() and bool(event.text())
+    return isinstance(focus, QSlider) and event.key() in (key.Key_Home, key.Key_End)
 
 
 class Actions(dict[str, QAction]):

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
-from kfviewer.analysis.opening import Measurements
+from kfviewer.analysis.opening import Measurements, scenario_for_real_ranges
 from kfviewer.errors import InputError
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import explain
@@ -51,6 +51,13 @@ class Document(QObject):
     def name(self) -> str:
         source = self.path or (self.scenario.log and Path(self.scenario.log.path))
         return source.name if source else self.scenario.title or "Untitled"
+
+    def for_real_ranges(self) -> Scenario:
+        """The scenario, with the settings for real ranges if its own are a simulation's."""
+        if not self.is_simulated:
+            return self.scenario
+        real = scenario_for_real_ranges()
+        return self.scenario.changed(filter=real.filter, ranging=real.ranging)
 
     def replace(
         self, scenario: Scenario, path: Path | None = None, log: Measurements | None = None

@@ -5,6 +5,7 @@ from dataclasses import replace
 from kfviewer.analysis.accuracy import accuracy_map
 from kfviewer.analysis.diagnosis import diagnose
 from kfviewer.analysis.monte_carlo import MonteCarlo
+from kfviewer.analysis.run import track_label
 from kfviewer.errors import InputError
 from kfviewer.gui.charts import builders
 from kfviewer.gui.figures import Panel
@@ -21,7 +22,7 @@ def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None
         if monte_carlo is None:
             raise InputError("There are no Monte Carlo results to plot yet.")
         return [*builders.monte_carlo_charts(monte_carlo, theme)]
-    if kind == "room" or run is None:
+    if kind == "room" or run is None or (kind == "both" and picture.step is None):
         return [picture]
     if kind == "ranges":
         return [*builders.range_charts(diagnose(run))]
@@ -29,6 +30,6 @@ def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None
         if not run.filters:
             raise InputError("Consistency is a filter's, and none is chosen.")
         name = picture.focus if picture.focus in run.filters else run.filters[0]
-        return [*builders.consistency_charts(run, name, theme)]
-    error = builders.error_chart(run, theme, picture.hidden)
+        return [*builders.consistency_charts(run, name, theme, track_label(name))]
+    error = builders.error_chart(run, theme, picture.hidden, with_rmse=True)
     return [picture, error] if kind == "both" else [error]

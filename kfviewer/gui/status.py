@@ -11,7 +11,7 @@ from kfviewer.gui.room.tools import TOOLS
 from kfviewer.gui.workspace import Workspace
 from kfviewer.sources.placed_log import unplaced
 
-_WORKING = "Working… (each filter is compiled once, on first use)"
+_WORKING = "Working… (first use compiles, once)"
 
 
 class StatusBar(QStatusBar):
@@ -23,6 +23,7 @@ class StatusBar(QStatusBar):
         metrics = self.fontMetrics()
         self.place.setFixedSize(metrics.horizontalAdvance("0" * 36), metrics.height())
         self.place.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.place.setIndent(8)
         self.addWidget(self.hint, 1)
         self.addPermanentWidget(self.activity)
         self.addPermanentWidget(self.place)
@@ -59,7 +60,7 @@ class StatusBar(QStatusBar):
         count = len(self._workspace.warnings)
         parts = (
             _WORKING if self._stalled > 1 else "",
-            self._devices.status and f"Device: {self._devices.status}",
+            self._devices.status,
             f"⚠ {count} warning{'s' * (count > 1)}" if count else "",
         )
         self.activity.setText("   ".join(filter(None, parts)))

@@ -68,13 +68,13 @@ def numbered_style(index: int) -> Style:
 
 
 def widget_palette(theme: Theme) -> QPalette:
-    button = QColor(theme.window).lighter(125 if theme is DARK else 102)
+    button = QColor(theme.window).lighter(150 if theme is DARK else 102)
     palette, role = QPalette(button, QColor(theme.window)), QPalette.ColorRole
     for part in (role.WindowText, role.Text, role.ButtonText, role.ToolTipText):
         palette.setColor(part, QColor(theme.text))
         palette.setColor(QPalette.ColorGroup.Disabled, part, QColor("#8b919a"))
     for part, colour in (
-        (role.Base, theme.paper),
+        (role.Base, "#3a4048" if theme is DARK else theme.paper),
         (role.AlternateBase, theme.floor),
         (role.ToolTipBase, theme.paper),
         (role.PlaceholderText, theme.faint),

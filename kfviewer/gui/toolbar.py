@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QAction, QIcon, QPixmap
+from PySide6.QtGui import QAction, QColor, QIcon, QPixmap
 from PySide6.QtWidgets import QComboBox, QToolBar
 
 from kfviewer.gui.player import SPEEDS
-from kfviewer.gui.theme import Theme
+from kfviewer.gui.theme import Style, Theme
 from kfviewer.gui.workspace import Workspace
 
 _OUTLINES = {
@@ -70,6 +70,14 @@ class Toolbar(QToolBar):
         player, theme = self._workspace.player, self._workspace.display.options.theme
         if theme is not self._theme:
             self._theme = theme
+            tint = Style(theme.accent).qcolor(0.3).name(QColor.NameFormat.HexArgb)
+            self.setStyleSheet(
+                "QToolButton { border: none; border-radius: 4px; padding: 4px }"
+                f"QToolButton {{ color: {theme.text} }}"
+                f"QToolButton:disabled {{ color: {theme.faint} }}"
+                f"QToolButton:hover {{ background: {theme.grid} }}"
+                f"QToolButton:checked, QToolButton:pressed {{ background: {tint} }}"
+            )
             for name in _OUTLINES.keys() & self._actions.keys():
                 self._actions[name].setIcon(_icon(name, theme))
                 self._actions[name].setIconVisibleInMenu(False)

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QPoint, QSettings, QSize, Qt, QTimer
+from PySide6.QtCore import QByteArray, QEvent, QPoint, QSettings, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QMainWindow, QMenu, QSplitter
+from PySide6.QtWidgets import QAbstractButton, QComboBox, QMainWindow, QMenu, QSplitter
 
-from kfviewer.gui.actions import Actions, telling_failures
+from kfviewer.gui.actions import Actions, control_wants, telling_failures
 from kfviewer.gui.appearance import Appearance
 from kfviewer.gui.commands.all import Commands
 from kfviewer.gui.commands.help import show_about, show_shortcuts
@@ -76,6 +76,10 @@ class MainWindow(QMainWindow):
         self.setStatusBar(self.status)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.setAcceptDrops(True)
+        # A click leaves the focus on the canvas, so that Space and the tools' keys keep working.
+        for kind in (QAbstractButton, QComboBox):
+            for control in self._columns.findChildren(kind):
+                control.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.canvas.setFocus()
 
     def _connect(self) -> None:
@@ -90,7 +94,9 @@ class MainWindow(QMainWindow):
     def _refresh(self) -> None:
         document = self.workspace.document
         self.entries.refresh()
-        self.setWindowTitle(f"{document.name.replace('[*]', '')}[*] – kfviewer")
+        tag = document.scenario.log and document.scenario.log.options.tag
+        name = f"{document.name}, tag {tag}" if tag else document.name
+        self.setWindowTitle(f"{name.replace('[*]', '')}[*] – kfviewer")
         self.setWindowModified(document.is_modified)
 
     def _show_context_menu(self, position: QPoint) -> None:
@@ -112,6 +118,12 @@ class MainWindow(QMainWindow):
         ):
             if isinstance(state := QSettings().value(key), QByteArray):
                 restore(state)
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ShortcutOverride and control_wants(event):
+            event.accept()
+            return True
+        return super().event(event)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):

@@ -95,7 +95,7 @@ class Workspace(QObject):
 
     def _start_over(self) -> None:
         self.monte_carlo, self._inspector = None, Inspector()
-        self.display.set(selected="")
+        self.display.set(selected="", tool="select", map_view=None)
         self.player.seek(0)
 
     def _take_results(self) -> None:

@@ -13,7 +13,7 @@ class LogOptions(Part):
     time_column: str | None = Field(default=None, description="column of times, by name or number")
     antenna_column: str | None = Field(default=None, description="column of antenna names")
     range_column: str | None = Field(default=None, description="column of ranges")
-    range_unit: Literal["m", "cm", "mm", "ns"] | None = Field(
+    range_unit: Literal["m", "cm", "mm", "ft", "in", "ns"] | None = Field(
         default=None, description="unit of ranges"
     )
     time_unit: Literal["s", "ms", "us", "ns"] | None = Field(

@@ -7,6 +7,7 @@ import numpy as np
 
 from kfviewer.analysis.consistency import ChiSquare, nees_history, nis_history
 from kfviewer.analysis.diagnosis import Diagnosis
+from kfviewer.analysis.metrics import score
 from kfviewer.analysis.monte_carlo import ERROR_EDGES, MonteCarlo
 from kfviewer.analysis.run import Run, track_label
 from kfviewer.estimation.ranges import Floats
@@ -19,12 +20,16 @@ TIME = "Time (s)"
 OUTLIERS = "outliers"
 
 
-def error_chart(run: Run, theme: Theme, hidden: Collection[str] = ()) -> Chart:
+def error_chart(run: Run, theme: Theme, hidden: Collection[str], with_rmse: bool = False) -> Chart:
+    def label(name: str) -> str:
+        rmse = score(run.error(name)).rmse if with_rmse else None
+        return track_label(name) + ("" if rmse is None else f", RMSE {rmse:.3f} m")
+
     if run.recording.truth is None:
         return _uncertainty_chart(run, theme, hidden)
     time = _since_start(run, run.recording.time)
     series = [
-        Series(track_label(name), time, error, _small_dots(track_style(name, theme)))
+        Series(label(name), time, error, _small_dots(track_style(name, theme)))
         for name in run.tracks
         if name not in hidden and (error := run.error(name)) is not None
     ]
@@ -65,32 +70,32 @@ def _uncertainty_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart
     return Chart(TIME, "Expected error (m)", series)
 
 
-def consistency_charts(run: Run, name: str, theme: Theme) -> list[Chart]:
+def consistency_charts(run: Run, name: str, theme: Theme, legend: str = "") -> list[Chart]:
+    """`legend` is what to call the filter's lines, if anything."""
     track, true, style = run.tracks[name], run.recording.true_position, track_style(name, theme)
     time, plain = _since_start(run, track.time), replace(style, marker=None)
-    nis = _chi_square_chart(run, "NIS", nis_history(track), plain, theme)
+    line = Series(legend, time, track.gain, plain)
+    nis = _chi_square_chart(run, "NIS", nis_history(track), line, theme)
     updated = np.isfinite(track.gain)
-    gain = Chart(
-        TIME, "Gain", [Series(track_label(name), time[updated], track.gain[updated], plain)]
-    )
+    gain = Chart(TIME, "Gain", [replace(line, x=time[updated], y=track.gain[updated])])
     if not updated.any():
         gain = Chart(TIME, "Gain", note="This filter has no gain.")
     if true is None:
         return [nis, gain]
-    nees = _chi_square_chart(run, "NEES", nees_history(track, true), plain, theme)
+    nees = _chi_square_chart(run, "NEES", nees_history(track, true), line, theme)
     envelopes = []
     for axis, (letter, column) in enumerate((("x", XX), ("y", YY))):
         limit = 2 * np.sqrt(np.abs(track.table[:, column]))
-        error = Series("", time, track.position[:, axis] - true[:, axis], plain)
+        error = replace(line, y=track.position[:, axis] - true[:, axis])
         band = Series("±2σ", time, limit, _band_style(theme), -limit)
         envelopes.append(Chart(TIME, f"{letter} error (m)", [band, error]))
     return [nis, nees, *envelopes, gain]
 
 
-def _chi_square_chart(run: Run, label: str, found: ChiSquare, style: Style, theme: Theme) -> Chart:
+def _chi_square_chart(run: Run, label: str, found: ChiSquare, line: Series, theme: Theme) -> Chart:
     time = _since_start(run, found.time)
     band = Series("95 % band", time, found.high, _band_style(theme), found.low)
-    return Chart(TIME, f"{label} / d.o.f.", [band, Series("", time, found.ratio, style)])
+    return Chart(TIME, f"{label} / d.o.f.", [band, replace(line, x=time, y=found.ratio)])
 
 
 def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart]:
@@ -102,12 +107,19 @@ def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart
     for label, values in (("Range (m)", ranges.metres), ("Residual (m)", diagnosis.residuals)):
         series = []
         for index, report in enumerate(diagnosis.antennas):
-            own = np.flatnonzero(shown & (ranges.antenna == index))
-            if len(own):
-                style = replace(numbered_style(index), width=0, size=3)
-                series.append(Series(report.name, time[own], values[own], style))
-        if (marked := shown & rejected).any():
-            series.append(Series("Outlier", time[marked], values[marked], replace(OUTLIER, size=4)))
+            own, dots = (
+                shown & (ranges.antenna == index),
+                replace(numbered_style(index), width=0, size=3),
+            )
+            kept, marked = np.flatnonzero(own & ~rejected), np.flatnonzero(own & rejected)
+            if own.any():
+                series.append(Series(report.name, time[kept], values[kept], dots))
+                crosses = replace(dots, marker="cross", size=4)
+                series.append(Series("", time[marked], values[marked], crosses))
+        if (shown & rejected).any():
+            series.append(
+                Series("Rejected", time[:0], time[:0], replace(OUTLIER, colour="#8c8c8c"))
+            )
         charts.append(Chart(TIME, label, series))
     return charts
 

@@ -17,7 +17,8 @@ from kfviewer.sources.live.feed import Feed
 _NETWORK = ("udp://127.0.0.1:5000", "tcp://127.0.0.1:5000")
 _HELP = (
     "Choose a serial port, or an address to listen on. 127.0.0.1 hears this computer only; for a "
-    "tag on the network, type 0.0.0.0 in its place."
+    "tag on the network, type 0.0.0.0 in its place. Lines of a DWM1001 and other usual kits are "
+    "understood, and so is antenna,range."
 )
 
 
@@ -35,7 +36,8 @@ class ConnectDialog(FormDialog):
             QCheckBox("Record to a file"),
         )
         self.keep.setChecked(has_site)
-        found = "\n".join(f"{device}: {description}" for device, description in ports)
+        self.record.setChecked(True)
+        found = "\n".join(f"Found {device} {description}" for device, description in ports)
         self.form.add_wide(plain_label(_HELP), plain_label(found or "No serial port was found."))
         self.form.add(self.source, label="Source")
         self.form.add(self.baud, label="Baud")
@@ -86,13 +88,13 @@ class DeviceCommands(QObject):
 
     def start(self, listener: Listener, record: Path | None, keep: bool) -> None:
         self.close()
-        feed, real = Feed(listener), scenario_for_real_ranges()
+        feed = Feed(listener)
         if not keep:
-            self._document.replace(real)
+            self._document.replace(scenario_for_real_ranges())
         self._feed, self._record, self._offered = feed, record, set()
+        unlinked = self._document.for_real_ranges().changed(log=None)
         self._document.live = Measurements(feed.log)
-        settings = {"log": None, "filter": real.filter, "ranging": real.ranging}
-        self._document.edit("Connect", lambda scenario: scenario.changed(**settings))
+        self._document.edit("Connect", lambda _: unlinked)
         self._workspace.player.follows = True
         self._workspace.player.play()
         self._timer.start()

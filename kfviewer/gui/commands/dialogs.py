@@ -67,7 +67,7 @@ def choose_target(parent: QWidget, title: str, suggestion: str, kind: str) -> Pa
 
 
 def _last_folder() -> str:
-    return str(QSettings().value("folder", ""))
+    return str(QSettings().value("folder", str(Path.cwd())))
 
 
 def _remembered(name: str) -> Path | None:
@@ -99,7 +99,7 @@ class FormDialog(QDialog):
         fields = [
             w for w in self.form.findChildren(QWidget) if w.focusPolicy() & Qt.FocusPolicy.TabFocus
         ]
-        fields = [field for field in fields if field.focusProxy() is None]
+        fields = [field for field in fields if not field.focusProxy() and field.window() is self]
         for first, second in pairwise([*fields, *self.buttons.buttons()]):
             self.setTabOrder(first, second)
         if fields and self.focusWidget() not in fields:

@@ -9,18 +9,22 @@ from PySide6.QtWidgets import QWidget
 from kfviewer.analysis.opening import load_scenario
 from kfviewer.errors import InputError
 from kfviewer.files import protect_inputs
-from kfviewer.gui.commands.dialogs import Button, ask, choose_file, choose_target, tell
+from kfviewer.gui.commands.dialogs import Button, ask, choose_file, choose_target, inform, tell
 from kfviewer.gui.commands.logs import LOGS, LogCommands
 from kfviewer.gui.commands.planning import PlanCommands
 from kfviewer.gui.document import Document
 from kfviewer.gui.room.plan_image import IMAGE_SUFFIXES, check_plan
 from kfviewer.gui.workspace import Workspace
-from kfviewer.scene.scenario import Scenario
+from kfviewer.scene.scenario import Ranging, Scenario
 from kfviewer.scene.storage import is_scenario, save_scenario
 from kfviewer.sources.logs import kind_of_table
 from kfviewer.sources.placed_log import unplaced
 
 _MOST_RECENT = 8
+_NO_LIVE_RANGES = (
+    "The antennas and settings are saved, but a scenario does not hold a device's ranges. Those "
+    "are kept by Record to a file, in Connect to Device; the track is kept by Export CSV."
+)
 
 
 def recent_files() -> list[Path]:
@@ -52,7 +56,7 @@ class FileCommands:
 
     def new(self) -> None:
         if self.may_discard():
-            self._document.replace(Scenario())
+            self._document.replace(Scenario(ranging=Ranging(sigma=0.1)))
             self._workspace.display.set(tool="antenna")
             self._workspace.player.play()
 
@@ -100,6 +104,8 @@ class FileCommands:
         if not self._document.is_modified:
             return True
         question = f"Save the changes to “{self._document.name}”?"
+        if self._document.scenario.log and not self._document.path:
+            question = f"Save the antennas and settings for “{self._document.name}” as a scenario?"
         answer = ask(self._window, question, Button.Save | Button.Discard | Button.Cancel)
         return self.save() if answer == Button.Save else answer == Button.Discard
 
@@ -144,6 +150,9 @@ class FileCommands:
         self._document.history.setClean()
         self._document.changed.emit()
         _remember(path)
+        self._workspace.reported.emit(f"Saved {path}")
+        if self._document.live and not self._document.scenario.log:
+            inform(self._window, _NO_LIVE_RANGES)
         return True
 
 

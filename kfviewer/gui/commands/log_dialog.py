@@ -23,6 +23,7 @@ class LogDialog(FormDialog):
         preview: Preview,
         options: LogOptions,
         question: AmbiguousInputError | None,
+        reading: str,
     ) -> None:
         super().__init__(parent, f"How to Read {path.name}", "Read")
         self.options, self._question = options, question
@@ -32,7 +33,7 @@ class LogDialog(FormDialog):
             self.boxes[name] = self._box(name, preview)
             halves[number >= 6].add(self.boxes[name])
         self.form.add_wide(row(*halves))
-        self.column.insertWidget(0, plain_label(str(question or "The first rows of the log:")))
+        self.column.insertWidget(0, plain_label(str(question or reading)))
         self.column.insertWidget(1, _table(preview), 1)
         self.resize(700, 520)
         if question:

@@ -90,20 +90,23 @@ class LogCommands:
             self._document.edit("Import antennas", lambda _: placed)
 
     def _relink(self, label: str, link: LogLink) -> None:
-        scenario = self._document.scenario
+        scenario = self._document.for_real_ranges()
         link, measurements = self.read(scenario, link)
-        if self._document.is_simulated:
-            real = scenario_for_real_ranges()
-            scenario = scenario.changed(filter=real.filter, ranging=real.ranging)
         linked = with_own_places(scenario.changed(log=link), measurements.log.positions, link.path)
         self._document.logs[link] = measurements
         self._document.edit(label, lambda _: linked)
         self._document.changed.emit()  # the same link may now hold other ranges
 
+    def _reading(self) -> str:
+        if (measurements := self._document.measurements) is None:
+            return "The first rows of the log:"
+        log = measurements.log
+        return f"Read as {log.format}: {len(log.ranges):,} ranges from {', '.join(log.names)}."
+
     def _ask(self, link: LogLink, question: AmbiguousInputError | None) -> LogLink:
         path = Path(link.path)
         preview = self._jobs.run("Reading", lambda _: preview_log(path, link.options))
-        dialog = LogDialog(self._window, path, preview, link.options, question)
+        dialog = LogDialog(self._window, path, preview, link.options, question, self._reading())
         if not run_dialog(dialog):
             raise Cancelled
         return link.changed(options=dialog.options)

@@ -10,10 +10,9 @@ from kfviewer.gui.commands.dialogs import FormDialog, choose_file, inform, run_d
 from kfviewer.gui.commands.jobs import Jobs
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.layout import plain_label
-from kfviewer.gui.room.plan_image import far_corner, import_plan
+from kfviewer.gui.room.plan_image import drawn_area, import_plan
 from kfviewer.gui.workspace import Workspace
-from kfviewer.scene.edits import with_value
-from kfviewer.scene.scenario import Room, Scenario
+from kfviewer.scene.scenario import Scenario
 
 
 class PlacementDialog(FormDialog):
@@ -21,7 +20,7 @@ class PlacementDialog(FormDialog):
         super().__init__(parent, "Place Antennas", "Place")
         self.count = SpinBox((3, MAX_PLACED), "antennas", 1, decimals=0)
         self.count.setValue(max(len(scenario.antennas), 4))
-        self.fewest = QCheckBox(f"As few as bring {TARGET_SHARE:.0%} within the target")
+        self.fewest = QCheckBox(f"The fewest that meet the target at {TARGET_SHARE:.0%} of points")
         self.target = SpinBox((0.001, 100), "m", 0.05)
         self.target.setValue(scenario.target_accuracy)
         self.area, self.mounts = QComboBox(), QComboBox()
@@ -78,10 +77,13 @@ class PlanCommands:
         before, after = (
             describe(s, scenario.target_accuracy) for s in (result.before, result.after)
         )
+        is_met = result.after.within_target >= TARGET_SHARE
+        advice = "" if is_met else "The target needs more antennas, or less noise. "
         inform(
             self._window,
             f"Before, {len(scenario.antennas)} antennas:\n{before}.\n\n"
-            f"After, {len(result.scenario.antennas)} antennas:\n{after}.\n\nUndo takes it back.",
+            f"After, {len(result.scenario.antennas)} antennas:\n{after}.\n\n"
+            f"{advice}Undo takes it back.",
         )
 
     def _ask_distance(self, shown: float) -> None:
@@ -105,7 +107,5 @@ def _scaled(scenario: Scenario, factor: float, fit_room: bool) -> Scenario:
         metres_per_pixel=scenario.floor_plan.metres_per_pixel * factor
     )
     if fit_room:
-        right, top = far_corner(plan)
-        width, depth = round(right - plan.x, 2), round(top - plan.y, 2)
-        scenario = scenario.changed(room=Room(x=plan.x, y=plan.y, width=width, depth=depth))
-    return with_value(scenario, "floor_plan", plan)
+        scenario = scenario.changed(room=drawn_area(plan))
+    return scenario.changed(floor_plan=plan)

@@ -19,6 +19,15 @@ from kfviewer.limits import MAX_RUNS
 from kfviewer.progress import Progress
 
 
+class RunsDialog(FormDialog):
+    def __init__(self, parent: QWidget, runs: int) -> None:
+        super().__init__(parent, "Monte Carlo", "Run")
+        self.count = SpinBox((1, MAX_RUNS), "", 100, decimals=0)
+        self.count.setValue(runs)
+        self.form.add(self.count, label="Runs")
+        self.form.add_wide(plain_label("Every ticked filter meets the same fresh noise in each."))
+
+
 class StudyCommands:
     def __init__(self, window: QWidget, workspace: Workspace, jobs: Jobs) -> None:
         self._window, self._workspace, self._jobs = window, workspace, jobs
@@ -45,13 +54,9 @@ class StudyCommands:
         scenario = self._document.scenario
         if scenario.step_count < 2:
             raise InputError(NO_PATH)
-        dialog = FormDialog(self._window, "Monte Carlo", "Run")
-        count = SpinBox((1, MAX_RUNS), "", 100, decimals=0)
-        count.setValue(self._runs)
-        dialog.form.add(count, label="Runs")
-        dialog.form.add_wide(plain_label("Every ticked filter meets the same fresh noise in each."))
+        dialog = RunsDialog(self._window, self._runs)
         if run_dialog(dialog):
-            runs = self._runs = round(count.value())
+            runs = self._runs = round(dialog.count.value())
             result = self._jobs.run("Running", lambda report: monte_carlo(scenario, runs, report))
             self._workspace.monte_carlo = result
             self._workspace.monte_carlo_changed.emit()
@@ -65,6 +70,10 @@ class StudyCommands:
             raise InputError("There is no track to measure the noise against yet.")
         self._workspace.device_dismissed.emit()
         self._document.edit("Simulate this", lambda _: as_simulation(diagnosis))
+        self._workspace.reported.emit(
+            "The noise, rate and dropout (Tracking tab) and the biases and path (Room tab) are now "
+            "those measured. Undo goes back to the real ranges."
+        )
 
 
 def _comparison(before: Run, after: Run, name: str, drift: float) -> str:
@@ -80,7 +89,7 @@ def _comparison(before: Run, after: Run, name: str, drift: float) -> str:
         lines.append(f"{track_label(name)} RMSE: {old:.3f} → {new:.3f} m")
     if drift > 1:
         lines.append(
-            f"\nThe range errors drift slowly, so both variances are {drift:g} times what the "
-            "step-to-step scatter suggests, and the NIS stays low."
+            f"\nSome range errors change slowly, as with drift or a misplaced antenna. So both "
+            f"variances are {drift:g} times what the quick scatter suggests, and the NIS stays low."
         )
     return "\n".join([*lines, "\nUndo takes it back."])

@@ -42,7 +42,7 @@ class Legend(pg.GraphicsWidget):
         metrics, x, y = QFontMetricsF(self.font()), 0.0, 0.0
         self._boxes = []
         for entry in self._entries:
-            width = _SAMPLE + 4 + min(metrics.horizontalAdvance(entry.label), 190) + _GAP
+            width = _SAMPLE + 4 + min(metrics.horizontalAdvance(entry.label), 230) + _GAP
             if x and x + width - _GAP > self.size().width():
                 x, y = 0.0, y + _ROW
             self._boxes.append(QRectF(x, y, width, _ROW))

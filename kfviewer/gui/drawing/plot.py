@@ -47,9 +47,11 @@ class Plot(pg.GraphicsWidget):
         self._backdrop_key: tuple[Frame, float] | None = None
         self._labels: tuple[str, str, Theme] | None = None
         self._lay_out()
-        for item in (self.legend, *self.axes):
-            self.keep_as_image(item)
+        self.keep_as_image(self.legend)
+        for axis in self.axes:
+            self.keep_as_image(axis)
         self.box.sigRangeChanged.connect(self._range_changed)
+        self.box.sigResized.connect(self._wipe)
 
     def _lay_out(self) -> None:
         font = QFont(self.font())
@@ -122,6 +124,10 @@ class Plot(pg.GraphicsWidget):
             self.axes[0].spacing_for(frame.right - frame.left, frame.width),
             self.axes[1].spacing_for(frame.top - frame.bottom, frame.height),
         )
+
+    def _wipe(self) -> None:
+        """An axis draws a little outside its box, and would leave that behind when it shrinks."""
+        self.update()
 
     def _range_changed(self) -> None:
         frame = self.frame

@@ -16,7 +16,7 @@ from PySide6.QtGui import QColor, QImage, QPainter, QPen, QPixmap, QPolygonF
 
 from kfviewer.estimation.ranges import Floats
 from kfviewer.gui.drawing.thinning import thin_dots, thin_line
-from kfviewer.gui.theme import Style
+from kfviewer.gui.theme import Style, Theme
 from kfviewer.scene.scenario import Point
 
 CHI_SQUARE_95 = 5.991464547107979
@@ -59,7 +59,8 @@ class Frame:
         pairs.view(complex)[:] -= complex(self.left, self.top)
         pairs[:, 0] *= self.scale[0]
         pairs[:, 1] *= self.scale[1]
-        return np.minimum(np.maximum(pairs, -_FAR, out=pairs), _FAR, out=pairs)
+        np.minimum(np.maximum(pairs, -_FAR, out=pairs), _FAR, out=pairs)
+        return pairs
 
     def point(self, x: float, y: float) -> tuple[float, float]:
         return self.left + x / self.scale[0], self.top + y / self.scale[1]
@@ -160,7 +161,7 @@ class Sketch:
         corners = np.array([tail, tip, tip + back * (1 + 0.4j), tip, tip + back * (1 - 0.4j)])
         self.pixel_line(np.column_stack([corners.real, corners.imag]), style)
 
-    def text(self, point: ArrayLike, text: str, colour: str, rise: float) -> None:
+    def text(self, point: ArrayLike, text: str, theme: Theme, rise: float) -> None:
         """Plain text, centred `rise` pixels above a point and kept inside the view."""
         pixel, metrics = self._pixel(point), self.painter.fontMetrics()
         x, y = pixel.real, pixel.imag
@@ -169,7 +170,11 @@ class Sketch:
             width = metrics.horizontalAdvance(text)
             left = min(max(x - width / 2, 2), self.frame.width - width - 2)
             baseline = y - rise if y - rise > metrics.ascent() else y + rise + metrics.ascent()
-            self.painter.setPen(QColor(colour))
+            backing = QRectF(
+                left - 1, baseline - metrics.ascent() + 1, width + 2, metrics.ascent() + 1
+            )
+            self.painter.fillRect(backing, Style(theme.floor).qcolor(0.7))
+            self.painter.setPen(QColor(theme.text))
             self.painter.drawText(QPointF(left, baseline), text)
 
     def paragraph(self, text: str, colour: str) -> None:

@@ -21,7 +21,11 @@ class Row(NamedTuple):
 
 
 def figure(value: float | None, pattern: str = ".3f") -> str:
-    return "–" if value is None else format(value, pattern if abs(value) < 100 else ".3g")
+    return (
+        "–"
+        if value is None
+        else format(value, pattern if abs(value) < 10 else pattern.replace("3f", "1f"))
+    )
 
 
 def score_rows(scores: dict[str, Score], theme: Theme) -> list[Row]:
@@ -50,8 +54,8 @@ class FigureTable(QTableWidget):
         self.horizontalHeader().setHighlightSections(False)
         self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         for column, title in enumerate(titles[1:], 1):
-            widest = max(map(self.fontMetrics().horizontalAdvance, (title, "00.000")))
-            self.setColumnWidth(column, widest + 9)
+            widest = max(map(self.fontMetrics().horizontalAdvance, (title, "+0.000")))
+            self.setColumnWidth(column, widest + 6)
 
     def show_rows(self, rows: list[Row]) -> None:
         if rows == self._rows:

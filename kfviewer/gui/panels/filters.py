@@ -79,7 +79,7 @@ class FilterPanel(Form):
         assumed = Number(document, _ASSUMED, (0, 100), "m", 0.05)
         self.add_slider(LogSlider(document, _ASSUMED, SIGMA_SLIDER), assumed, self._linked)
         self.add_wide(row(*(Check(document, binding) for binding in SWITCHES[:2])))
-        self._paper = self._add_rare(self.add_fold("Motion model, calibration, the paper's"))
+        self._paper = self._add_rare(self.add_fold("Motion model and more"))
         document.changed.connect(self._refresh)
 
     def _add_rare(self, more: Form) -> Form:

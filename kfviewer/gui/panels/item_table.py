@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
-from PySide6.QtWidgets import QHeaderView, QTableView
+from PySide6.QtWidgets import QHeaderView, QSizePolicy, QTableView
 
 from kfviewer.gui.room.selection import noun
 from kfviewer.gui.workspace import Workspace
@@ -97,6 +97,7 @@ class ItemTable(QTableView):
         self.setAccessibleName(f"{noun(key).capitalize()}s")
         self.setModel(_Items(workspace, key, columns))
         self.setSelectionMode(QTableView.SelectionMode.SingleSelection)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setTabKeyNavigation(False)
         self.verticalHeader().hide()
         self.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)

@@ -29,4 +29,4 @@ class SidePanel(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.tabs, 1)
         layout.addWidget(self.results)
-        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 45))
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 46))

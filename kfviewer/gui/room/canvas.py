@@ -9,7 +9,6 @@ from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QKeyEvent, QMouseEvent
 from kfviewer.gui.drawing.plot_view import PlotView
 from kfviewer.gui.room import hits
 from kfviewer.gui.room.notices import Notices
-from kfviewer.gui.room.picture import Picture
 from kfviewer.gui.room.room_plot import RoomPlot
 from kfviewer.gui.room.selection import Selection, anchor_of, dragged, item_of, noun
 from kfviewer.gui.room.tools import TOOLS, Pointer, Tool
@@ -46,11 +45,13 @@ class Canvas(PlotView):
         self._press: _Press | None = None
         self._fits = True
         """Whether the view still follows the content, as it does until the user moves it."""
+        self._is_handled = False
+        """Whether the user has aimed at it since it was fitted, and so relies on where it is."""
         super().__init__(self.plot, "Room")
         self._workspace, self.selection = workspace, Selection(workspace, self)
         self._tools = {name: kind(workspace) for name, kind in TOOLS.items()}
         self._notices = Notices(workspace, self)
-        self._notices.diagnosed.connect(self._follow)
+        self._notices.diagnosed.connect(self._follow_content)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._deadline = QTimer(self, singleShot=True, interval=_WAIT_MILLISECONDS)
         self._deadline.timeout.connect(self._show)
@@ -65,7 +66,7 @@ class Canvas(PlotView):
         return self._tools[self._workspace.display.options.tool]
 
     def fit(self) -> None:
-        self._fits = True
+        self._fits, self._is_handled = True, False
         self._follow()
 
     def zoom(self, factor: float) -> None:
@@ -82,7 +83,11 @@ class Canvas(PlotView):
 
     def _start_over(self) -> None:
         self._abandon()
-        self._fits = True
+        self._fits, self._is_handled = True, False
+
+    def _follow_content(self) -> None:
+        if not self._is_handled:
+            self._follow()
 
     def _show_soon(self) -> None:
         """An edit and its results come moments apart; one frame for both is twice as quick."""
@@ -99,8 +104,12 @@ class Canvas(PlotView):
         self.set_theme(picture.theme)
         self.plot.show_picture(replace(picture, stroke=tuple(self.tool.stroke)))
         self._fits |= bool(old.inspection) != bool(picture.inspection)
-        if _frames_differently(old, picture):
+        if old.scenario.room != picture.scenario.room or old.inspection is not picture.inspection:
             self._follow()
+        elif old.run is not picture.run and not (
+            old.run and picture.run and picture.run.recording.simulated
+        ):
+            self._follow_content()
 
     def _pointer(self, event: QMouseEvent) -> Pointer:
         frame = self.plot.frame
@@ -123,7 +132,7 @@ class Canvas(PlotView):
                 return
             grip = self.tool.grip_at(pointer) if is_left else ""
             pans = not is_left or (self.tool.pans and not grip)
-            self._press = _Press(event.position(), pointer, grip, pans)
+            self._press, self._is_handled = _Press(event.position(), pointer, grip, pans), True
             if grip:
                 anchor = anchor_of(self._workspace.document.scenario, grip)
                 self._press.offset = complex(*anchor) - complex(*pointer.at)
@@ -222,13 +231,3 @@ class Canvas(PlotView):
     def _abandon(self) -> None:
         self._workspace.document.cancel_gesture()
         self._press, self.tool.stroke = None, []
-
-
-def _frames_differently(old: Picture, new: Picture) -> bool:
-    """Ordinary edits leave the view alone, or it would shift between one click and the next."""
-    is_real = new.run is not None and not new.run.recording.simulated
-    return (
-        old.scenario.room != new.scenario.room
-        or old.inspection is not new.inspection
-        or (old.run is not new.run and (old.run is None or is_real))
-    )

@@ -50,7 +50,9 @@ def rounded(point: Point, step: float) -> Point:
     return round(round(point[0] / step) * step, 6), round(round(point[1] / step) * step, 6)
 
 
-def wall_snap(scenario: Scenario, point: Point, reach: float, own: str, other_end: Point) -> Point:
+def wall_snap(
+    scenario: Scenario, point: Point, reach: float, own: str, other_end: Point | None
+) -> Point:
     """A corner or another wall's end nearby; else a point level with `other_end` or the outline."""
     ends = [
         end
@@ -61,7 +63,7 @@ def wall_snap(scenario: Scenario, point: Point, reach: float, own: str, other_en
     corners = [*scenario.room.corners, *ends]
     if (index := _nearest(np.array(corners), point, reach)) is not None:
         return corners[index]
-    guides = np.array([other_end, *corners])
+    guides = np.array([other_end, *corners] if other_end else corners)
     x, y = (_least(np.abs(guides[:, axis] - point[axis]), reach * 0.6) for axis in range(2))
     return (
         point[0] if x is None else float(guides[x, 0]),

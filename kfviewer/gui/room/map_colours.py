@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter
 
 from kfviewer.analysis.accuracy import AccuracyMap
-from kfviewer.estimation.ranges import Floats
+from kfviewer.estimation.ranges import Flags, Floats
 from kfviewer.estimation.settings import SMALLEST_SIGMA
 from kfviewer.gui.room.picture import MapView
 from kfviewer.gui.theme import LIGHT, Style, Theme
@@ -21,6 +21,7 @@ MAP_LABELS: dict[MapView, str] = {
 }
 MAP_OPACITY = 0.72
 UNCOVERED = Style("#a8a8a8", fill=0.8)
+_WHITE = 258
 _STRIPES = (0xFF909090, 0xFFC8C8C8)
 
 
@@ -31,6 +32,7 @@ class Scale(NamedTuple):
     best: float
     worst: float
     ticks: tuple[float, ...]
+    target: float | None = None
 
 
 def scale_of(accuracy: AccuracyMap, view: MapView) -> Scale:
@@ -39,33 +41,43 @@ def scale_of(accuracy: AccuracyMap, view: MapView) -> Scale:
         return Scale(MAP_LABELS[view], most, 0, tuple(range(0, most + 1, most // 9 + 1)))
     unit = max(accuracy.scenario.ranging.sigma, SMALLEST_SIGMA) if view == "bound" else 1.0
     ticks = tuple(unit * step for step in (0.5, 1, 1.5, 2, 2.5, 3))
-    return Scale(MAP_LABELS[view], ticks[0], ticks[-1], ticks)
+    target = accuracy.scenario.target_accuracy if view == "bound" else None
+    return Scale(MAP_LABELS[view], ticks[0], ticks[-1], ticks, target)
 
 
 def map_image(accuracy: AccuracyMap, view: MapView) -> QImage:
     scale = scale_of(accuracy, view)
-    return _coloured((getattr(accuracy, view)[::-1] - scale.worst) / (scale.best - scale.worst))
+    goodness = (getattr(accuracy, view) - scale.worst) / (scale.best - scale.worst)
+    levels = np.where(np.isnan(goodness), _stripes(*goodness.shape), np.clip(goodness, 0, 1) * 255)
+    if view == "bound":
+        levels[_rim(accuracy.bound <= accuracy.scenario.target_accuracy)] = _WHITE
+    return _coloured(levels[::-1])
 
 
-def _coloured(goodness: Floats) -> QImage:
-    """NaN, which is floor not covered, comes out in grey stripes."""
-    rows, columns = goodness.shape
-    levels = np.where(
-        np.isnan(goodness), _stripes(rows, columns), np.clip(goodness, 0, 1) * 255
-    ).astype(np.intp)
-    data = _colours()[levels].tobytes()
+def _rim(area: Flags) -> Flags:
+    """The cells of an area that border on the rest."""
+    wider = np.pad(area, 1, mode="edge")
+    inner = wider[:-2, 1:-1] & wider[2:, 1:-1] & wider[1:-1, :-2] & wider[1:-1, 2:]
+    return np.asarray(area & ~inner)
+
+
+def _coloured(levels: Floats) -> QImage:
+    """Levels 0 to 255 run from worst to best; then come the stripes' greys, and white."""
+    (rows, columns), data = levels.shape, _colours()[levels.astype(np.intp)].tobytes()
     return QImage(data, columns, rows, QImage.Format.Format_ARGB32_Premultiplied).copy()
 
 
 @cache
 def _stripes(rows: int, columns: int) -> Floats:
-    return 256.0 + np.add.outer(np.arange(rows), np.arange(columns)) // 2 % 2
+    return np.asarray(256 + np.add.outer(np.arange(rows), np.arange(columns)) // 2 % 2, dtype=float)
 
 
 @cache
 def _colours() -> np.ndarray:
     red, green, blue = pg.colormap.get("viridis").getLookupTable(nPts=256).astype(np.uint32).T[:3]
-    return np.append(0xFF000000 | red << 16 | green << 8 | blue, _STRIPES).astype(np.uint32)
+    return np.append(0xFF000000 | red << 16 | green << 8 | blue, (*_STRIPES, 0xFFFFFFFF)).astype(
+        np.uint32
+    )
 
 
 class ColourBar(pg.GraphicsWidget):
@@ -87,15 +99,18 @@ class ColourBar(pg.GraphicsWidget):
         bar = QRectF(10, 8, 12, self.size().height() - 16)
         rising = scale.best > scale.worst
         painter.setOpacity(MAP_OPACITY)
-        painter.drawImage(bar, _coloured(np.linspace(rising, not rising, 256)[:, None]))
+        painter.drawImage(bar, _coloured(255 * np.linspace(rising, not rising, 256)[:, None]))
         painter.setOpacity(1)
         painter.setFont(self.font())
         painter.setPen(QColor(self._theme.text))
         low, high = sorted((scale.best, scale.worst))
         for tick in scale.ticks:
             y = bar.bottom() - (tick - low) / (high - low) * bar.height()
-            text = f"{'≥' * (tick == high and not rising)}{tick:.3g}"
+            text = f"{'≥' * (tick == high and not rising)}{tick:.2g}"
             painter.drawText(QRectF(26, y - 8, 50, 16), Qt.AlignmentFlag.AlignVCenter, text)
+        if scale.target and low < scale.target < high:
+            y = bar.bottom() - (scale.target - low) / (high - low) * bar.height()
+            painter.fillRect(QRectF(bar.left(), y - 1, bar.width(), 2), QColor("white"))
         painter.translate(72, bar.bottom())
         painter.rotate(-90)
         painter.drawText(QRectF(0, 0, bar.height(), 16), Qt.AlignmentFlag.AlignCenter, scale.label)

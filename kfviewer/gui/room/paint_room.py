@@ -21,7 +21,7 @@ def antenna_style(theme: Theme) -> Style:
 
 
 def wall_style(theme: Theme, blocks: bool) -> Style:
-    return Style(theme.text, 4) if blocks else Style(theme.faint, 3)
+    return Style(theme.text, 4) if blocks else Style("#a8642a", 3)
 
 
 def paint_floor(sketch: Sketch, picture: Picture) -> None:
@@ -67,7 +67,7 @@ def paint_antennas(sketch: Sketch, picture: Picture) -> None:
     for antenna in picture.scenario.antennas:
         sketch.marker((antenna.x, antenna.y), antenna_style(theme), theme.paper)
         label = f"{antenna.name} (pinned)" if antenna.pinned and picture.handles else antenna.name
-        sketch.text((antenna.x, antenna.y), label, theme.text, rise=11)
+        sketch.text((antenna.x, antenna.y), label, theme, rise=11)
 
 
 def paint_handles(sketch: Sketch, picture: Picture) -> None:

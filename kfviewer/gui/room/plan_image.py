@@ -5,6 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from PySide6.QtCore import QBuffer, QByteArray, Qt
 from PySide6.QtGui import QImage, QImageReader
 
@@ -14,6 +15,8 @@ from kfviewer.limits import MAX_IMAGE_BYTES, MAX_IMAGE_PIXELS
 from kfviewer.scene.scenario import FloorPlan, Point, Room, Scenario
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg")
+_INK = 60
+"""How far, of 255, a colour must be from the corner's to count as drawn."""
 _LONGEST_SHOWN = 2400
 """Pixels. A larger image is scaled down once, and not at every redraw."""
 
@@ -69,6 +72,18 @@ def _for_display(image: QImage) -> QImage:
 def far_corner(plan: FloorPlan) -> Point:
     _, width, height = decode(plan.image)
     return plan.x + width * plan.metres_per_pixel, plan.y + height * plan.metres_per_pixel
+
+
+def drawn_area(plan: FloorPlan) -> Room:
+    """The plan less its blank margins, which are no floor to cover."""
+    image, (right, top) = decode(plan.image).image, far_corner(plan)
+    pixels = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), -1, 4)[::-1]
+    ink = (np.abs(pixels.astype(np.int16) - pixels[0, 0]) > _INK).any(axis=2)
+    x, y = (np.flatnonzero((ink if ink.any() else ~ink).any(axis=axis)) for axis in (0, 1))
+    step = (right - plan.x) / image.width(), (top - plan.y) / image.height()
+    corner = {"x": plan.x + x[0] * step[0], "y": plan.y + y[0] * step[1]}
+    size = {"width": (np.ptp(x) + 1) * step[0], "depth": (np.ptp(y) + 1) * step[1]}
+    return Room(**{key: round(float(value), 2) for key, value in (corner | size).items()})
 
 
 def check_plan(scenario: Scenario, path: Path | str) -> None:

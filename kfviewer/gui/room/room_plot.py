@@ -108,6 +108,7 @@ class RoomPlot(Plot):
 def _legend(picture: Picture) -> list[Entry]:
     if picture.inspection:
         return step_legend(picture, picture.inspection)
+    picture = picture if picture.step is not None else replace(picture, run=None)
     entries = _track_entries(picture) + _overlay_entries(picture)
     if picture.accuracy and picture.map_view != "heard":
         entries.append(Entry("Not covered", UNCOVERED))

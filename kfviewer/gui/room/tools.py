@@ -153,21 +153,22 @@ class TwoPointTool(Tool):
         if self.stroke:
             self.finish_drawing(pointer)
         else:
-            self.stroke = [self._point(pointer, pointer.snapped)]
+            self.stroke = [self._point(pointer)]
 
     def hover(self, pointer: Pointer) -> None:
         if self.stroke:
             self.stroke = [self.stroke[0], self._point(pointer, self.stroke[0])]
 
     def draw(self, start: Pointer, pointer: Pointer) -> None:
-        self.stroke = self.stroke or [self._point(start, start.snapped)]
+        if math.dist(start.at, pointer.at) > start.reach or not self.stroke:
+            self.stroke = [self._point(start)]
         self.hover(pointer)
 
     def finish_drawing(self, pointer: Pointer) -> None:
         start, self.stroke = self.stroke[0], []
         self._take(start, self._point(pointer, start))
 
-    def _point(self, pointer: Pointer, other: Point) -> Point:
+    def _point(self, pointer: Pointer, other: Point | None = None) -> Point:
         return pointer.at
 
     def _take(self, start: Point, end: Point) -> None:
@@ -176,9 +177,19 @@ class TwoPointTool(Tool):
 
 class WallTool(TwoPointTool):
     label, shortcut = "Wall", "W"
-    hint = "Drag, or click both ends, to draw a wall. Its material is set on the Plan tab."
+    hint = "Drag a wall, or click from corner to corner until Esc. Materials are on the Plan tab."
 
-    def _point(self, pointer: Pointer, other: Point) -> Point:
+    def click(self, pointer: Pointer) -> None:
+        """Each click ends a wall and begins the next. A second click on that corner stops."""
+        walls, start = self.scenario.walls, self.stroke[0] if self.stroke else None
+        if walls and start == walls[-1].end == self._point(pointer, start):
+            self.stroke = []
+            return
+        super().click(pointer)
+        if len(self.scenario.walls) > len(walls):
+            self.stroke = [self.scenario.walls[-1].end]
+
+    def _point(self, pointer: Pointer, other: Point | None = None) -> Point:
         return hits.wall_snap(self.scenario, pointer.snapped, pointer.reach, "", other)
 
     def _take(self, start: Point, end: Point) -> None:

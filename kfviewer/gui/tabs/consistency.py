@@ -43,7 +43,7 @@ class ConsistencyTab(Tab):
         if self._plots.value:
             self.charts.show_charts(self._plots.value)
         else:
-            self.charts.show_note("Tick a filter to check it.")
+            self.charts.show_note(self.waiting_note)
 
     def _show_verdict(self) -> None:
         self.verdict.setText(self._verdict.value.text if self._verdict.value else "")

@@ -20,6 +20,10 @@ class MonteCarloTab(Tab):
         self.charts, self.table = ChartRow(workspace), FigureTable("Monte Carlo results")
         self._status = plain_label()
         self.table.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 44))
+        self.table.setToolTip(
+            "<p>The bounds hold for an unbiased estimate of a tag that moves as the motion model "
+            "says. A filter can beat them on a gentler path.</p>"
+        )
         controls = row(self._status, button_for(start, "Run…"), stretched=0)
         self.column.addWidget(row(self.charts, column(self.table, controls), stretched=0))
         self._shown: object = None

@@ -77,7 +77,7 @@ class StepTab(Tab):
         self._choice.refresh()
         self._stages.button(stage or 0).setChecked(True)
         self._place.setText(f"  k = {inspection.index}" if inspection else "")
-        found = cards(inspection, stage or 0) if inspection else "Tick a filter to look into it."
+        found = cards(inspection, stage or 0) if inspection else self.waiting_note
         note, shown = (found, []) if isinstance(found, str) else ("", found)
         self._note.setText(note)
         self._note.setVisible(bool(note))

@@ -30,6 +30,12 @@ class Tab(QWidget):
         workspace.engine.changed.connect(self._throttle.request)
         workspace.display.changed.connect(self.refresh_if_shown)
 
+    @property
+    def waiting_note(self) -> str:
+        """Why a tab that is about one filter has nothing to show yet."""
+        is_ticked = self.workspace.document.scenario.filter.trackers
+        return "Waiting for a track." if is_ticked else "Tick a filter to look into it."
+
     def refresh(self) -> None:
         raise NotImplementedError
 

@@ -23,7 +23,7 @@ class Feed:
 
     @property
     def status(self) -> str:
-        return self._listener.status
+        return f"{self._listener.source}: {self._listener.status}"
 
     def close(self) -> None:
         self._stop.set()

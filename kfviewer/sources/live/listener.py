@@ -33,7 +33,7 @@ class Listener:
     def __init__(
         self, source: str, *, record: Path | None = None, tag: str | None = None, baud: int = 115200
     ) -> None:
-        self._source, self._record, self._baud = source.strip(), record, baud
+        self.source, self._record, self._baud = source.strip(), record, baud
         self._decoder = Decoder(tag, self._warn)
         self.names: list[str] = self._decoder.names
         self.positions: dict[str, Point] = {}
@@ -50,7 +50,7 @@ class Listener:
 
     def __enter__(self) -> Self:
         with ExitStack() as on_failure:
-            link = _open_link(self._source, self._baud)
+            link = _open_link(self.source, self._baud)
             on_failure.callback(link.close)
             self._recorder = Recorder(self._record) if self._record else None
             on_failure.pop_all()

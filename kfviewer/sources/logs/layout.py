@@ -24,7 +24,7 @@ _NO_RANGE = re.compile(
     r"(?<![^\W\d])(?:rssi?|rx|fp|power|snr|signal|quality|qf|status|valid|n?los|seq|sequence"
     r"|index|idx|count|counter|step|round|frame|block|sample|row|unnamed|temp|temperature|battery"
     r"|voltage|std|sigma|var|variance|err|error|true|truth|gt|est|speed|yaw|heading|angle|aoa|notes?"
-    r"|comments?|remarks?|(?:acc|accel|gyro|mag|vel|v|a)? ?[xyz])(?![^\W\d])|\bdbm?\b|^(?:n|no|nr)$"
+    r"|comments?|remarks?|(?:acc|accel|gyro|mag|vel|v|a)? ?[xyz])(?![^\W\d])|\bdbm?\b|^(?:no|nr)$"
 )
 _RANGE_WORD = f"(?:{RANGE_WORDS}|{FLIGHT_WORDS})"
 _RANGE_AFFIX = re.compile(
@@ -83,10 +83,13 @@ def _choose(table: Table, role: Role, asked: str | None, found: list[int]) -> in
 def _refuse_unnamed_times(table: Table) -> None:
     """A rate is assumed only where no column could be the time."""
     for column, heading in enumerate(table.headings):
-        values = NumberStyle().read(table.sample(column))
-        rising = len(values) > 1 and all(a <= b for a, b in pairwise(values))
-        if not table.has_header or (heading.role is None and rising and values[0] < values[-1]):
+        if not table.has_header or (heading.role is None and _rises(table, column)):
             raise table.question("no column is named as the time", "time_column")
+
+
+def _rises(table: Table, column: int) -> bool:
+    values = NumberStyle().read(table.sample(column))
+    return len(values) > 1 and values[0] < values[-1] and all(a <= b for a, b in pairwise(values))
 
 
 def _long_or_wide(table: Table, options: LogOptions, known: set[str], time: int | None) -> Layout:
@@ -125,7 +128,7 @@ def _wide(table: Table, known: set[str], time: int | None) -> Layout | None:
         for column, heading in enumerate(table.headings)
         if column != time and (table.is_numeric(column) or not table.sample(column))
     }
-    likely = [n for n, name in names.items() if is_name(name) and _may_be_ranges(table.headings[n])]
+    likely = [n for n, name in names.items() if is_name(name) and _may_be_ranges(table, n)]
     placed = [n for n, name in names.items() if antenna_key(name) in known]
     labelled = [n for n in likely if _RANGE_AFFIX.search(table.headings[n].name)]
     columns = next((group for group in (placed, labelled) if len(group) > 1), likely)
@@ -138,7 +141,10 @@ def _wide(table: Table, known: set[str], time: int | None) -> Layout | None:
     return Layout(tuple(columns), names=tuple(names[n] for n in columns), warnings=tuple(warnings))
 
 
-def _may_be_ranges(heading: Heading) -> bool:
+def _may_be_ranges(table: Table, column: int) -> bool:
+    heading = table.headings[column]
+    if heading.words == "n":  # a row number, or the northern antenna
+        return not (_rises(table, column) and all(map(str.isdigit, table.sample(column))))
     is_letter = len(heading.words) == 1 and not heading.sure  # antennas A to H
     return (heading.role in (None, "range") or is_letter) and not _NO_RANGE.search(heading.words)
 

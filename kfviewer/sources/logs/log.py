@@ -25,8 +25,6 @@ class Log:
     """Where the device itself placed the tag."""
     format: str = ""
     warnings: tuple[str, ...] = ()
-    unit_stated: bool = True
-    """False when the ranges were merely assumed to be in metres."""
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,6 @@ class _Rows:
             self._positions.of(names),
             format=f"{self._table.kind}, {'wide' if antenna is None else 'long'} form",
             warnings=(*self._table.damage.warnings(), *self._warnings),
-            unit_stated=None not in self._units,
         )
 
     def _seconds(self, kept: Flags, antenna: Indices | None) -> Floats:

@@ -81,9 +81,13 @@ def test_times_of_arrival_become_metres(read):
     assert read("time,antenna,ToA (ns)\n0,A,10\n").ranges.metres == pytest.approx([2.99792458])
 
 
-def test_the_log_says_whether_its_unit_was_stated(read):
-    assert not read(PLAIN).unit_stated
-    assert read(SPELLINGS["units"]).unit_stated
+def test_a_column_called_n_is_an_antenna_unless_it_counts_rows(read):
+    assert read("time,N,E,S\n0,1.5,2,3\n1,1.6,2,3\n").names == ("E", "N", "S")
+    assert read("n,time,E,S,W\n1,0,2,3,4\n2,1,2,3,4\n").names == ("E", "S", "W")
+
+
+def test_the_unit_can_be_given(read):
+    assert rows(read(PLAIN, range_unit="ft"))[0] == (0.5, "A1", pytest.approx(0.6858))
     assert rows(read(PLAIN, range_unit="cm"))[0] == (0.5, "A1", 0.0225)
 
 

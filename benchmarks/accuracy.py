@@ -1,0 +1,44 @@
+"""The accuracy tables. They need the scenes and recordings in ../shared."""
+
+from benchmarks.measuring import show
+from kfviewer import load_scenario
+from kfviewer.analysis.consistency import verdict
+from kfviewer.analysis.monte_carlo import monte_carlo
+from kfviewer.analysis.placement import Goal, place
+from kfviewer.analysis.run import run_trackers
+from kfviewer.analysis.tuning import tune
+from tests.scenes import FILTER_NAMES, changed, recorded, rmse, run_of
+from tests.shared import RECORDINGS, SHARED
+
+
+def _scene(name):
+    return load_scenario(SHARED / "scenes" / f"{name}.json")
+
+
+def _listed(figures):
+    return ", ".join(f"{name} {value:.3f}" for name, value in figures.items())
+
+
+def main():
+    if not SHARED.is_dir():
+        show("Skipped", f"{SHARED} is absent")
+        return
+    for name, robust in (("reference", True), ("nlos", True), ("nlos", False)):
+        settings = {"trackers": FILTER_NAMES, "smooth": True, "reject_outliers": robust}
+        result = monte_carlo(changed(_scene(name), filter=settings), 100)
+        figures = {track: score.rmse for track, score in result.scores.items()} | result.rms_bounds
+        show(f"{name}, 100 runs, outlier handling {'on' if robust else 'off'}", _listed(figures))
+    runs = (run_of(_scene("reference").changed(seed=seed)) for seed in range(100))
+    calm = sum(verdict(run, "kf").kind == "consistent" for run in runs)
+    show("reference, seeds of 100 with no false alarm", calm)
+    for name, count in (("corridor", 6), ("reference", 4)):
+        show(
+            f"{name}, {count} antennas placed",
+            _listed(place(_scene(name), count, Goal()).after._asdict()),
+        )
+    for folder in RECORDINGS:
+        made, recording, _ = recorded(SHARED / "data" / folder)
+        run = run_trackers(made, recording, ["measured", *FILTER_NAMES, "ekf_smoothed"])
+        tuned = run_trackers(tune(made, recording).applied_to(made), recording)
+        figures = {name: rmse(run, name) for name in run.tracks} | {"ekf tuned": rmse(tuned, "ekf")}
+        show(folder, _listed(figures))

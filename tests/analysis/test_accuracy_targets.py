@@ -1,0 +1,61 @@
+"""The accuracy that is promised, on the reference scenes and on real recordings."""
+
+import numpy as np
+import pytest
+
+from kfviewer import load_scenario
+from kfviewer.analysis.diagnosis import diagnose
+from kfviewer.analysis.monte_carlo import monte_carlo
+from kfviewer.analysis.placement import Goal, place
+from kfviewer.analysis.run import run_trackers
+from kfviewer.analysis.tuning import tune
+from tests.scenes import FILTER_NAMES, changed, recorded, rmse
+from tests.shared import RECORDINGS, shared
+
+
+def hundred_runs(scene, **values):
+    made = load_scenario(shared("scenes", scene))
+    result = monte_carlo(changed(made, filter__trackers=FILTER_NAMES, **values), 100)
+    return {name: score.rmse for name, score in result.scores.items()}, result.rms_bounds
+
+
+def test_the_reference_scene():
+    found, bounds = hundred_runs("reference.json", filter__smooth=True)
+    assert bounds["fix"] == pytest.approx(0.310, abs=0.001)
+    assert found["measured"] == pytest.approx(0.310, rel=0.03)
+    assert max(found["kf"], found["ekf"], found["ukf"]) <= 0.185
+    assert found["pf"] <= 0.195
+    assert found["ekf_smoothed"] <= 0.105
+    assert found["pf_smoothed"] < 0.7 * found["pf"]
+
+
+def test_obstructed_ranges():
+    found, plain = (
+        hundred_runs("nlos.json")[0],
+        hundred_runs("nlos.json", filter__reject_outliers=False)[0],
+    )
+    for name in ("ekf", "ukf", "pf"):
+        assert found[name] <= 0.26 < plain[name]
+
+
+@pytest.mark.parametrize(
+    ("scene", "count", "goal"), [("corridor", 6, 0.305), ("reference", 4, 0.311)]
+)
+def test_placement(scene, count, goal):
+    after = place(load_scenario(shared("scenes", f"{scene}.json")), count, Goal()).after
+    assert after.coverage == 1
+    assert after.rms_bound <= goal
+
+
+@pytest.mark.parametrize("folder", RECORDINGS)
+def test_real_recordings(folder):
+    made, recording, published = recorded(shared("data", folder))
+    run = run_trackers(made, recording, ["measured", "ekf", "ukf", "ekf_smoothed"])
+    goal = {"cuhk-fast": 0.075, "labyrinth": 0.16}.get(folder) or 0.85 * min(published.values())
+    assert rmse(run, "ekf") <= goal
+    assert rmse(run, "ukf") == pytest.approx(rmse(run, "ekf"), rel=0.15)
+    assert rmse(run, "ekf_smoothed") <= (0.11 if folder == "labyrinth" else rmse(run, "ekf"))
+    assert np.isfinite(run.tracks["measured"].position).mean() > 0.85
+    assert diagnose(run).warnings == []
+    tuned = tune(made, recording).applied_to(made)
+    assert rmse(run_trackers(tuned, recording, ["ekf"]), "ekf") <= 1.1 * rmse(run, "ekf")

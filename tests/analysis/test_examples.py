@@ -1,0 +1,111 @@
+"""Each example and lesson does what its notes say."""
+
+import numpy as np
+import pytest
+
+from kfviewer import load_scenario
+from kfviewer.analysis.checks import run_warnings
+from kfviewer.analysis.consistency import verdict
+from kfviewer.analysis.diagnosis import diagnose
+from kfviewer.analysis.inspection import Inspector
+from kfviewer.analysis.opening import read_linked
+from kfviewer.analysis.placement import Goal, place
+from kfviewer.analysis.results import recording_for
+from kfviewer.analysis.run import run_trackers
+from kfviewer.scene.edits import with_antenna
+from kfviewer.scene.examples import resource
+from tests.scenes import changed, rmse, run_of
+
+
+def lesson(name, folder="lessons"):
+    return load_scenario(resource(folder, f"{name}.json"))
+
+
+def gain(made, name="kf"):
+    """The filter's error as a share of the measurements'."""
+    run = run_of(made)
+    return rmse(run, name) / rmse(run, "measured")
+
+
+def test_the_first_example_is_sound():
+    made = lesson("1-hall", "examples")
+    assert run_warnings(run_of(made)) == []
+    assert gain(made) < 0.55
+
+
+def test_placement_mends_the_flat():
+    made = lesson("3-flat", "examples")
+    result = place(made, 7, Goal())
+    assert result.before.coverage < 0.8 < 0.98 < result.after.coverage
+    assert rmse(run_of(result.scenario), "ekf") < 0.5 * rmse(run_of(made), "ekf")
+
+
+def test_the_logs_bad_antenna_is_found_and_can_be_put_right():
+    def warnings(made):
+        return diagnose(
+            run_trackers(made, recording_for(made, read_linked(made, made.log)))
+        ).warnings
+
+    made = lesson("4-log", "examples")
+    assert warnings(made)[0].startswith("1A04 does not fit")
+    assert warnings(changed(made, antennas__3__x=10.2, antennas__3__y=5.9)) == []
+
+
+def test_the_papers_experiment():
+    made = lesson("1-paper")
+    assert (len(made.antennas), made.step_count, made.ranging.rate) == (3, 50, 10)
+    assert made.filter.paper.model_dump() == {"q": 1, "r": 1, "p0": 0.01, "x0": (0, 0, 0.1, 0.1)}
+    assert 0.6 < gain(made) < 1
+    assert gain(changed(made, filter__paper__q=0.1)) < 0.95 * gain(made)
+    assert gain(changed(made, filter__paper=None)) < 0.95 * gain(made)
+
+
+def test_too_little_process_noise():
+    made = lesson("2-too-little")
+    assert gain(made) > 1 > 0.65 > gain(changed(made, filter__process_noise=0.3))
+    assert verdict(run_of(made), "kf").kind == "lagging"
+
+
+def test_too_much_process_noise():
+    made = lesson("3-too-much")
+    assert gain(made) > 0.85 > 0.65 > gain(changed(made, filter__process_noise=0.3))
+
+
+def test_antennas_in_line():
+    made = lesson("4-in-line")
+    run = run_of(made)
+    (x, y), estimate = run.recording.true_position[-1], run.tracks["kf"].position[-1]
+    assert estimate == pytest.approx((x, 2 * made.antennas[0].y - y), abs=0.4)
+    assert rmse(run_of(changed(made, antennas__1__y=5.3)), "kf") < 0.15 < 2 < rmse(run, "kf")
+
+
+def test_a_signal_outage():
+    run = run_of(changed(lesson("5-outage"), filter__smooth=True))
+    spread = run.tracks["kf"].covariance[:, 0, 0]
+    assert np.all(np.diff(spread[49:80]) > 0)
+    assert run.error("kf")[79] > 1.5 > 0.5 > run.error("kf")[82]
+    assert run.error("kf_smoothed")[50:80].max() < 0.4 * run.error("kf")[79]
+
+
+def test_outliers():
+    made = lesson("6-outliers")
+    run, plain = run_of(made), run_of(changed(made, filter__reject_outliers=False))
+    assert 0.08 < run.tracks["ekf"].rejected.mean() < 0.16
+    assert rmse(plain, "ekf") > 2 * rmse(run, "ekf")
+
+
+def test_where_the_filters_differ():
+    def gaps(run, other):
+        return np.linalg.norm(run.tracks["ekf"].position - run.tracks[other].position, axis=1)
+
+    made = lesson("7-three-filters")
+    run, mended = run_of(made), run_of(with_antenna(made, (6, 6.8)))
+    cloud = Inspector().inspect(run, "pf", 20).step
+    assert np.mean(cloud.positions[:, 1] < made.antennas[0].y) == pytest.approx(0.5, abs=0.05)
+    assert gaps(run, "ukf")[:20].max() < 0.05 < 0.3 < gaps(run, "ukf").max()
+    assert max(gaps(mended, "ukf").max(), gaps(mended, "pf").max()) < 0.15
+
+
+def test_filter_against_smoother():
+    run = run_of(lesson("8-smoother"))
+    assert 0.4 < rmse(run, "kf_smoothed") / rmse(run, "kf") < 0.65

@@ -1,0 +1,233 @@
+import shutil
+import socket
+from pathlib import Path
+
+import pytest
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage, QPainter
+from PySide6.QtWidgets import QApplication
+
+from kfviewer import load_scenario, save_scenario
+from kfviewer.gui.app import FailureReporter
+from kfviewer.gui.commands.files import recent_files
+from kfviewer.gui.room.plan_image import far_corner
+from kfviewer.scene.examples import example_files, resource
+from tests.driving import LEFT, NO_KEYS, Driver, pressing, spin, typing, wait_until
+from tests.scenes import rmse, scenario
+
+
+def drop(app, *names):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(Path(name).absolute()) for name in names])
+    for kind, point in ((QDragEnterEvent, QPoint), (QDropEvent, QPointF)):
+        QApplication.sendEvent(
+            app.window, kind(point(99, 99), Qt.DropAction.CopyAction, data, LEFT, NO_KEYS)
+        )
+    return app.settle()
+
+
+@pytest.fixture
+def log_files(app):
+    shutil.copy(resource("examples", "simulated-ranges.csv"), "log.csv")
+    shutil.copy(resource("examples", "simulated-truth.csv"), "truth.csv")
+    antennas = load_scenario(resource("examples", "4-log.json")).antennas
+    Path("antennas.csv").write_text(
+        "id;x;y;z\n" + "".join(f"{a.name};{a.x};{a.y};1.3\n" for a in antennas)
+    )
+
+
+def test_save_new_and_open_again(app):
+    app.keys("N")
+    edited = app.scenario
+    app.expect(typing("mine"))
+    app.keys("Ctrl+S", "Ctrl+N")
+    assert (app.scenario.antennas, recent_files()[0].name) == ((), "mine.json")
+    app.expect(typing("mine.json"))
+    app.keys("Ctrl+O")
+    assert app.scenario == edited
+    assert not app.window.isWindowModified()
+
+
+def test_unsaved_work_is_not_dropped_unasked(app):
+    app.keys("N")
+    app.expect(pressing("Cancel"), pressing("Cancel"), pressing("Save"), pressing("Cancel"))
+    app.keys("Ctrl+N")
+    app.keys("Ctrl+Q")
+    app.choose("1-hall")
+    assert (app.scenario.seed, app.window.isVisible()) == (2, True)
+    app.expect(pressing("Save"), typing("kept.json"))
+    app.keys("Ctrl+N")
+    assert (load_scenario("kept.json").seed, app.scenario.antennas) == (2, ())
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("s.json", b'{"rooom": {}}', "Did you mean 'room'"),
+        ("s.json", b'{"version": 7}', "Update kfviewer"),
+        ("s.json", b'{"floor_plan": {"image": "iVBORw0KGgo"}}', "floor_plan.image"),
+        ("plan.png", b"words", "not a PNG or JPEG"),
+        ("log.csv", b"\0\1\2" * 99, "neither"),
+        ("truth.csv", b"time,x,y\n0,1,2\n", "Open the log first"),
+    ],
+)
+def test_a_bad_file_gets_a_message_and_the_work_stays(app, name, content, words):
+    app.keys("N")
+    Path(name).write_bytes(content)
+    app.expect(pressing("OK", seen := []))
+    drop(app, name)
+    assert name in seen[0]
+    assert words in seen[0]
+    assert app.scenario == scenario(seed=2)
+
+
+def test_a_huge_image_is_refused(app):
+    image = QImage(7000, 7000, QImage.Format.Format_Mono)
+    image.fill(0)
+    image.save("plan.png")
+    app.expect(pressing("OK", seen := []))
+    drop(app, "plan.png")
+    assert "7000 × 7000 pixels, and the limit is 40 million" in seen[0]
+
+
+def test_a_failed_save_says_why_and_stays_unsaved(app):
+    app.keys("N")
+    app.document.path = Path("gone/s.json")
+    app.expect(pressing("OK", seen := []))
+    app.keys("Ctrl+S")
+    assert "cannot be written" in seen[0]
+    assert app.window.isWindowModified()
+
+
+def test_a_floor_plan_is_scaled_and_travels_in_the_file(app):
+    image = QImage(400, 200, QImage.Format.Format_RGB32)
+    image.fill(0xFFFFFF)
+    with QPainter(image) as painter:
+        painter.drawRect(40, 20, 299, 139)
+    image.save("plan.jpg", quality=100)
+    drop(app, "plan.jpg")
+    app.expect(typing(12))
+    app.click((1, 2.5))
+    app.click((7, 2.5))
+    assert (*app.scenario.room.corners[0], *app.scenario.room.corners[2]) == pytest.approx(
+        (2, 2, 17, 9), rel=0.01
+    )
+    save_scenario(app.scenario, "s.json")
+    Path("plan.jpg").unlink()
+    assert far_corner(load_scenario("s.json").floor_plan) == pytest.approx((20, 10), rel=0.01)
+
+
+def test_every_example_opens_and_shows_every_tab(app):
+    for path in (*example_files(), *example_files("lessons")):
+        app.choose(path.stem)
+        for number in range(1, 6):
+            app.keys(f"Ctrl+{number}")
+            assert app.settle().filters
+        assert app.window.notes.text.text() == load_scenario(path).notes
+
+
+def test_a_log_is_diagnosed_saved_and_simulated(app, log_files):
+    run = drop(app, "truth.csv", "log.csv", "antennas.csv")
+    assert rmse(run, "ekf") < 0.2
+    assert app.workspace.warnings[0].startswith("1A04 does not fit")
+    app.keys("Ctrl+3")
+    app.settle()
+    assert app.window.tabs.ranges.table.item(3, 0).text() == "1A04"
+    app.expect(typing("site"))
+    app.keys("Ctrl+S", "Ctrl+N")
+    assert rmse(drop(app, "site.json"), "ekf") == rmse(run, "ekf")
+    app.choose("simulate")
+    assert app.settle().recording.simulated
+    assert app.scenario.antennas[1].bias == pytest.approx(0.24, abs=0.05)
+    app.keys("Ctrl+Z")
+    assert rmse(app.settle(), "ekf") == rmse(run, "ekf")
+
+
+def test_a_logs_antennas_are_placed_by_clicking(app, log_files):
+    drop(app, "log.csv")
+    assert "Click where 1A01 is" in app.window.status.hint.text()
+    view = app.canvas.plot.frame
+    for point in ((1, 1), (6, -0.4), (9, 1)):
+        app.click(point)
+        app.settle()
+    assert [antenna.name for antenna in app.scenario.antennas] == ["1A01", "1A02", "1A03"]
+    assert app.canvas.plot.frame.scale == pytest.approx(view.scale, rel=0.1)
+
+
+def test_a_moved_log_can_be_linked_again(app, log_files):
+    drop(app, "log.csv", "antennas.csv")
+    save_scenario(app.scenario, "site.json")
+    Path("log.csv").rename("moved.csv")
+    app.expect(pressing("Discard"), pressing("OK"), typing("moved.csv"))
+    assert len(drop(app, "site.json").recording.ranges) == 0
+    app.choose("link_log")
+    assert len(app.settle().recording.ranges) > 1000
+
+
+def test_an_ambiguous_log_is_asked_about(app):
+    Path("two.csv").write_text("time,tag,antenna,range\n0,P,A1,5\n0,Q,A1,7\n")
+
+    def choose_second(dialog):
+        dialog.boxes["tag"].setCurrentIndex(1)
+        pressing("Read")(dialog)
+
+    app.expect(choose_second)
+    drop(app, "two.csv")
+    assert app.document.measurements.log.ranges.metres.tolist() == [7]
+    assert app.scenario.log.options.tag == "Q"
+
+
+def test_the_figure_is_copied_and_the_tracks_exported(app):
+    app.expect(typing("tracks"))
+    app.keys("Ctrl+Shift+C", "N", "Ctrl+Shift+E")
+    assert QApplication.clipboard().image().size().toTuple() == (1600, 1200)
+    QApplication.clipboard().clear()
+    last = Path("tracks.csv").read_text().splitlines()[-1]
+    assert last.endswith(f"{app.settle().tracks['kf'].position[-1, 1]:.6f}")
+
+
+def test_a_live_device_is_tracked_and_its_recording_takes_over(app):
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = probe.getsockname()
+
+    def connect(dialog):
+        dialog.source.setCurrentText(f"udp://127.0.0.1:{address[1]}")
+        pressing("Connect")(dialog)
+
+    app.expect(connect, typing("walk.log"))
+    app.keys("Ctrl+D")
+    line = b"0A01[0.00,0.00,0.00]=5.00 0A02[10.00,0.00,0.00]=8.06 0A03[10.00,8.00,0.00]=8.06\n"
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for _ in range(20):
+            sender.sendto(line, address)
+            spin(0.01)
+    wait_until(lambda: app.player.index == 19)
+    assert app.workspace.run.tracks["ekf"].position[-1] == pytest.approx((3, 4), abs=0.02)
+    app.choose("disconnect")
+    assert Path(app.scenario.log.path).name == "walk.log"
+    assert len(app.settle().recording.time) == 20
+
+
+def test_the_layout_is_remembered(app):
+    app.window.side.parent().moveSplitter(700, 1)
+    app.window.resize(780, 700)
+    spin(0.01)
+    app.window.close()
+    again = Driver(size=None)
+    assert again.window.height() == app.window.height()
+    assert again.window.side.width() == pytest.approx(app.window.side.width(), abs=3)
+    again.close()
+
+
+def test_an_unexpected_exception_is_shown_with_details(app):
+    def read(dialog):
+        seen.append(dialog.detailedText())
+        dialog.accept()
+
+    seen = []
+    app.expect(read)
+    FailureReporter(app.window)(KeyError, KeyError("oops"), None)
+    wait_until(lambda: seen)
+    assert "KeyError: 'oops'" in seen[0]
+    assert app.scenario == scenario()

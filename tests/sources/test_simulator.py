@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from kfviewer import simulate
+from kfviewer.estimation.walls import wall_excess
+from kfviewer.scene.edits import with_antenna, without
+from tests.scenes import changed, distances, scenario
+
+
+def errors(made):
+    recording = simulate(made)
+    true = distances(recording.true_position, recording.antennas - (0, 0, made.tag_height))
+    return recording.ranges.metres.reshape(true.shape) - true
+
+
+def test_the_tag_covers_the_path_once_at_its_speed():
+    recording = simulate(scenario(path__speed=2, ranging__rate=5))
+    assert recording.time[-1] == 10
+    assert_allclose(np.linalg.norm(np.diff(recording.true_position, axis=0), axis=1), 0.4)
+
+
+def test_noise_bias_dropout_and_obstruction_have_the_sizes_asked_for():
+    long = scenario(path__speed=0.01, tag_height=1, antennas__1__bias=0.2, antennas__1__z=3)
+    assert_allclose(errors(long).std(axis=0), 0.3, rtol=0.02)
+    assert_allclose(errors(long).mean(axis=0), [0, 0.2, 0, 0], atol=0.01)
+    assert np.isnan(errors(changed(long, ranging__dropout=0.25))).mean() == pytest.approx(
+        0.25, abs=0.01
+    )
+    excess = errors(changed(long, ranging__nlos_probability=0.1, ranging__nlos_mean=2)) - errors(
+        long
+    )
+    assert (excess > 1e-9).mean() == pytest.approx(0.1, abs=0.005)
+    assert excess[excess > 1e-9].mean() == pytest.approx(2, abs=0.1)
+
+
+def test_edits_leave_the_other_draws_as_they_were():
+    made = scenario(ranging__dropout=0.1, ranging__nlos_probability=0.1)
+    before = errors(made)
+    assert_array_equal(errors(with_antenna(made, (5, 5)))[:, :4], before)
+    assert_array_equal(errors(without(made, "antennas.0")), before[:, 1:])
+    assert_allclose(
+        errors(changed(made, antennas__2__x=4, antennas__2__name="Z")), before, atol=1e-12
+    )
+    assert_allclose(errors(changed(made, path__speed=0.5))[:201], before, atol=1e-12)
+    assert not np.allclose(errors(changed(made, seed=2)), before, equal_nan=True)
+
+
+def test_walls_and_range_delay_or_silence_a_link():
+    still = scenario(path__points=[(3, 4)], ranging__sigma=0)
+    walls = [
+        {"start": (1, 0), "end": (1, 3), "excess": 0.2},
+        {"start": (2, 0), "end": (2, 3), "excess": 0.3},
+        {"start": (6, 0), "end": (6, 4), "blocks": True},
+    ]
+    assert_allclose(errors(changed(still, walls=walls)), [[0.5, np.nan, 0, 0]], atol=1e-12)
+    assert_allclose(
+        errors(changed(still, ranging__max_range=6)), [[0, np.nan, np.nan, 0]], atol=1e-12
+    )
+
+
+@given(st.integers(0, 1000))
+def test_shadows_agree_with_solving_for_the_crossing(seed):
+    antenna, start, end, *points = np.random.default_rng(seed).uniform(0, 10, (43, 2))
+    found = wall_excess(antenna[None], np.array(points), np.array([[*start, *end, 1.0]]))[0]
+    for point, excess in zip(points, found, strict=True):
+        shares = np.linalg.solve(np.column_stack([point - antenna, start - end]), start - antenna)
+        assert excess == np.all((shares > 0) & (shares < 1))
+
+
+def test_a_link_through_the_joint_of_two_walls_meets_one():
+    walls = np.array([[1, -1, 1, 0, 1.0], [1, 1, 1, 0, 1.0]])
+    assert wall_excess(np.zeros((1, 2)), np.array([[2.0, 0]]), walls) == 1

@@ -5,11 +5,24 @@ from typing import Protocol
 import numpy as np
 
 from kfviewer.estimation.ranges import Floats
+from kfviewer.scene.edits import distance_to_segments
 from kfviewer.scene.scenario import Room, Scenario
 from kfviewer.sources.links import wall_array
 
 STAND_OFF = 0.02
 """Metres. An antenna hangs on one face of a wall; inside it, it would be heard on both."""
+
+
+def clear_of_walls(points: Floats, scenario: Scenario) -> Floats:
+    """Points all but on a wall, moved out from the face that they are on, so rounding is safe."""
+    moved = points.copy()
+    for start, end in wall_array(scenario.walls)[:, :4].reshape(-1, 2, 2):
+        normal = (end - start)[::-1] * (-1, 1) / np.linalg.norm(end - start)
+        is_near = distance_to_segments(moved, start, end) < STAND_OFF / 4
+        sides = np.where((moved[is_near] - start) @ normal < 0, -1, 1)
+        moved[is_near] += STAND_OFF * sides[:, None] * normal
+    low, _, high, _ = scenario.room.corners
+    return np.asarray(np.clip(moved, low, high), dtype=float)
 
 
 class Mounts(Protocol):

@@ -14,7 +14,7 @@ from kfviewer.analysis.accuracy import (
     path_points,
     summarise,
 )
-from kfviewer.analysis.mounts import Anywhere, Mounts, OnWalls
+from kfviewer.analysis.mounts import Anywhere, Mounts, OnWalls, clear_of_walls
 from kfviewer.errors import InputError
 from kfviewer.estimation.ranges import Floats
 from kfviewer.progress import Progress, part_of, silent
@@ -180,6 +180,7 @@ class _Search:
 
     def _placed(self, numbers: Floats) -> Scenario:
         antennas = list(self._scenario.antennas)
-        for index, (x, y) in zip(self._free, self._mounts.positions(numbers).tolist(), strict=True):
+        positions = clear_of_walls(self._mounts.positions(numbers), self._scenario)
+        for index, (x, y) in zip(self._free, positions.tolist(), strict=True):
             antennas[index] = antennas[index].changed(x=round(x, 3), y=round(y, 3))
         return self._scenario.changed(antennas=tuple(antennas))

@@ -70,13 +70,9 @@ def simplified(stroke: Floats, tolerance: float) -> tuple[Point, ...]:
     return tuple((round(x, 3), round(y, 3)) for x, y in stroke[sorted(kept)].tolist())
 
 
-def nearest_on_segments(points: Floats, starts: Floats, ends: Floats) -> Floats:
-    """For points and segments that broadcast together, each segment's nearest spot."""
-    along = ends - starts
-    share = ((points - starts) * along).sum(axis=-1) / ((along**2).sum(axis=-1) + 1e-30)
-    return np.asarray(starts + np.clip(share, 0, 1)[..., None] * along, dtype=float)
-
-
 def distance_to_segments(points: Floats, starts: Floats, ends: Floats) -> Floats:
-    gaps = nearest_on_segments(points, starts, ends) - points
+    """For points and segments that broadcast together."""
+    along, offset = ends - starts, points - starts
+    share = (offset * along).sum(axis=-1) / ((along**2).sum(axis=-1) + 1e-30)
+    gaps = offset - np.clip(share, 0, 1)[..., None] * along
     return np.asarray(np.linalg.norm(gaps, axis=-1), dtype=float)

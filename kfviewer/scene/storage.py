@@ -16,6 +16,7 @@ from kfviewer.scene.messages import explain
 from kfviewer.scene.scenario import FORMAT_VERSION, Scenario
 
 _DEVICE_KEYS = re.compile(r'"(links|results)"\s*:')
+_KEYS_OF_WORDS = {"trackers", "motion", "range_unit", "time_unit", "decimal", "date_order"}
 _NUMBER_LIST = re.compile(r"(?<=\[)\n[-+\d\s.,e]+(?=\])")
 
 
@@ -54,7 +55,11 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
 
 
 def _parse(content: bytes) -> dict[str, Any]:
-    text = content.decode(detect_encoding(content), errors="replace")
+    try:
+        text = content.decode(encoding := detect_encoding(content))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line}: this is not {encoding} text. Save it as UTF-8.") from error
     if not text.strip():
         raise InputError("the file is empty.")
     try:
@@ -75,10 +80,16 @@ def _parse(content: bytes) -> dict[str, Any]:
 def _tidy_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     tidied: dict[str, Any] = {}
     for key, value in pairs:
-        if key.strip().lower() in tidied:
+        if (name := key.strip().lower()) in tidied:
             raise InputError(f"the key {key[:40]!r} stands twice in one object.")
-        tidied[key.strip().lower()] = value
-    return tidied
+        tidied[name] = _tidy_words(value) if name in _KEYS_OF_WORDS else value
+    return {name: value for name, value in tidied.items() if value is not None}
+
+
+def _tidy_words(value: Any) -> Any:
+    if isinstance(value, list):
+        return [word.strip().lower() if isinstance(word, str) else word for word in value]
+    return _tidy_words([value])[0]
 
 
 def _check_version(document: dict[str, Any]) -> None:

@@ -12,8 +12,9 @@ from kfviewer.analysis.opening import read_linked
 from kfviewer.analysis.placement import Goal, place
 from kfviewer.analysis.results import recording_for
 from kfviewer.analysis.run import run_trackers
-from kfviewer.scene.edits import with_antenna
+from kfviewer.scene.edits import distance_to_segments, with_antenna
 from kfviewer.scene.examples import resource
+from kfviewer.sources.links import antennas_of, wall_array
 from tests.scenes import changed, rmse, run_of
 
 
@@ -36,6 +37,8 @@ def test_the_first_example_is_sound():
 def test_placement_mends_the_flat():
     made = lesson("3-flat", "examples")
     result = place(made, 7, Goal())
+    walls, placed = wall_array(made.walls), antennas_of(result.scenario)[:, None, :2]
+    assert distance_to_segments(placed, walls[:, :2], walls[:, 2:4]).min() > 0.003
     assert result.before.coverage < 0.8 < 0.98 < result.after.coverage
     assert rmse(run_of(result.scenario), "ekf") < 0.5 * rmse(run_of(made), "ekf")
 

@@ -49,9 +49,11 @@ def test_text_is_saved_as_it_is(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_any_usual_encoding_and_case_reads_the_same(encoding, tmp_path):
-    text = '{"Version": "1", "Antennas": [{"NAME": "Küche", "x": "1.5", "y": 2}]}\r\n'
+    text = '{"Version": "1", "Antennas": [{"NAME": "Küche", "x": "1.5", "y": 2}],\r\n'
+    text += '"title": null, "filter": {"trackers": [" EKF"]}}'
     (tmp_path / "s.json").write_bytes(text.encode(encoding))
     antenna = load_scenario(tmp_path / "s.json").antennas[0]
+    assert load_scenario(tmp_path / "s.json").filter.trackers == ("ekf",)
     assert (antenna.name, antenna.x) == ("Küche", 1.5)
 
 

@@ -56,7 +56,9 @@ def fill_view_menu(
     themes = menu.addMenu("T&heme")
     for choice in THEME_CHOICES:
         is_chosen = partial(lambda own: appearance.choice == own, choice)
-        actions.add(themes, choice, choice, partial(appearance.choose, choice), checked=is_chosen)
+        actions.add(
+            themes, choice, f"&{choice}", partial(appearance.choose, choice), checked=is_chosen
+        )
 
 
 def _add_visibility(menu: QMenu, actions: Actions, display: Display) -> None:

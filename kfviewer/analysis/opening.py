@@ -1,7 +1,7 @@
 """Opening scenarios and logs, for the window, the commands and the API alike."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -48,7 +48,9 @@ def scenario_for_real_ranges(link: LogLink | None = None) -> Scenario:
 def read_linked(scenario: Scenario, link: LogLink, progress: Progress = silent) -> Measurements:
     known = [antenna.name for antenna in scenario.antennas]
     log = read_log(Path(link.path), link.options, progress, known_antennas=known)
-    return Measurements(log, read_truth(Path(link.truth), link.options) if link.truth else None)
+    warnings = list(log.warnings)
+    truth = read_truth(Path(link.truth), link.options, warnings) if link.truth else None
+    return Measurements(replace(log, warnings=tuple(warnings)), truth)
 
 
 def with_antennas_file(scenario: Scenario, path: Path) -> Scenario:

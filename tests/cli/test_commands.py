@@ -199,3 +199,9 @@ def test_listen_tracks_and_records_what_track_reads(kfviewer):
     assert float(table("live.csv")[-1]["ekf_x"]) == pytest.approx(3, abs=0.02)
     kfviewer("track", "r.log", "--antennas", "antennas.csv", "--csv", "again.csv")
     assert table("again.csv") == table("live.csv")
+
+
+def test_damaged_rows_of_the_truth_are_counted(kfviewer):
+    Path("truth.csv").write_text(Path("truth.csv").read_text() + "\n1750000021,2,x7")
+    (warning,) = kfviewer(*TRACK, "--truth", "truth.csv", "--json")["warnings"]
+    assert warning == "Damaged rows skipped in truth.csv: 1 (line 203)."

@@ -34,6 +34,11 @@ class Chart:
     note: str = ""
     """Why there is nothing to show."""
 
+    def without_legend(self) -> "Chart":
+        """For a chart beside a table that has the colours. Lines with no marker stay named."""
+        series = [replace(s, label="") if s.style.marker else s for s in self.series]
+        return replace(self, series=series)
+
     def extent(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The spans of x and y that hold everything, and zero."""
         drawn = [series for series in self.series if len(series.x)]

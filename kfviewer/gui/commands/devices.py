@@ -1,5 +1,6 @@
 """Connecting to a live device."""
 
+import time
 from pathlib import Path
 
 from PySide6.QtCore import QObject, QSettings, QTimer, Signal
@@ -81,7 +82,8 @@ class DeviceCommands(QObject):
         )
         if not (keep or self._files.may_discard()):
             return
-        record = choose_target(self._window, "Record To", "ranges.log", "Log") if records else None
+        name = time.strftime("ranges-%Y%m%d-%H%M%S.log")
+        record = choose_target(self._window, "Record To", name, "Log") if records else None
         if record or not records:
             QSettings().setValue("source", source)
             self.start(Listener(source, record=record, tag=tag, baud=baud), record, keep)

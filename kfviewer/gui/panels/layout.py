@@ -101,7 +101,7 @@ class Form(QWidget):
         toggle, inner = QToolButton(), Form()
         toggle.setText(title)
         toggle.setCheckable(True)
-        toggle.setStyleSheet("QToolButton { border: none } :focus { text-decoration: underline }")
+        toggle.setAutoRaise(True)
         toggle.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         toggle.setIconSize(toggle.iconSize() * 0.6)
 

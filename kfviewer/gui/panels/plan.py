@@ -15,6 +15,7 @@ from kfviewer.gui.workspace import Workspace
 
 _VIEWS = [None, *MAP_LABELS]
 _TARGET = Binding.to("target_accuracy", "Target", "The accuracy wanted over the floor.")
+_PIXEL = Binding.to("floor_plan.metres_per_pixel", "One pixel", "The image's scale.")
 _OPACITY = Binding.to("floor_plan.opacity", "Opacity", "How strongly the floor plan shows.")
 
 
@@ -36,6 +37,7 @@ class PlanPanel(Form):
         scale, remove = actions["scale_plan"], actions["remove_plan"]
         self._plan.add_wide(row(button_for(scale, "Set Scale"), button_for(remove, "Remove")))
         self._plan.add(Number(document, _OPACITY, (0.0, 100), "%", 10))
+        self._plan.add(Number(document, _PIXEL, (1e-6, 1e4), "m", 0.001))
         tip = "Where the image's lower left corner lies."
         corner = (Binding.to(f"floor_plan.{axis}", f"Plan {axis}", tip) for axis in "xy")
         self._plan.add(*(Number(document, b, ANYWHERE, "m") for b in corner), label="Corner x, y")

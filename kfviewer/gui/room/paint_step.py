@@ -66,7 +66,8 @@ def step_legend(picture: Picture, inspection: Inspection) -> list[Entry]:
     ]
     if isinstance(inspection.step, ParticleStep):
         return [*entries, Entry("Particles, by weight", cloud_style(picture, inspection.name))]
-    return [*entries, Entry("Innovation", _ARROW, hidden=picture.stage < MEASURE)]
+    has_arrow = {"Predicted", "Measured"} <= {entry.label for entry in entries}
+    return entries + [Entry("Innovation", _ARROW, hidden=picture.stage < MEASURE)] * has_arrow
 
 
 def paint_step(sketch: Sketch, picture: Picture, inspection: Inspection) -> None:

@@ -33,6 +33,7 @@ class RoomPlot(Plot):
         self._painted_to = 0
         self.grid.addItem(self._colour_bar, 1, 2)
         self.keep_as_image(self._colour_bar)
+        self.box.setLimits(minXRange=1e-4, maxXRange=1e10)
         self.box.setAspectLocked(True)
 
     def show_picture(self, picture: Picture) -> None:
@@ -133,7 +134,7 @@ def _overlay_entries(picture: Picture) -> list[Entry]:
         style = paint_tracks.ellipse_style(picture, run.filters[0])
         entries.insert(0, Entry("95 % ellipse", style, ELLIPSE))
     if picture.cloud:
-        style = replace(paint_tracks.cloud_style(picture, picture.cloud.name), size=4)
+        style = replace(paint_tracks.cloud_style(picture, picture.cloud.name), size=4, opacity=1)
         entries.append(Entry("Cloud", style, CLOUD))
     if paint_tracks.shows_links(picture):
         entries += [Entry(*pair, LINKS) for pair in paint_tracks.LINK_STYLES.items()]

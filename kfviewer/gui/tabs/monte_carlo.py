@@ -41,7 +41,7 @@ class MonteCarloTab(Tab):
             self.charts.show_charts([Chart("Error (m)", "Share below (%)", note=_INVITATION)])
             self.table.show_rows([])
             return
-        self.charts.show_charts(monte_carlo_charts(result, theme))
+        self.charts.show_charts([c.without_legend() for c in monte_carlo_charts(result, theme)])
         bounds = [
             Row(f"Bound of a {name}", theme.text, (figure(bound), "", "", ""))
             for name, bound in result.rms_bounds.items()

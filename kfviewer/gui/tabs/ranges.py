@@ -1,7 +1,5 @@
 """Each antenna's ranges, residuals and figures."""
 
-from dataclasses import replace
-
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QTableWidget
 
@@ -57,11 +55,7 @@ class RangesTab(Tab):
 
 
 def _charts(diagnosis: Diagnosis, chosen: set[int], _: Progress) -> list[Chart]:
-    """Without legends: the table has the colours."""
-    return [
-        replace(chart, series=[replace(series, label="") for series in chart.series])
-        for chart in range_charts(diagnosis, chosen)
-    ]
+    return [chart.without_legend() for chart in range_charts(diagnosis, chosen)]
 
 
 def _row(index: int, report: AntennaReport) -> Row:

@@ -2,7 +2,14 @@
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QHideEvent, QShowEvent
-from PySide6.QtWidgets import QButtonGroup, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import (
+    QButtonGroup,
+    QHBoxLayout,
+    QPushButton,
+    QRadioButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from kfviewer.gui.panels.layout import plain_label, row, scrolling
 from kfviewer.gui.room.paint_step import PREDICT
@@ -11,7 +18,7 @@ from kfviewer.gui.tabs.tab import FilterChoice, Tab
 from kfviewer.gui.tabs.typeset import Equation
 from kfviewer.gui.workspace import Workspace
 
-_STAGES = ("1  Predict", "2  Measure", "3  Update")
+_STAGES = ("Predict", "Measure", "Update")
 _MOST_CARDS = 4
 
 
@@ -49,9 +56,7 @@ class StepTab(Tab):
 
     def _add_controls(self) -> None:
         for stage, label in enumerate(_STAGES):
-            button = QPushButton(label)
-            button.setCheckable(True)
-            self._stages.addButton(button, stage)
+            self._stages.addButton(QRadioButton(label), stage)
         self._stages.idClicked.connect(lambda stage: self.workspace.display.set(stage=stage))
         back, forward = QPushButton("‹ Back"), QPushButton("Next ›")
         back.setToolTip("The stage before (,)")

@@ -43,8 +43,10 @@ def read_antennas(path: Path) -> dict[str, Point]:
         return antennas
 
 
-def read_truth(path: Path, options: LogOptions = _DEFAULTS) -> Positions:
-    """The true path, from a table `time,x,y`. Rows without a time or position are left out."""
+def read_truth(
+    path: Path, options: LogOptions = _DEFAULTS, warnings: list[str] | None = None
+) -> Positions:
+    """The true path, from a table `time,x,y`. Damaged rows are counted in `warnings`."""
     with _table(path, "time", options.encoding) as table:
         time_column, axes = _columns(table, "time", time_columns(table))
         times = TimeColumn(table, time_column, options.changed(time_unit=None))
@@ -59,6 +61,9 @@ def read_truth(path: Path, options: LogOptions = _DEFAULTS) -> Positions:
             raise table.nothing_read("positions")
         if table.damage.count > max(3, len(rows) / 10):
             raise InputError(f"{table.damage.count:,} rows are damaged ({table.damage.where()}).")
+        if table.damage.count and warnings is not None:
+            skipped = f"{table.damage.count:,} ({table.damage.where()})"
+            warnings.append(f"Damaged rows skipped in {path.name}: {skipped}.")
         rows = rows[np.argsort(time[rows], kind="stable")]
         return Positions(time[rows], position[rows])
 

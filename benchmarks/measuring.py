@@ -42,4 +42,4 @@ def megabytes_now():
 
 
 def show(what, figure, goal=""):
-    print(f"  {what:<58}{figure}{f'   (goal: {goal})' if goal else ''}", flush=True)
+    print(f"  {what:<60}{figure}{f'   (goal: {goal})' if goal else ''}", flush=True)

@@ -77,7 +77,7 @@ def launches(count=50):
             ended = launch(closing_while(activity, 37 * number), Path(home), **cold)
         clean += ended.returncode == 0 and "Traceback" not in ended.stderr
     show(
-        "Closed while compiling, playing, in Monte Carlo or placing",
+        "Closed while compiling, playing, repeating or placing",
         f"{clean} of {count} exit with 0",
     )
 

@@ -91,12 +91,14 @@ def _legacy_encoding(content: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
-def protect_inputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
-    """Refuse to write a result over a file that is read, or over another result."""
+def check_targets(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
+    """Refuse to write a result over an input, over another result, or into no folder."""
     taken = {Path(path).resolve() for path in inputs if path}
     for output in filter(None, outputs):
         if output.resolve() in taken:
             raise InputError(f"{output}: that file is already in use here. Choose another name.")
+        if not output.resolve().parent.is_dir():  # better told before a long job than after
+            raise InputError(f"{output}: cannot be written: its folder does not exist.")
         taken.add(output.resolve())
 
 

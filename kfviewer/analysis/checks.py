@@ -32,7 +32,9 @@ def layout_warnings(scenario: Scenario) -> list[str]:
 
 
 def simulation_warnings(scenario: Scenario) -> list[str]:
-    warnings = [] if scenario.step_count > 1 else [NO_PATH]
+    too_short = "The run has a single step. Lengthen the path, slow the tag or raise the rate."
+    lack = too_short if scenario.path.curve.length else NO_PATH
+    warnings = [] if scenario.step_count > 1 else [lack]
     if scenario.ranging.sigma == 0:
         warnings.append(
             "The noise is zero, so there is nothing to filter out. Raise Noise to see the filter "

@@ -16,7 +16,7 @@ from kfviewer.cli.output import warn
 from kfviewer.cli.track import real_scenario
 from kfviewer.errors import InputError
 from kfviewer.estimation.track import Track
-from kfviewer.files import describe, protect_inputs
+from kfviewer.files import check_targets, describe
 from kfviewer.sources.live import Listener
 
 _PRINT_EVERY = 0.5
@@ -24,7 +24,7 @@ _PRINT_EVERY = 0.5
 
 
 def execute(arguments: Namespace) -> None:
-    protect_inputs((arguments.csv, arguments.record), [arguments.antennas])
+    check_targets((arguments.csv, arguments.record), [arguments.antennas])
     tracking = LiveTracking(real_scenario(arguments), arguments.source)
     listener = Listener(
         arguments.source, record=arguments.record, tag=arguments.tag, baud=arguments.baud

@@ -15,14 +15,20 @@ from kfviewer.scene.scenario import Scenario
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Progress]:
-    """On stderr, and only for a job that takes a while."""
+def progress_bar(label: str, logged_too: bool = False) -> Iterator[Progress]:
+    """On stderr, for a job that takes a while. Unless `logged_too`, only on a terminal."""
     from tqdm import tqdm
 
-    shape = "{desc} {percentage:3.0f}% |{bar}| {remaining} left"
-    pace = 0.1 if sys.stderr.isatty() else 2.0
+    is_watched = sys.stderr.isatty()
     with tqdm(
-        desc=label, total=1000, bar_format=shape, delay=1, leave=False, mininterval=pace, miniters=1
+        desc=label,
+        total=1000,
+        bar_format="{desc} {percentage:3.0f}% |{bar}| {remaining} left",
+        delay=1,
+        leave=False,
+        mininterval=0.1 if is_watched else 2.0,
+        miniters=1,
+        disable=not (is_watched or logged_too),
     ) as bar:
 
         def report(share: float) -> None:

@@ -14,13 +14,14 @@ from kfviewer.cli.output import (
     write_png,
 )
 from kfviewer.errors import InputError
-from kfviewer.files import protect_inputs
+from kfviewer.files import check_targets
 from kfviewer.scene.scenario import Scenario
 from kfviewer.scene.storage import save_scenario
 
 
 def execute(arguments: Namespace) -> None:
-    protect_inputs([arguments.png], (arguments.scenario, arguments.out))
+    check_targets([arguments.png], [arguments.scenario])
+    check_targets((arguments.png, arguments.out), ())
     scenario = load_scenario(arguments.scenario)
     if arguments.target is not None:
         scenario = scenario.changed(target_accuracy=arguments.target)

@@ -47,7 +47,7 @@ def report(arguments: Namespace, scenario: Scenario, recording: Recording, runs:
 def _repeat(scenario: Scenario, runs: int, is_plotted: bool) -> MonteCarlo | None:
     if runs == 1 and not is_plotted:
         return None
-    with progress_bar("Monte Carlo") as progress:
+    with progress_bar("Monte Carlo", logged_too=True) as progress:
         return monte_carlo(scenario, runs, progress)
 
 

@@ -7,14 +7,14 @@ from kfviewer.analysis.opening import load_scenario
 from kfviewer.cli.report import report, with_filters
 from kfviewer.cli.track import track_linked
 from kfviewer.errors import InputError
-from kfviewer.files import protect_inputs
+from kfviewer.files import check_targets
 from kfviewer.scene.storage import is_scenario
 from kfviewer.sources.simulator import simulate
 
 
 def execute(arguments: Namespace) -> None:
     path: Path = arguments.scenario
-    protect_inputs((arguments.csv, arguments.png), [path])
+    check_targets((arguments.csv, arguments.png), [path])
     if path.is_file() and not is_scenario(path):
         raise InputError(f"{path}: this is not a scenario. For a log, use: kfviewer track")
     scenario = with_filters(load_scenario(path), arguments)

@@ -13,7 +13,7 @@ from kfviewer.analysis.opening import (
 from kfviewer.cli.output import progress_bar
 from kfviewer.cli.report import report, with_filters
 from kfviewer.errors import InputError
-from kfviewer.files import protect_inputs
+from kfviewer.files import check_targets
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.messages import explain
 from kfviewer.scene.scenario import LogLink, Scenario
@@ -22,7 +22,7 @@ from kfviewer.sources.placed_log import recording_of
 
 
 def execute(arguments: Namespace) -> None:
-    protect_inputs((arguments.csv, arguments.png), [arguments.antennas])
+    check_targets((arguments.csv, arguments.png), [arguments.antennas])
     if arguments.log.is_file() and is_scenario(arguments.log):
         raise InputError(f"{arguments.log}: this is not a log. For a scenario, use: kfviewer run")
     try:
@@ -44,7 +44,7 @@ def real_scenario(arguments: Namespace) -> Scenario:
 
 
 def track_linked(arguments: Namespace, scenario: Scenario, link: LogLink) -> None:
-    protect_inputs((arguments.csv, arguments.png), (link.path, link.truth))
+    check_targets((arguments.csv, arguments.png), (link.path, link.truth))
     with progress_bar("Reading") as progress:
         measurements = read_linked(scenario, link, progress)
     scenario = with_own_places(scenario, measurements.log.positions, link.path)

@@ -12,6 +12,8 @@ from kfviewer.estimation.site import Site, Steps, answered, sight
 
 DECISIVE = 12.0
 """The χ² by which a mirror solution must win before the fix changes sides."""
+HINT = 1.0
+"""The same, against a mere guess at the first fix's side."""
 MOST_DROPPED = 3
 HOPELESS = 2.0
 """Metres of RMS residual beyond which, with 5 sigma, the ranges describe no point at all."""
@@ -24,7 +26,7 @@ class Latest(NamedTuple):
     time: Floats
     used: Flags
     near: Floats
-    """(2,): the last known position, which settles a mirror pair; NaN if there is none."""
+    """(3,): a point that settles a mirror pair, and the χ² by which the other must win."""
 
 
 class Fix(NamedTuple):
@@ -42,7 +44,8 @@ class Fix(NamedTuple):
 
 def make_latest(site: Site, origin: Floats, near: tuple[float, float] | None) -> Latest:
     count = len(site.antennas)
-    side = np.array([np.nan, np.nan]) if near is None else np.subtract(near, origin)
+    x, y = origin.tolist()
+    side = np.zeros(3) if near is None else np.array([near[0] - x, near[1] - y, HINT])
     return Latest(np.zeros(count), np.array([-np.inf] * count), np.zeros(count, dtype=bool), side)
 
 
@@ -52,6 +55,11 @@ def remember(latest: Latest, steps: Steps, k: int) -> None:
         if answered(steps.metres[i]):
             latest.metres[steps.antenna[i]] = steps.metres[i]
             latest.time[steps.antenna[i]] = steps.time[k]
+
+
+@step
+def stay_near(latest: Latest, x: float, y: float) -> None:
+    latest.near[0], latest.near[1], latest.near[2] = x, y, DECISIVE
 
 
 @routine
@@ -132,7 +140,7 @@ def _solve(site: Site, latest: Latest, pair_will_do: bool) -> tuple[float, float
     offset = math.sqrt(max(radius_squared - along * along, site.variance))
     left = _refine(site.antennas, latest, fx - uy * offset, fy + ux * offset)
     right = _refine(site.antennas, latest, fx + uy * offset, fy - ux * offset)
-    if abs(left[2] - right[2]) > DECISIVE * site.tolerance or math.isnan(latest.near[0]):
+    if abs(left[2] - right[2]) >= latest.near[2] * site.tolerance:
         return left if left[2] <= right[2] + 1e-12 else right
     return left if (latest.near[1] - cy) * ux >= (latest.near[0] - cx) * uy else right
 

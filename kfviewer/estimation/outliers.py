@@ -73,6 +73,9 @@ def fresh_fix(site: Site, latest: Latest, watch: Watch, time: float) -> Fix:
     x, y, xx, xy, yy, cost, used, dropped, fits = locate(
         site, latest, time - max(site.max_age, RECENT), pair_will_do
     )
+    # Of antennas that take turns, the first three may leave a doubt that the rest would settle.
+    if time - watch.waiting_since[0] < site.max_age and used + dropped < len(site.antennas):
+        cost = math.inf
     # Biases and ranges of different ages make a fix less sure than its geometry says.
     widen = site.tolerance / site.variance
     return Fix(x, y, xx * widen, xy * widen, yy * widen, cost, used, dropped, fits)

@@ -21,7 +21,7 @@ from kfviewer.estimation.cloud import (
 )
 from kfviewer.estimation.compiled import loop, routine, step
 from kfviewer.estimation.explanation import RESAMPLE_BELOW, ParticleStep
-from kfviewer.estimation.fix import Latest, remember
+from kfviewer.estimation.fix import Latest, remember, stay_near
 from kfviewer.estimation.gaussian import given_start
 from kfviewer.estimation.mirror import Mirror, face, fold, make_mirror, share_out
 from kfviewer.estimation.motion import Dynamics
@@ -222,7 +222,7 @@ def _weigh(
 def _seed(model: Model, time: float, prior: Place) -> bool:
     """Scatter the particles around a fresh fix, if there is one and they are not near it."""
     if not math.isnan(prior[0]):
-        model.latest.near[0], model.latest.near[1] = prior[0], prior[1]
+        stay_near(model.latest, prior[0], prior[1])
     fix = fresh_fix(model.site, model.latest, model.watch, time)
     lost = is_lost(model.watch, model.latest, fix, prior)
     if fix.cost == math.inf or not (lost or prior[2] + prior[4] > ADRIFT):

@@ -21,7 +21,7 @@ from kfviewer.estimation.belief import (
 )
 from kfviewer.estimation.compiled import routine, step
 from kfviewer.estimation.explanation import Measurement
-from kfviewer.estimation.fix import Latest, remember
+from kfviewer.estimation.fix import Latest, remember, stay_near
 from kfviewer.estimation.gaussian import NO_NOTES, GaussianTracker
 from kfviewer.estimation.motion import Dynamics
 from kfviewer.estimation.outliers import Watch, forgive, fresh_fix, is_lost, make_watch, weigh
@@ -161,7 +161,7 @@ def _start(model: Model, time: float, whatever_is_believed: bool) -> bool:
     """Begin from a fresh fix, if there is one and the present belief is wrong or worthless."""
     site, x, P = model.site, model.belief.x, model.belief.P
     if started(model.belief):
-        model.latest.near[0], model.latest.near[1] = x[0], x[1]
+        stay_near(model.latest, x[0], x[1])
     fix = fresh_fix(site, model.latest, model.watch, time)
     lost = is_lost(model.watch, model.latest, fix, (x[0], x[1], P[0, 0], P[0, 1], P[1, 1]))
     if fix.cost == math.inf or not (whatever_is_believed or lost):

@@ -3,7 +3,7 @@
 import math
 
 from kfviewer.estimation.compiled import loop, step
-from kfviewer.estimation.fix import Fix, Latest, locate, remember
+from kfviewer.estimation.fix import Fix, Latest, locate, remember, stay_near
 from kfviewer.estimation.ranges import Floats
 from kfviewer.estimation.site import Site, Steps, answered
 from kfviewer.estimation.track import FREEDOM, GAIN, NIS, XX, XY, YY, Track, X, Y
@@ -29,7 +29,7 @@ def trilaterate(steps: Steps, site: Site, latest: Latest, table: Floats, weights
             if answered(steps.metres[i]):
                 weights[i] = latest.used[steps.antenna[i]]
                 fresh += latest.used[steps.antenna[i]]
-        latest.near[0], latest.near[1] = fix.x, fix.y
+        stay_near(latest, fix.x, fix.y)
         _write(table, k, site, fix)
         table[k, GAIN] = min(fresh / fix.used, 1.0)
 

@@ -1,5 +1,7 @@
 """The accuracy that is promised, on the reference scenes and on real recordings."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -59,3 +61,13 @@ def test_real_recordings(folder):
     assert diagnose(run).warnings == []
     tuned = tune(made, recording).applied_to(made)
     assert rmse(run_trackers(tuned, recording, ["ekf"]), "ekf") <= 1.1 * rmse(run, "ekf")
+
+
+@pytest.mark.parametrize("folder", RECORDINGS)
+def test_no_starting_point_leaves_the_ekf_on_the_mirror_side(folder):
+    made, recording, _ = recorded(shared("data", folder))
+    for start in np.linspace(*recording.truth.time[[0, -1]], 12)[:-2]:
+        late = replace(recording, ranges=recording.ranges[recording.ranges.time >= start])
+        run = run_trackers(made, late)
+        # A wrong side doubles the error. A poor first fix can also skew the biases, by less.
+        assert rmse(run, "ekf") < 1.5 * rmse(run, "measured"), start

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from kfviewer.analysis.opening import load_scenario
 from kfviewer.errors import InputError
-from kfviewer.files import protect_inputs
+from kfviewer.files import check_targets
 from kfviewer.gui.commands.dialogs import Button, ask, choose_file, choose_target, inform, tell
 from kfviewer.gui.commands.logs import LOGS, LogCommands
 from kfviewer.gui.commands.planning import PlanCommands
@@ -158,4 +158,4 @@ class FileCommands:
 
 def protect_logs(document: Document, target: Path) -> None:
     if link := document.scenario.log:
-        protect_inputs([target], (link.path, link.truth))
+        check_targets([target], (link.path, link.truth))

@@ -213,8 +213,8 @@ def _unbroken(pixels: Floats) -> list[list[int]]:
     return list(edges.tolist())
 
 
-def hairline(style: Style, opacity: float = 1.0) -> Style:
-    return replace(style, width=1.0, opacity=style.opacity * opacity)
+def hairline(style: Style) -> Style:
+    return replace(style, width=1.0)
 
 
 def ellipse_points(centre: Floats, covariance: Floats) -> Floats:

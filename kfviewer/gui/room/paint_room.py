@@ -1,10 +1,8 @@
 """Painting the room and what stands in it."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from kfviewer.gui.drawing.sketch import Sketch
+from kfviewer.gui.drawing.sketch import Sketch, hairline
 from kfviewer.gui.room.map_colours import MAP_OPACITY, map_image
 from kfviewer.gui.room.picture import Picture
 from kfviewer.gui.room.plan_image import decode, far_corner
@@ -57,9 +55,7 @@ def paint_path(sketch: Sketch, picture: Picture) -> None:
     if recording is None or recording.simulated:
         sketch.line(picture.scenario.path.curve.vertices, style)
     elif recording.truth:
-        sketch.line(
-            recording.truth.position, style if sketch.for_print else replace(style, width=1)
-        )
+        sketch.line(recording.truth.position, style if sketch.for_print else hairline(style))
 
 
 def paint_antennas(sketch: Sketch, picture: Picture) -> None:

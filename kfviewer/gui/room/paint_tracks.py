@@ -19,6 +19,7 @@ LINK_STYLES = {
     "Delayed": Style("#e69f00", 1, (8, 4)),
     "Blocked": Style(OUTLIER.colour, 1, (2, 4)),
 }
+_MOST_WIDE_POINTS = 1200
 _MOST_PARTICLES_SHOWN = 1500
 
 
@@ -35,7 +36,7 @@ def cloud_style(picture: Picture, name: str) -> Style:
 
 
 def paint_stretch(sketch: Sketch, picture: Picture, run: Run, steps: slice, faded: bool) -> None:
-    """Some steps of every track. Faded ones are thin, which is also far quicker to draw."""
+    """Some steps of every track. Faded ones are thinner, and hairlines where that saves time."""
     joined = slice(max(steps.start - 1, 0), steps.stop)
     own, time = run.recording.device_track, run.recording.time[joined]
     if own and len(time) and DEVICE not in picture.hidden:
@@ -48,12 +49,17 @@ def paint_stretch(sketch: Sketch, picture: Picture, run: Run, steps: slice, fade
         if not style.width:
             sketch.markers(track.position[steps], replace(style, opacity=0.45) if faded else style)
         else:
-            sketch.line(track.position[joined], hairline(style) if faded else style)
+            sketch.line(track.position[joined], _faded(style, run) if faded else style)
         if style.width and style.marker and len(run.filters) > 1:
             marked = _marked_steps(steps, len(track), run.filters.index(name))
             sketch.markers(track.position[marked], replace(style, size=6))
     if OUTLIERS not in picture.hidden:
         sketch.markers(_outlier_positions(run, steps), replace(OUTLIER, size=5 if faded else 6))
+
+
+def _faded(style: Style, run: Run) -> Style:
+    is_short = len(run.recording.time) * (len(run.tracks) - 1) <= _MOST_WIDE_POINTS
+    return replace(style, width=1.4) if is_short else hairline(style)
 
 
 def _marked_steps(steps: slice, total: int, number: int) -> slice:

@@ -91,15 +91,20 @@ def _legacy_encoding(content: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
+def resolved(path: Path | str) -> Path:
+    """Absolute and free of links. Unlike `Path.resolve`, it does not raise on a loop of them."""
+    return Path(os.path.realpath(path))
+
+
 def check_targets(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
     """Refuse to write a result over an input, over another result, or into no folder."""
-    taken = {Path(path).resolve() for path in inputs if path}
+    taken = {resolved(path) for path in inputs if path}
     for output in filter(None, outputs):
-        if output.resolve() in taken:
+        if resolved(output) in taken:
             raise InputError(f"{output}: that file is already in use here. Choose another name.")
-        if not output.resolve().parent.is_dir():  # better told before a long job than after
+        if not os.path.isdir(resolved(output).parent):  # noqa: PTH112 (it never raises)
             raise InputError(f"{output}: cannot be written: its folder does not exist.")
-        taken.add(output.resolve())
+        taken.add(resolved(output))
 
 
 @contextmanager
@@ -110,7 +115,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             with path.open("wb") as stream:  # /dev/stdout or a pipe must not be replaced
                 yield stream
         else:
-            yield from _through_draft(path.resolve())
+            yield from _through_draft(resolved(path))
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {describe(error)}.") from error
 

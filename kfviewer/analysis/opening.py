@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -43,6 +44,15 @@ def scenario_for_real_ranges(link: LogLink | None = None) -> Scenario:
         filter=Filtering(trackers=("ekf",), estimate_bias=True),
         log=link,
     )
+
+
+def link_to(path: Path, **more: Any) -> LogLink:
+    try:
+        return LogLink(path=str(path), **more)
+    except ValidationError as error:
+        raise InputError(
+            f"{str(path)!a}: a file's name is not valid Unicode. Rename it."
+        ) from error
 
 
 def read_linked(scenario: Scenario, link: LogLink, progress: Progress = silent) -> Measurements:

@@ -21,8 +21,9 @@ from kfviewer.scene.storage import save_scenario
 
 def execute(arguments: Namespace) -> None:
     check_targets([arguments.png], [arguments.scenario])
-    check_targets((arguments.png, arguments.out), ())
     scenario = load_scenario(arguments.scenario)
+    link = scenario.log
+    check_targets((arguments.png, arguments.out), (link.path, link.truth) if link else ())
     if arguments.target is not None:
         scenario = scenario.changed(target_accuracy=arguments.target)
     try:

@@ -15,7 +15,7 @@ from kfviewer.sources.simulator import simulate
 def execute(arguments: Namespace) -> None:
     path: Path = arguments.scenario
     check_targets((arguments.csv, arguments.png), [path])
-    if path.is_file() and not is_scenario(path):
+    if not is_scenario(path, otherwise=True):
         raise InputError(f"{path}: this is not a scenario. For a log, use: kfviewer track")
     scenario = with_filters(load_scenario(path), arguments)
     if arguments.seed is not None:

@@ -5,6 +5,7 @@ from argparse import Namespace
 from pydantic import ValidationError
 
 from kfviewer.analysis.opening import (
+    link_to,
     read_linked,
     scenario_for_real_ranges,
     with_antennas_file,
@@ -23,14 +24,14 @@ from kfviewer.sources.placed_log import recording_of
 
 def execute(arguments: Namespace) -> None:
     check_targets((arguments.csv, arguments.png), [arguments.antennas])
-    if arguments.log.is_file() and is_scenario(arguments.log):
+    if is_scenario(arguments.log):
         raise InputError(f"{arguments.log}: this is not a log. For a scenario, use: kfviewer run")
     try:
         options = LogOptions(**{name: getattr(arguments, name) for name in LogOptions.model_fields})
     except ValidationError as error:
         raise InputError(f"--{explain(error)}") from error
     truth = arguments.truth and str(arguments.truth)
-    link = LogLink(path=str(arguments.log), truth=truth, options=options)
+    link = link_to(arguments.log, truth=truth, options=options)
     track_linked(arguments, real_scenario(arguments), link)
 
 

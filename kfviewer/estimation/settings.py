@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from kfviewer.limits import MAX_PARTICLES
@@ -58,9 +59,15 @@ class Settings:
     def __post_init__(self) -> None:
         if self.motion not in MOTION_ORDERS:
             raise ValueError(f"motion must be one of {', '.join(MOTION_ORDERS)}")
+        if not math.isfinite(self.tag_height):
+            raise ValueError("tag_height must be finite")
+        if self.start_covariance is not None:
+            variances = np.diag(np.atleast_2d(np.asarray(self.start_covariance, dtype=float)))
+            if not np.all((variances >= 0) & (variances < math.inf)):
+                raise ValueError("start_covariance must have finite variances, none negative")
         if not 1 <= self.particles <= MAX_PARTICLES:
             raise ValueError(f"particles must be from 1 to {MAX_PARTICLES}")
-        for name in ("sigma", "process_noise", "max_age", "constant_q", "constant_r"):
+        for name in ("sigma", "process_noise", "max_age", "start_lead", "constant_q", "constant_r"):
             if not 0 <= (getattr(self, name) or 0) < math.inf:
                 raise ValueError(f"{name} must be finite and not negative")
 

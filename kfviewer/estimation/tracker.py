@@ -38,7 +38,7 @@ class Tracker(ABC):
         """
         ranges = self._with_waiting(ranges)
         cut = int(np.searchsorted(ranges.time, ranges.time[-1])) if len(ranges) else 0
-        self._waiting = ranges[cut:]
+        self._waiting = Ranges.join([ranges[cut:]])  # a copy: the caller may reuse its arrays
         return self._track(ranges[:cut], silent)
 
     def run(self, ranges: Ranges = _NOTHING, progress: Progress = silent) -> Track:

@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 from kfviewer.errors import InputError
-from kfviewer.gui.commands.dialogs import tell
+from kfviewer.gui.commands.dialogs import commit_typing, tell
 from kfviewer.gui.system import SystemProblem
 from kfviewer.progress import Cancelled
 
@@ -84,6 +84,7 @@ class Actions(dict[str, QAction]):
             apply(bool(condition()))
 
     def _run(self, command: Callable[[], object]) -> None:
+        commit_typing()
         with telling_failures(self.window):
             command()
         self.refresh()

@@ -1,8 +1,9 @@
 """The open scenario, its file, and its undo history."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 from PySide6.QtCore import QObject, Signal
@@ -12,9 +13,22 @@ from kfviewer.analysis.opening import Measurements, scenario_for_real_ranges
 from kfviewer.errors import InputError
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import explain
-from kfviewer.scene.scenario import LogLink, Scenario
+from kfviewer.scene.scenario import Antenna, LogLink, Scenario
 
 Change = Callable[[Scenario], Scenario]
+
+
+@dataclass(eq=False)
+class LiveRanges:
+    """A device's newest ranges. They are replaced as more arrive, outside the undo history."""
+
+    measurements: Measurements
+    record: Path | None = None
+
+
+class _State(NamedTuple):
+    scenario: Scenario
+    live: LiveRanges | None
 
 
 class Document(QObject):
@@ -31,13 +45,16 @@ class Document(QObject):
         self.history = QUndoStack(self)
         self.logs: dict[LogLink, Measurements] = {}
         """What was read for each link that the scenario has had, so undo need not read again."""
-        self.live: Measurements | None = None
+        self.live: LiveRanges | None = None
+        self._opened_with: tuple[Antenna, ...] = ()
         self._gesture: tuple[str, Scenario] | None = None
 
     @property
     def measurements(self) -> Measurements | None:
         """The real ranges in use; None when they are simulated, or a linked log is unread."""
-        return self.logs.get(self.scenario.log) if self.scenario.log else self.live
+        if self.live:
+            return self.live.measurements
+        return self.logs.get(self.scenario.log) if self.scenario.log else None
 
     @property
     def is_simulated(self) -> bool:
@@ -46,6 +63,22 @@ class Document(QObject):
     @property
     def is_modified(self) -> bool:
         return not self.history.isClean()
+
+    @property
+    def is_own_site(self) -> bool:
+        """Whether it has antennas that the user placed or opened, and not just an example's."""
+        is_own = self.path is not None or self.scenario.antennas != self._opened_with
+        return is_own and bool(self.scenario.antennas)
+
+    @property
+    def is_in_gesture(self) -> bool:
+        return self._gesture is not None
+
+    @property
+    def data_files(self) -> list[Path | str | None]:
+        """The files that its ranges are in, which nothing may be saved over."""
+        link = self.scenario.log
+        return [self.live.record if self.live else None, *((link.path, link.truth) if link else ())]
 
     @property
     def name(self) -> str:
@@ -64,6 +97,7 @@ class Document(QObject):
     ) -> None:
         self.scenario, self.path, self.live, self._gesture = scenario, path, None, None
         self.logs = {scenario.log: log} if scenario.log and log else {}
+        self._opened_with = () if scenario.log else scenario.antennas
         self.history.clear()
         self.replaced.emit()
         self.changed.emit()
@@ -78,10 +112,17 @@ class Document(QObject):
             return False
         if edited != self.scenario:
             if self._gesture:
-                self.show(edited)
+                self.show(edited, self.live)
             else:
-                self.history.push(_Edit(self, label, self.scenario, edited))
+                self.change_source(label, edited, self.live)
         return True
+
+    def change_source(self, label: str, scenario: Scenario, live: LiveRanges | None = None) -> None:
+        """One undo step that may also bring in a device's ranges, or leave them."""
+        self.end_gesture()
+        before, after = _State(self.scenario, self.live), _State(scenario, live)
+        if before != after:
+            self.history.push(_Edit(self, label, before, after))
 
     def set(self, label: str, key: str, value: Any) -> bool:
         return self.edit(label, lambda scenario: with_value(scenario, key, value))
@@ -94,12 +135,13 @@ class Document(QObject):
     def end_gesture(self) -> None:
         gesture, self._gesture = self._gesture, None
         if gesture and gesture[1] != self.scenario:
-            self.history.push(_Edit(self, *gesture, self.scenario))
+            before, after = _State(gesture[1], self.live), _State(self.scenario, self.live)
+            self.history.push(_Edit(self, gesture[0], before, after))
 
     def cancel_gesture(self) -> None:
         gesture, self._gesture = self._gesture, None
         if gesture:
-            self.show(gesture[1])
+            self.show(gesture[1], self.live)
 
     def undo(self) -> None:
         if not self._gesture:
@@ -109,21 +151,21 @@ class Document(QObject):
         if not self._gesture:
             self.history.redo()
 
-    def show(self, scenario: Scenario) -> None:
-        if scenario is not self.scenario:
-            self.scenario = scenario
+    def show(self, scenario: Scenario, live: LiveRanges | None) -> None:
+        if scenario is not self.scenario or live is not self.live:
+            self.scenario, self.live = scenario, live
             self.changed.emit()
 
 
 class _Edit(QUndoCommand):
     """Scenarios are immutable and share their parts, so keeping both sides costs little."""
 
-    def __init__(self, document: Document, label: str, before: Scenario, after: Scenario) -> None:
+    def __init__(self, document: Document, label: str, before: _State, after: _State) -> None:
         super().__init__(label)
         self._document, self._before, self._after = document, before, after
 
     def undo(self) -> None:
-        self._document.show(self._before)
+        self._document.show(*self._before)
 
     def redo(self) -> None:
-        self._document.show(self._after)
+        self._document.show(*self._after)

@@ -25,7 +25,6 @@ class Workspace(QObject):
     """Why something that the user tried did not happen."""
     reported = Signal(str)
     """That something is done."""
-    device_dismissed = Signal()
     measured = Signal(float)
     """The distance between two points that were clicked on the floor plan."""
 

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from kfviewer.errors import InputError
-from kfviewer.files import describe, detect_encoding, read_bytes, replacing
+from kfviewer.files import describe, detect_encoding, read_bytes, replacing, resolved
 from kfviewer.limits import MAX_SCENARIO_BYTES
 from kfviewer.scene.messages import explain
 from kfviewer.scene.scenario import FORMAT_VERSION, Scenario
@@ -20,9 +20,14 @@ _KEYS_OF_WORDS = {"trackers", "motion", "range_unit", "time_unit", "decimal", "d
 _NUMBER_LIST = re.compile(r"(?<=\[)\n[-+\d\s.,e]+(?=\])")
 
 
-def is_scenario(path: Path) -> bool:
-    """Whether a file is meant as a scenario rather than as a log, which may be JSON too."""
+def is_scenario(path: Path, otherwise: bool = False) -> bool:
+    """Whether a file is meant as a scenario rather than as a log, which may be JSON too.
+
+    A pipe can be read only once, so it is taken for `otherwise`.
+    """
     try:
+        if path.is_fifo():
+            return otherwise
         with path.open("rb") as file:
             start = file.read(4096)
     except OSError as error:
@@ -40,14 +45,14 @@ def read_scenario(path: Path) -> Scenario:
         raise InputError(f"{path}: {explain(error, Scenario)}") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    folder = path.absolute().parent
+    folder = path.resolve().parent
     return _with_links(scenario, lambda link: os.path.normpath(folder / link))
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Write a scenario file. If that fails, any old file stays whole."""
     target = Path(path)
-    portable = _with_links(scenario, lambda link: _relative(link, target.absolute().parent))
+    portable = _with_links(scenario, lambda link: _relative(link, resolved(target).parent))
     text = json.dumps(portable.model_dump(exclude_none=True), indent=2, ensure_ascii=False)
     text = _NUMBER_LIST.sub(lambda numbers: " ".join(numbers[0].split()), text)
     with replacing(target) as file:
@@ -115,6 +120,6 @@ def _with_links(scenario: Scenario, convert: Callable[[str], str]) -> Scenario:
 def _relative(link: str, folder: Path) -> str:
     """Relative links survive when a folder is moved with its logs."""
     try:
-        return Path(os.path.relpath(link, folder)).as_posix()
+        return Path(os.path.relpath(resolved(link), folder)).as_posix()
     except ValueError:  # another drive
         return link

@@ -145,6 +145,7 @@ def test_plan_places_saves_and_scores(kfviewer):
         (("track", "log.csv"), "Use --antennas"),
         ((*TRACK, "--rate", "fast"), "--rate: should be a valid number"),
         (("plan", "s.json", "--fewest", "--target", "0.001"), "cannot be met"),
+        (("track", "n" * 300), "cannot be read"),
         (("listen", "udp://"), "udp://"),
     ],
 )
@@ -205,3 +206,8 @@ def test_damaged_rows_of_the_truth_are_counted(kfviewer):
     Path("truth.csv").write_text(Path("truth.csv").read_text() + "\n1750000021,2,x7")
     (warning,) = kfviewer(*TRACK, "--truth", "truth.csv", "--json")["warnings"]
     assert warning == "Damaged rows skipped in truth.csv: 1 (line 203)."
+
+
+def test_plan_does_not_write_over_the_linked_log(kfviewer):
+    save_scenario(scenario(log={"path": "log.csv"}), "s.json")
+    assert "already in use" in kfviewer("plan", "s.json", "--out", "log.csv", status=2)

@@ -210,7 +210,23 @@ def test_misuse_is_refused_before_it_reaches_a_compiled_loop():
         tracker.run(Ranges([4], [0], [1]))
     with pytest.raises(ValueError, match="one of measured, kf"):
         make_tracker("kalman", SQUARE)
-    with pytest.raises(ValueError, match="sigma"):
-        Settings(sigma=-1)
+    for name, bad in (
+        ("sigma", -1),
+        ("tag_height", np.nan),
+        ("start_covariance", -1),
+        ("start_lead", -5),
+    ):
+        with pytest.raises(ValueError, match=name):
+            Settings(**{name: bad})
     with pytest.raises(ValueError, match="start must hold 4"):
         make_tracker("kf", SQUARE, Settings(start=[0, 0]))
+
+
+def test_a_caller_may_refill_its_arrays_between_chunks():
+    tracker, table, time, metres = make_tracker("ekf", SQUARE), still(), np.zeros(4), np.zeros(4)
+    parts = []
+    for step, row in enumerate(table):
+        time[:], metres[:] = step / 10, row
+        parts.append(tracker.feed(Ranges(time, np.arange(4), metres)))
+    whole = make_tracker("ekf", SQUARE).run(steady(table))
+    assert_array_equal(Track.join([*parts, tracker.run()]).table, whole.table)

@@ -59,6 +59,8 @@ def test_the_track_follows_while_the_mouse_is_down(app):
     after = app.canvas.plot.picture.run.tracks["kf"].position
     assert not np.allclose(before, after)
     np.testing.assert_array_equal(after, run_of(app.scenario).tracks["kf"].position)
+    app.keys("Del")
+    assert len(app.scenario.antennas) == 4
     app.keys("Esc")
     app.release((4, 1))
     assert (app.scenario, app.document.history.count()) == (scenario(), 0)

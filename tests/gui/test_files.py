@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage, QPainter
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from kfviewer import load_scenario, save_scenario
@@ -186,27 +187,87 @@ def test_the_figure_is_copied_and_the_tracks_exported(app):
     assert last.endswith(f"{app.settle().tracks['kf'].position[-1, 1]:.6f}")
 
 
-def test_a_live_device_is_tracked_and_its_recording_takes_over(app):
+def receive_live(app, record=None):
+    """Connect through the dialog, and send twenty steps of a tag at (3, 4)."""
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         address = probe.getsockname()
 
     def connect(dialog):
         dialog.source.setCurrentText(f"udp://127.0.0.1:{address[1]}")
+        dialog.keep.setChecked(record is None)
+        dialog.record.setChecked(record is not None)
         pressing("Connect")(dialog)
 
-    app.expect(connect, typing("walk.log"))
+    app.expect(connect, *([typing(record)] if record else []))
     app.keys("Ctrl+D")
     line = b"0A01[0.00,0.00,0.00]=5.00 0A02[10.00,0.00,0.00]=8.06 0A03[10.00,8.00,0.00]=8.06\n"
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         for _ in range(20):
             sender.sendto(line, address)
             spin(0.01)
-    wait_until(lambda: app.player.index == 19)
-    assert app.workspace.run.tracks["ekf"].position[-1] == pytest.approx((3, 4), abs=0.02)
+    wait_until(lambda: app.player.last == app.player.index == 19)
+
+
+def test_a_live_device_is_tracked_and_its_recording_takes_over(app):
+    receive_live(app, "walk.csv")
+    assert app.settle().tracks["ekf"].position[-1] == pytest.approx((3, 4), abs=0.02)
+    seen = []
+    app.expect(typing("walk.csv"), pressing("Yes"), pressing("OK", seen))
+    app.choose("export_csv")
+    assert "already in use" in seen[0]
     app.choose("disconnect")
-    assert Path(app.scenario.log.path).name == "walk.log"
+    assert Path(app.scenario.log.path).name == "walk.csv"
     assert len(app.settle().recording.time) == 20
+
+
+def test_undo_follows_the_source_of_the_ranges(app):
+    receive_live(app)
+    app.choose("simulate")
+    assert (app.settle().recording.simulated, app.window.commands.devices.is_connected) == (
+        True,
+        False,
+    )
+    app.keys("Ctrl+Z")
+    assert len(app.settle().recording.time) == 20
+    app.expect(pressing("Cancel", seen := []))
+    app.keys("Ctrl+N", "Ctrl+Z", "Ctrl+Z")
+    assert "not recorded" in seen[0]
+    assert (app.scenario, len(app.settle().recording.time)) == (scenario(), 201)
+
+
+def test_a_value_typed_without_enter_is_saved_under_a_dotted_name(app):
+    app.keys("Ctrl+7")
+    (width,), (table,) = app.control("Room width"), app.control("Antennas")
+    width.setFocus()
+    width.selectAll()
+    QTest.keyClicks(width, "25")
+    app.expect(typing("room v1.2"))
+    app.keys("Ctrl+S")
+    wait_until(lambda: app.window.activateWindow() or app.window.isActiveWindow())
+    table.edit(cell := table.model().index(0, 1))
+    QTest.keyClicks(table.indexWidget(cell), "7")
+    app.keys("Ctrl+S")
+    saved = load_scenario("room v1.2.json")
+    assert (saved.room.width, saved.antennas[0].x) == (25, 7)
+
+
+def test_a_missing_truth_does_not_cost_the_log(app, log_files):
+    save_scenario(scenario(log={"path": "log.csv", "truth": "gone.csv"}), "s.json")
+    app.expect(pressing("OK", seen := []))
+    drop(app, "s.json")
+    assert "without its truth" in seen[0]
+    assert len(app.document.measurements.log.ranges) > 1000
+
+
+def test_a_log_borrows_the_users_antennas_and_not_an_examples(app):
+    Path("log.csv").write_text("time,A1,A2,A3\n0,5,8.06,8.06\n")
+    app.keys("N")
+    app.expect(pressing("Discard"), pressing("Discard"))
+    assert drop(app, "log.csv").scenario.antennas == ()
+    app.load(scenario())
+    app.drag((0, 0), (1, 1))
+    assert len(drop(app, "log.csv").scenario.antennas) == 4
 
 
 def test_the_layout_is_remembered(app):

@@ -166,3 +166,10 @@ def test_a_save_that_fails_leaves_the_old_file_whole(trouble, status, tmp_path):
     assert ended.returncode == status
     assert status < 0 or b"s.json: cannot be written" in ended.stderr
     assert load_scenario(tmp_path / "s.json") == scenario()
+
+
+def test_a_link_survives_saving_through_a_symbolic_link(tmp_path):
+    (tmp_path / "deep/er").mkdir(parents=True)
+    (tmp_path / "short").symlink_to(tmp_path / "deep/er")
+    save_scenario(scenario(log={"path": str(tmp_path / "a.csv")}), tmp_path / "short/s.json")
+    assert load_scenario(tmp_path / "deep/er/s.json").log.path == str(tmp_path / "a.csv")

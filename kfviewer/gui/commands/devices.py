@@ -10,6 +10,7 @@ from kfviewer.analysis.opening import Measurements, scenario_for_real_ranges, wi
 from kfviewer.gui.commands.dialogs import FormDialog, choose_target, run_dialog
 from kfviewer.gui.commands.files import FileCommands
 from kfviewer.gui.commands.logs import LogCommands
+from kfviewer.gui.document import LiveRanges
 from kfviewer.gui.panels.layout import plain_label
 from kfviewer.gui.workspace import Workspace
 from kfviewer.sources.live import Listener, serial_ports
@@ -56,22 +57,20 @@ class DeviceCommands(QObject):
         self._window, self._workspace, self._document = window, workspace, workspace.document
         self._files, self._logs = files, logs
         self._feed: Feed | None = None
-        self._record: Path | None = None
+        self._live: LiveRanges | None = None
         self._offered: set[str] = set()
         """Antennas whose positions were taken once, and so stay deleted if deleted."""
         self.status = ""
         self._timer = QTimer(self, interval=80)
         self._timer.timeout.connect(self._take)
-        self._document.replaced.connect(self.close)
-        workspace.device_dismissed.connect(self._dismiss)
+        self._document.changed.connect(self._close_if_unused)
 
     @property
     def is_connected(self) -> bool:
         return self._feed is not None
 
     def connect_device(self) -> None:
-        has_site = bool(self._document.path or self._document.is_modified)
-        dialog = ConnectDialog(self._window, has_site and bool(self._document.scenario.antennas))
+        dialog = ConnectDialog(self._window, self._document.is_own_site)
         if not run_dialog(dialog):
             return
         source, tag = dialog.source.currentText(), dialog.tag.text().strip() or None
@@ -93,25 +92,24 @@ class DeviceCommands(QObject):
         feed = Feed(listener)
         if not keep:
             self._document.replace(scenario_for_real_ranges())
-        self._feed, self._record, self._offered = feed, record, set()
+        self._live, self._offered = LiveRanges(Measurements(feed.log), record), set()
         unlinked = self._document.for_real_ranges().changed(log=None)
-        self._document.live = Measurements(feed.log)
-        self._document.edit("Connect", lambda _: unlinked)
+        self._document.change_source("Connect", unlinked, self._live)
+        self._feed = feed
         self._workspace.player.follows = True
         self._workspace.player.play()
         self._timer.start()
-        self._document.changed.emit()
         self._take()
 
     def disconnect_device(self) -> None:
         """What was recorded takes the device's place; else its last ranges stay in view."""
-        record, has_ranges = self._record, self._feed and len(self._feed.log.ranges)
+        self._take()
         self.close()
         self._workspace.player.play(False)
-        if record and has_ranges:
-            self._logs.link(record)
-        if record or not has_ranges:
-            self._dismiss()
+        if self._live is None or not len(self._live.measurements.log.ranges):
+            self._document.change_source("Disconnect", self._document.scenario)
+        elif self._live.record:
+            self._logs.link(self._live.record)
 
     def close(self) -> None:
         self._timer.stop()
@@ -120,20 +118,20 @@ class DeviceCommands(QObject):
         self._feed, self.status, self._workspace.player.follows = None, "", False
         self.changed.emit()
 
-    def _dismiss(self) -> None:
-        self.close()
-        self._document.live = None
-        self._document.changed.emit()
+    def _close_if_unused(self) -> None:
+        """As after an undo, or when another file is opened."""
+        if self._feed and self._document.live is not self._live:
+            self.close()
 
     def _take(self) -> None:
-        if self._feed is None:
+        if self._feed is None or self._live is None:
             return
         log, document = self._feed.log, self._document
         if self.status != self._feed.status:
             self.status = self._feed.status
             self.changed.emit()
-        if document.live is None or document.live.log is not log:
-            document.live = Measurements(log)
+        if self._live.measurements.log is not log:
+            self._live.measurements = Measurements(log)
             new = {name: at for name, at in log.positions.items() if name not in self._offered}
             self._offered.update(new)
             document.edit(

@@ -6,9 +6,12 @@ from pathlib import Path
 from PySide6.QtCore import QSettings, Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import (
+    QAbstractSpinBox,
+    QApplication,
     QDialog,
     QDialogButtonBox,
     QFileDialog,
+    QLineEdit,
     QMessageBox,
     QVBoxLayout,
     QWidget,
@@ -17,6 +20,15 @@ from PySide6.QtWidgets import (
 from kfviewer.gui.panels.layout import Form
 
 Button = QMessageBox.StandardButton
+
+
+def commit_typing() -> None:
+    """Apply a value that was typed without Enter, so that a command sees what the user does."""
+    focus = QApplication.focusWidget()
+    if isinstance(focus, QAbstractSpinBox):
+        focus.interpretText()
+    elif isinstance(focus, QLineEdit):  # a table's editor
+        focus.clearFocus()
 
 
 def tell(
@@ -63,7 +75,16 @@ def choose_target(parent: QWidget, title: str, suggestion: str, kind: str) -> Pa
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setDefaultSuffix(suffix)
     dialog.selectFile(suggestion)
-    return _remembered(dialog.selectedFiles()[0]) if run_dialog(dialog) else None
+    path = _remembered(dialog.selectedFiles()[0]) if run_dialog(dialog) else None
+    if path is None or path.suffix[1:].isalpha():
+        return path
+    path = path.with_name(path.name + suffix)  # as for "room v1.2"
+    question = f"{path.name} exists already. Replace it?"
+    return (
+        None
+        if path.exists() and ask(parent, question, Button.Yes | Button.No) != Button.Yes
+        else path
+    )
 
 
 def _last_folder() -> str:

@@ -11,9 +11,10 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QDialogButtonBox, QWidget
 
 from kfviewer.analysis.tables import write_csv
 from kfviewer.errors import InputError
+from kfviewer.files import check_targets
 from kfviewer.gui import FIGURE_KINDS
 from kfviewer.gui.commands.dialogs import FormDialog, choose_target, run_dialog
-from kfviewer.gui.commands.files import file_stem, protect_logs
+from kfviewer.gui.commands.files import file_stem
 from kfviewer.gui.commands.jobs import Jobs
 from kfviewer.gui.figure_kinds import panels_of
 from kfviewer.gui.figures import Paper, render, save_png
@@ -145,5 +146,5 @@ class ExportCommands:
     def _target(self, title: str, ending: str, kind: str) -> Path | None:
         document = self._workspace.document
         if path := choose_target(self._window, title, file_stem(document) + ending, kind):
-            protect_logs(document, path)
+            check_targets([path], document.data_files)
         return path

@@ -9,7 +9,15 @@ from PySide6.QtWidgets import QWidget
 from kfviewer.analysis.opening import load_scenario
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
-from kfviewer.gui.commands.dialogs import Button, ask, choose_file, choose_target, inform, tell
+from kfviewer.gui.commands.dialogs import (
+    Button,
+    ask,
+    choose_file,
+    choose_target,
+    commit_typing,
+    inform,
+    tell,
+)
 from kfviewer.gui.commands.logs import LOGS, LogCommands
 from kfviewer.gui.commands.planning import PlanCommands
 from kfviewer.gui.document import Document
@@ -100,12 +108,15 @@ class FileCommands:
 
     def may_discard(self) -> bool:
         """Whether the open work is saved, or the user lets it go."""
+        commit_typing()
         self._document.end_gesture()
         if not self._document.is_modified:
             return True
         question = f"Save the changes to “{self._document.name}”?"
         if self._document.scenario.log and not self._document.path:
             question = f"Save the antennas and settings for “{self._document.name}” as a scenario?"
+        if self._document.live and not self._document.live.record:
+            question += "\n\nThe device's ranges were not recorded, and are lost either way."
         answer = ask(self._window, question, Button.Save | Button.Discard | Button.Cancel)
         return self.save() if answer == Button.Save else answer == Button.Discard
 
@@ -141,7 +152,7 @@ class FileCommands:
     def _save_to(self, path: Path) -> bool:
         self._document.end_gesture()
         try:
-            protect_logs(self._document, path)
+            check_targets([path], self._document.data_files)
             save_scenario(self._document.scenario, path)
         except InputError as error:
             tell(self._window, str(error))
@@ -151,11 +162,6 @@ class FileCommands:
         self._document.changed.emit()
         _remember(path)
         self._workspace.reported.emit(f"Saved {path}")
-        if self._document.live and not self._document.scenario.log:
+        if self._document.live and not self._document.live.record:
             inform(self._window, _NO_LIVE_RANGES)
         return True
-
-
-def protect_logs(document: Document, target: Path) -> None:
-    if link := document.scenario.log:
-        check_targets([target], (link.path, link.truth))

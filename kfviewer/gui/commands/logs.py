@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QWidget
 
 from kfviewer.analysis.opening import (
     Measurements,
+    link_to,
     read_linked,
     scenario_for_real_ranges,
     with_antennas_file,
@@ -33,12 +34,12 @@ class LogCommands:
     def load(self, path: Path) -> tuple[Scenario, Measurements]:
         """A log as a new document. It takes the open antennas if they are just the log's."""
         current = self._document.scenario
-        link, measurements = self.read(Scenario(), LogLink(path=str(path.absolute())))
+        link, measurements = self.read(Scenario(), link_to(path.absolute()))
         scenario, log = scenario_for_real_ranges(link), measurements.log
-        is_own_site = self._document.path or self._document.is_modified or current.log
-        if is_own_site and not log.positions and not unplaced(log.names, current):
+        if self._document.is_own_site and not log.positions and not unplaced(log.names, current):
             kept = ("room", "antennas", "tag_height", "walls", "floor_plan")
             scenario = scenario.changed(**{key: getattr(current, key) for key in kept})
+            self._workspace.reported.emit(f"Using the antennas of “{self._document.name}”.")
         return with_own_places(scenario, log.positions, path), measurements
 
     def load_linked(self, scenario: Scenario) -> tuple[Scenario, Measurements | None]:
@@ -48,7 +49,14 @@ class LogCommands:
         try:
             link, measurements = self.read(scenario, scenario.log)
         except InputError as error:
-            tell(self._window, f"The scenario opens without its log.\n\n{error}")
+            truth = scenario.log.truth
+            lacks_truth = truth is not None and str(error).startswith(truth)
+            tell(
+                self._window,
+                f"It opens without its {'truth' if lacks_truth else 'log'}.\n\n{error}",
+            )
+            if lacks_truth:
+                return self.load_linked(scenario.changed(log=scenario.log.changed(truth=None)))
             return scenario, None
         return scenario.changed(log=link), measurements
 
@@ -74,7 +82,7 @@ class LogCommands:
         old = self._document.scenario.log
         # A link that could not be read is being mended, and keeps its truth and options.
         is_moved = old is not None and self._document.measurements is None
-        new = old.changed(path=str(path)) if old and is_moved else LogLink(path=str(path))
+        new = old.changed(path=str(path)) if old and is_moved else link_to(path)
         has_truth = new.truth is not None and Path(new.truth).exists()
         self._relink("Link to log", new if has_truth else new.changed(truth=None))
 
@@ -94,7 +102,7 @@ class LogCommands:
         link, measurements = self.read(scenario, link)
         linked = with_own_places(scenario.changed(log=link), measurements.log.positions, link.path)
         self._document.logs[link] = measurements
-        self._document.edit(label, lambda _: linked)
+        self._document.change_source(label, linked)
         self._document.changed.emit()  # the same link may now hold other ranges
 
     def _reading(self) -> str:

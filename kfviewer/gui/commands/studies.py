@@ -68,8 +68,7 @@ class StudyCommands:
         )
         if all(report.noise is None for report in diagnosis.antennas):
             raise InputError("There is no track to measure the noise against yet.")
-        self._workspace.device_dismissed.emit()
-        self._document.edit("Simulate this", lambda _: as_simulation(diagnosis))
+        self._document.change_source("Simulate this", as_simulation(diagnosis))
         self._workspace.reported.emit(
             "The noise, rate and dropout (Tracking tab) and the biases and path (Room tab) are now "
             "those measured. Undo goes back to the real ranges."

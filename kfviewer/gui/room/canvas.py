@@ -147,6 +147,9 @@ class Canvas(PlotView):
             self._drag(press, pointer)
         elif (event.position() - press.position).manhattanLength() >= _DRAG_THRESHOLD:
             press.has_moved = True
+            if press.grip and self.selection.key != item_of(press.grip):
+                self._press = None  # it was deleted between the press and the first move
+                return
             if press.grip:
                 self._workspace.document.begin_gesture(f"Move {noun(press.grip)}")
             self._drag(press, pointer)

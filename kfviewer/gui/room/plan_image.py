@@ -35,7 +35,7 @@ def import_plan(path: Path, room: Room) -> FloorPlan:
         _, width, height = decode(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    scale = min(room.width / width, room.depth / height)
+    scale = max(min(room.width / width, room.depth / height), 1e-6)
     return FloorPlan(image=text, x=room.x, y=room.y, metres_per_pixel=scale)
 
 

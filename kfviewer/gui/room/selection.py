@@ -68,7 +68,8 @@ class Selection:
         return item if isinstance(item, Antenna) else None
 
     def delete(self) -> None:
-        if key := self.key:
+        # In mid-drag the mouse would be left holding the next in the list.
+        if (key := self.key) and not self._document.is_in_gesture:
             self._display.set(selected="")
             self._document.edit(f"Delete {noun(key)}", lambda s: edits.without(s, key))
 

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication
 
 from benchmarks.measuring import show
 from kfviewer.gui.app import configure
-from tests.driving import Driver, isolate_settings, spin
+from tests.driving import Driver, isolate_settings
 from tests.scenes import FILTER_NAMES, scenario
 
 MOVES = 120
@@ -95,9 +95,8 @@ def main():
     for steps in (1000, 100_000):
         driver.load(walk_of(steps))
         _report(f"Frame while playing, {steps:,} steps", frame_times(driver), 16)
-    driver.display.set(map_view="bound")
     driver.load(crowded_room())
-    spin(0.1)
+    driver.display.set(map_view="bound")
     times = drag_latencies(driver, lambda picture: picture.accuracy.scenario is driver.scenario)
     _report("Drag, 200×200 map, 8 antennas, 50 walls", times, 33)
     driver.close()

@@ -36,10 +36,16 @@ class RandomUser:
         actions |= {self.export: 1, self.load: 1}
         for action in self.draw.choices(list(actions), list(actions.values()), k=count):
             action()
+            self.back_off()
             self.app.player.play()
             spin(0)
         self.undo_everything()
         self.app.dialogs.unexpected.clear()
+
+    def back_off(self):
+        """From the far ends of the limits, where one export would take minutes."""
+        while self.app.scenario.step_count * self.app.scenario.filter.particles > 2e7:
+            self.app.document.undo()
 
     def mouse(self):
         self.app.display.set(tool=self.draw.choice(["select", "antenna", "path", "wall"]))

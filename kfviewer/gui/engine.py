@@ -87,9 +87,12 @@ class Engine(QObject):
         """A job that gives the whole results of the document as it is now."""
         results = None if self.is_tracking else self.results
         scenario, measurements = self.document.scenario, self.document.measurements
-        return lambda progress: (
-            results or completed(quick_results(scenario, recording_for(scenario, measurements)))
-        )
+
+        def job(progress: Progress) -> Results:
+            recording = recording_for(scenario, measurements)
+            return completed(quick_results(scenario, recording, progress), progress)
+
+        return job if results is None else lambda _: results
 
     def stop(self) -> None:
         self._slow_start.stop()

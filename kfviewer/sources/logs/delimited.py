@@ -42,7 +42,7 @@ class DelimitedTable(Table):
                 self.damage.add([first])
             elif body:
                 yield self._read(first + skipped, body)
-                before = body[-20:]
+                before = body[-200:]
 
     def _read(self, first: int, lines: list[str]) -> Block:
         separator = "\t" if self._separator == " " else self._separator

@@ -53,9 +53,9 @@ def find_header(rows: Sequence[Row]) -> Header:
 def header_by_names(rows: Sequence[Row]) -> int | None:
     """The row with the most known column names, preferring one as full as the rows below."""
     sizes = [len(filled(row)) for row in rows]
-    usual = Counter(size for size in sizes[-20:] if size > 1).most_common(1)
+    usual = Counter([size for size in sizes[-20:] if size > 1] or [0]).most_common(1)[0][0]
     scores = {
-        index: (sizes[index] >= usual[0][0] - 1, roles, sizes[index])
+        index: (sizes[index] >= usual - 1, roles, sizes[index])
         for index, row in enumerate(rows[:_LATEST_HEADER])
         if sizes[index] > 1 and (roles := _count_roles(row))
     }

@@ -226,3 +226,16 @@ def test_real_recordings_read_as_numpy_reads_them(recording):
     log = read_log(path)
     assert np.array_equal(log.ranges.time, time) and np.array_equal(log.ranges.metres, metres)
     assert log.warnings == ()
+
+
+@pytest.mark.parametrize("rows_below", [3, 30, 400])
+@pytest.mark.parametrize("separator", [",", ";", "\t", ", ", " ,"])
+@pytest.mark.parametrize("title", ["", "Range log of the time trial\n\n"])
+def test_headings_with_spaces_read_at_any_length(read, rows_below, separator, title):
+    header = separator.join(["Time stamp", "Anchor ID", "Distance in cm"])
+    body = "".join(
+        separator.strip(" ").join([f"{n}.5", "A1", "225"]) + "\n" for n in range(rows_below)
+    )
+    assert rows(read(f"{title}{header}\n{body}")) == [
+        (n + 0.5, "A1", 2.25) for n in range(rows_below)
+    ]

@@ -14,6 +14,7 @@ from benchmarks.window import application
 from kfviewer.sources.live import Listener
 from tests.driving import Driver, spin
 from tests.launching import closing_while, launch
+from tests.loopback import free_address
 from tests.random_actions import RandomUser
 from tests.scenes import FILTER_NAMES, scenario
 
@@ -40,9 +41,7 @@ def looped_play():
 
 def live_input():
     application()
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = probe.getsockname()
+    address = free_address()
     driver, timer = Driver(), QTimer(interval=50)
     driver.window.commands.devices.start(Listener(f"udp://127.0.0.1:{address[1]}"), None, False)
     with socket.socket(type=socket.SOCK_DGRAM) as sender:

@@ -31,7 +31,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             # A pipe or a device has no size to check beforehand.
             content = file.read() if path.is_file() else file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {describe(error)}.") from error
+        raise unreadable(path, error) from error
     if len(content) > limit:
         raise _too_large(path, limit)
     return content
@@ -45,6 +45,14 @@ def check_size(path: Path, limit: int) -> None:
 
 def _too_large(path: Path, limit: int) -> InputError:
     return InputError(f"{path}: the file is larger than the limit of {limit / MEGABYTE:g} MB.")
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be read: {describe(error)}.")
+
+
+def unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be written: {describe(error)}.")
 
 
 def describe(error: OSError) -> str:
@@ -117,7 +125,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         else:
             yield from _through_draft(resolved(path))
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {describe(error)}.") from error
+        raise unwritable(path, error) from error
 
 
 def _through_draft(target: Path) -> Iterator[BinaryIO]:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from kfviewer.analysis.run import Run
-from kfviewer.analysis.tuning import tune
+from kfviewer.analysis.tuning import PROCESS_NOISE_SPAN, tune
 from kfviewer.errors import InputError
 from kfviewer.estimation.ranges import Floats
 from kfviewer.estimation.settings import SMALLEST_SIGMA
@@ -99,7 +99,8 @@ def _verdict_of_ranges(run: Run, name: str, progress: Progress) -> Verdict:
         found = tune(scenario, run.recording, progress)
     except InputError:
         return Verdict("unknown", "There are too few usable ranges to judge the filter.")
-    sigma, q = max(scenario.assumed_sigma, SMALLEST_SIGMA), max(scenario.filter.process_noise, 1e-4)
+    sigma = max(scenario.assumed_sigma, SMALLEST_SIGMA)
+    q = max(scenario.filter.process_noise, PROCESS_NOISE_SPAN[0])
     sigma_miss = np.log(found.sigma / sigma) / np.log(SIGMA_TOLERANCE)
     q_miss = np.log(found.process_noise / q) / np.log(PROCESS_NOISE_TOLERANCE)
     if max(abs(sigma_miss), abs(q_miss)) <= 1:

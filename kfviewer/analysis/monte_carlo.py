@@ -1,4 +1,4 @@
-"""Many runs of one scenario on fresh noise, beside the bounds that no tracker can beat."""
+"""Many runs of one scenario on fresh noise, beside the Cramér-Rao bounds."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +14,7 @@ from kfviewer.estimation.track import GAIN, XX, YY, Track
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.recording import Recording
-from kfviewer.sources.simulator import simulate
+from kfviewer.sources.simulator import in_outage, simulate
 
 ERROR_EDGES = np.geomspace(1e-6, 1e6, 12_001)
 """Errors are counted in bins 0.23 % wide, so memory does not grow with the runs."""
@@ -111,10 +111,8 @@ def _bounds(scenario: Scenario, recording: Recording) -> tuple[Floats, Floats]:
     bounds, single = bounds_at(scenario, true), Track.blank(recording.time, 0)
     single.position[:], single.table[:, XX : YY + 1] = true, bounds.covariance
     single.table[:, GAIN] = 1 - scenario.ranging.dropout
-    fix_bound = bounds.metres
-    for start, end in scenario.ranging.outages:
-        silent_steps = (start <= recording.time) & (recording.time < end)
-        single.table[silent_steps], fix_bound[silent_steps] = np.nan, np.nan
+    fix_bound, unheard = bounds.metres, in_outage(scenario.ranging, recording.time)
+    single.table[unheard], fix_bound[unheard] = np.nan, np.nan
     settings = replace(settings_for(scenario, recording), reject_outliers=False)
     best = KalmanTracker(recording.antennas, settings).filter_fixes(single)
     return fix_bound, np.sqrt(best.table[:, XX] + best.table[:, YY])

@@ -14,9 +14,8 @@ from kfviewer.analysis.run import track_names
 from kfviewer.analysis.tables import csv_header, csv_rows
 from kfviewer.cli.output import warn
 from kfviewer.cli.track import real_scenario
-from kfviewer.errors import InputError
 from kfviewer.estimation.track import Track
-from kfviewer.files import check_targets, describe
+from kfviewer.files import check_targets, unwritable
 from kfviewer.sources.live import Listener
 
 _PRINT_EVERY = 0.5
@@ -81,9 +80,10 @@ class _Printer:
             print(f"{times[-1]:15.3f}", *(cell.replace("nan", "  -") for cell in cells), flush=True)
 
     def _write(self, content: bytes) -> None:
+        if self._csv is None:
+            return
         try:
-            if self._csv:
-                self._file = self._file or self._stack.enter_context(self._csv.open("wb", 0))
-                self._file.write(content)
+            self._file = self._file or self._stack.enter_context(self._csv.open("wb", 0))
+            self._file.write(content)
         except OSError as error:
-            raise InputError(f"{self._csv}: cannot be written: {describe(error)}.") from error
+            raise unwritable(self._csv, error) from error

@@ -22,8 +22,7 @@ from kfviewer.scene.storage import save_scenario
 def execute(arguments: Namespace) -> None:
     check_targets([arguments.png], [arguments.scenario])
     scenario = load_scenario(arguments.scenario)
-    link = scenario.log
-    check_targets((arguments.png, arguments.out), (link.path, link.truth) if link else ())
+    check_targets((arguments.png, arguments.out), scenario.linked_files)
     if arguments.target is not None:
         scenario = scenario.changed(target_accuracy=arguments.target)
     try:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.estimation.belief import Place
+from kfviewer.estimation.belief import write_place
 from kfviewer.estimation.cloud import Parents, Singles, fill, moments
-from kfviewer.estimation.compiled import loop, step
+from kfviewer.estimation.compiled import loop
 from kfviewer.estimation.ranges import Floats
-from kfviewer.estimation.track import RESTART, XX, XY, YY, X, Y
+from kfviewer.estimation.track import RESTART, X
 
 
 class History(NamedTuple):
@@ -26,11 +26,6 @@ def make_history(steps: int, particles: int) -> History:
         np.empty((steps, particles), dtype=np.float32),
         np.empty((steps, particles), dtype=np.int32),
     )
-
-
-@step
-def write_place(table: Floats, k: int, place: Place) -> None:
-    table[k, X], table[k, Y], table[k, XX], table[k, XY], table[k, YY] = place
 
 
 @loop

@@ -109,6 +109,16 @@ def mahalanobis(dx: float, dy: float, xx: float, xy: float, yy: float) -> float:
 
 
 @step
+def write_place(table: Floats, k: int, place: Place) -> None:
+    table[k, X], table[k, Y], table[k, XX], table[k, XY], table[k, YY] = place
+
+
+@step
+def place_of(x: Floats, P: Floats) -> Place:
+    return x[0], x[1], P[0, 0], P[0, 1], P[1, 1]
+
+
+@step
 def write_update(table: Floats, k: int, nis: float, freedom: int, gain: float) -> None:
     table[k, NIS], table[k, FREEDOM], table[k, GAIN] = nis, freedom, gain
 
@@ -121,8 +131,7 @@ def gain_since(belief: Belief, predicted_variance: float) -> float:
 @step
 def write_belief(table: Floats, notes: Notes, k: int, belief: Belief) -> None:
     if started(belief):
-        table[k, X], table[k, Y] = belief.x[0], belief.x[1]
-        table[k, XX], table[k, XY], table[k, YY] = belief.P[0, 0], belief.P[0, 1], belief.P[1, 1]
+        write_place(table, k, place_of(belief.x, belief.P))
     for i in range(notes.means.shape[1]):
         notes.means[k, i] = belief.x[i]
         for j in range(notes.means.shape[1]):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfviewer.estimation.ancestry import History, make_history, trace_back, write_place
-from kfviewer.estimation.belief import ADRIFT, Place, write_update
+from kfviewer.estimation.ancestry import History, make_history, trace_back
+from kfviewer.estimation.belief import ADRIFT, Place, write_place, write_update
 from kfviewer.estimation.cloud import (
     Cloud,
     Singles,

@@ -14,6 +14,7 @@ from kfviewer.estimation.belief import (
     advance_to,
     expect,
     gain_since,
+    place_of,
     start_at,
     started,
     write_belief,
@@ -163,7 +164,7 @@ def _start(model: Model, time: float, whatever_is_believed: bool) -> bool:
     if started(model.belief):
         stay_near(model.latest, x[0], x[1])
     fix = fresh_fix(site, model.latest, model.watch, time)
-    lost = is_lost(model.watch, model.latest, fix, (x[0], x[1], P[0, 0], P[0, 1], P[1, 1]))
+    lost = is_lost(model.watch, model.latest, fix, place_of(x, P))
     if fix.cost == math.inf or not (whatever_is_believed or lost):
         return False
     start_at(model.dynamics, model.belief, time, (fix.x, fix.y, fix.xx, fix.xy, fix.yy))

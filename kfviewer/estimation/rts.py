@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.estimation.belief import Notes
+from kfviewer.estimation.belief import Notes, place_of, write_place
 from kfviewer.estimation.compiled import loop, step
 from kfviewer.estimation.motion import Dynamics, predict, reach
 from kfviewer.estimation.ranges import Floats
-from kfviewer.estimation.track import RESTART, XX, XY, YY, X, Y
+from kfviewer.estimation.track import RESTART
 
 
 class Hindsight(NamedTuple):
@@ -50,8 +50,7 @@ def smooth_back(
             _correct(x, P, later)
         _copy(x, P, later.x, later.P)
         later.time[0] = math.nan if table[k, RESTART] == 1 else time[k]
-        table[k, X], table[k, Y] = x[0], x[1]
-        table[k, XX], table[k, XY], table[k, YY] = P[0, 0], P[0, 1], P[1, 1]
+        write_place(table, k, place_of(x, P))
 
 
 @step

@@ -2,11 +2,12 @@
 
 import math
 
+from kfviewer.estimation.belief import write_place
 from kfviewer.estimation.compiled import loop, step
 from kfviewer.estimation.fix import Fix, Latest, locate, remember, stay_near
 from kfviewer.estimation.ranges import Floats
 from kfviewer.estimation.site import Site, Steps, answered
-from kfviewer.estimation.track import FREEDOM, GAIN, NIS, XX, XY, YY, Track, X, Y
+from kfviewer.estimation.track import FREEDOM, GAIN, NIS, Track
 from kfviewer.estimation.tracker import Tracker
 
 
@@ -39,6 +40,5 @@ def _write(table: Floats, k: int, site: Site, fix: Fix) -> None:
     freedom = fix.used - 2
     # Ranges that disagree, with no one of them to blame, make a fix less sure than its geometry.
     doubt = fix.cost / (freedom * site.tolerance) if site.reject_outliers and not fix.fits else 1.0
-    table[k, X], table[k, Y] = fix.x, fix.y
-    table[k, XX], table[k, XY], table[k, YY] = fix.xx * doubt, fix.xy * doubt, fix.yy * doubt
+    write_place(table, k, (fix.x, fix.y, fix.xx * doubt, fix.xy * doubt, fix.yy * doubt))
     table[k, NIS], table[k, FREEDOM] = fix.cost / site.variance, freedom

@@ -77,8 +77,7 @@ class Document(QObject):
     @property
     def data_files(self) -> list[Path | str | None]:
         """The files that its ranges are in, which nothing may be saved over."""
-        link = self.scenario.log
-        return [self.live.record if self.live else None, *((link.path, link.truth) if link else ())]
+        return [self.live.record if self.live else None, *self.scenario.linked_files]
 
     @property
     def name(self) -> str:

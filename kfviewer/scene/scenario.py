@@ -192,6 +192,10 @@ class Scenario(Part):
         return int(self.path.curve.length / self.path.speed * self.ranging.rate + 1e-9) + 1
 
     @property
+    def linked_files(self) -> list[str]:
+        return [path for path in (self.log.path, self.log.truth) if path] if self.log else []
+
+    @property
     def assumed_sigma(self) -> float:
         assumed = self.filter.assumed_sigma
         return self.ranging.sigma if assumed is None else assumed

@@ -10,7 +10,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from kfviewer.errors import InputError
-from kfviewer.files import describe, detect_encoding, read_bytes, replacing, resolved
+from kfviewer.files import (
+    detect_encoding,
+    read_bytes,
+    replacing,
+    resolved,
+    unreadable,
+)
 from kfviewer.limits import MAX_SCENARIO_BYTES
 from kfviewer.scene.messages import explain
 from kfviewer.scene.scenario import FORMAT_VERSION, Scenario
@@ -31,7 +37,7 @@ def is_scenario(path: Path, otherwise: bool = False) -> bool:
         with path.open("rb") as file:
             start = file.read(4096)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {describe(error)}.") from error
+        raise unreadable(path, error) from error
     text = start.decode(detect_encoding(start), errors="replace")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     return is_json and not _DEVICE_KEYS.search(text)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kfviewer.estimation.positions import Positions
-from kfviewer.estimation.ranges import Floats, Ranges
+from kfviewer.estimation.ranges import Flags, Floats, Ranges
 from kfviewer.scene.scenario import Antenna, Ranging, Scenario
 from kfviewer.sources.links import antennas_of, link_excess, true_ranges
 from kfviewer.sources.recording import Recording
@@ -22,10 +22,16 @@ def simulate(scenario: Scenario, seed: int | None = None) -> Recording:
     metres = true_ranges(scenario, antennas, position) + link_excess(scenario, antennas, position)
     for row, antenna in zip(metres, scenario.antennas, strict=True):
         row += _errors(antenna, scenario.ranging, scenario.seed if seed is None else seed, len(row))
-    for start, end in scenario.ranging.outages:
-        metres[:, (start <= time) & (time < end)] = np.nan
+    metres[:, in_outage(scenario.ranging, time)] = np.nan
     metres[np.isinf(metres)] = np.nan
     return Recording(Ranges.from_table(time, metres.T), antennas, Positions(time, position))
+
+
+def in_outage(ranging: Ranging, time: Floats) -> Flags:
+    silent = np.zeros(len(time), dtype=bool)
+    for start, end in ranging.outages:
+        silent |= (start <= time) & (time < end)
+    return silent
 
 
 def _errors(antenna: Antenna, ranging: Ranging, seed: int, steps: int) -> Floats:

@@ -14,6 +14,7 @@ from kfviewer import load_scenario, save_scenario, simulate
 from kfviewer.cli import main
 from kfviewer.gui import FIGURE_KINDS
 from tests.driving import pixels_of, wait_until
+from tests.loopback import free_address
 from tests.scenes import SQUARE, rmse, run_of, scenario
 
 MADE = scenario(ranging__dropout=0.1)
@@ -164,9 +165,7 @@ def test_a_question_names_its_flag(kfviewer):
 
 def test_listen_tracks_and_records_what_track_reads(kfviewer):
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
-        with socket.socket(type=socket.SOCK_DGRAM) as probe:
-            probe.bind(("127.0.0.1", 0))
-            address = probe.getsockname()
+        address = free_address()
         files = (
             "--antennas",
             "antennas.csv",

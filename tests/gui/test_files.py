@@ -14,6 +14,7 @@ from kfviewer.gui.commands.files import recent_files
 from kfviewer.gui.room.plan_image import far_corner
 from kfviewer.scene.examples import example_files, resource
 from tests.driving import LEFT, NO_KEYS, Driver, pressing, spin, typing, wait_until
+from tests.loopback import free_address
 from tests.scenes import rmse, scenario
 
 
@@ -189,9 +190,7 @@ def test_the_figure_is_copied_and_the_tracks_exported(app):
 
 def receive_live(app, record=None):
     """Connect through the dialog, and send twenty steps of a tag at (3, 4)."""
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = probe.getsockname()
+    address = free_address()
 
     def connect(dialog):
         dialog.source.setCurrentText(f"udp://127.0.0.1:{address[1]}")

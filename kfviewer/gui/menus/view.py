@@ -5,6 +5,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QMenu, QTabWidget
 
+from kfviewer.analysis.metrics import DEVICE
 from kfviewer.analysis.run import track_label
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
 from kfviewer.gui.actions import Actions
@@ -21,7 +22,7 @@ from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS
 from kfviewer.gui.theme import TRUE
 from kfviewer.gui.workspace import Workspace
 
-_TRACKS = (TRUE, MEASURED, *(name + end for name in FILTERS for end in ("", SMOOTHED)), "device")
+_TRACKS = (TRUE, MEASURED, *(name + end for name in FILTERS for end in ("", SMOOTHED)), DEVICE)
 _HIDEABLE = {name: track_label(name) for name in _TRACKS} | {
     ELLIPSE: "95 % Ellipse",
     CIRCLES: "Range Circles",

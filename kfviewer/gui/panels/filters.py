@@ -2,6 +2,7 @@
 
 from PySide6.QtGui import QAction
 
+from kfviewer.analysis.tuning import PROCESS_NOISE_SPAN
 from kfviewer.estimation.registry import FILTERS
 from kfviewer.gui.document import Document
 from kfviewer.gui.panels.fields import Binding, Check, Choice, LogSlider, Number
@@ -75,7 +76,9 @@ class FilterPanel(Form):
         self.add_wide(row(heading("Filter"), button_for(tune), stretched=0))
         checks = [Check(document, binding) for binding in TRACKERS]
         self.add_wide(*(row(*checks[i : i + 4]) for i in range(0, len(checks), 4)))
-        self.add_slider(LogSlider(document, _PROCESS_NOISE, (1e-4, 1e3)), self._process_noise)
+        self.add_slider(
+            LogSlider(document, _PROCESS_NOISE, PROCESS_NOISE_SPAN), self._process_noise
+        )
         assumed = Number(document, _ASSUMED, (0, 100), "m", 0.05)
         self.add_slider(LogSlider(document, _ASSUMED, SIGMA_SLIDER), assumed, self._linked)
         self.add_wide(row(*(Check(document, binding) for binding in SWITCHES[:2])))

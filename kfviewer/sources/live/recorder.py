@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from kfviewer.errors import InputError
-from kfviewer.files import MEGABYTE, describe
+from kfviewer.files import MEGABYTE, describe, unwritable
 from kfviewer.sources.logs import limits
 
 
@@ -23,7 +23,7 @@ class Recorder:
                 raise InputError(f"{path}: the file exists already. Record to a new one.")
             self._file = path.open("ab", buffering=0)
         except OSError as error:
-            raise InputError(f"{path}: cannot be written: {describe(error)}.") from error
+            raise unwritable(path, error) from error
 
     def write(self, text: str) -> None:
         """Append whole lines. After a failure the file keeps those written before."""

@@ -27,7 +27,7 @@ def opened(path: Path) -> Iterator[BinaryIO]:
         with io.BytesIO(content) if is_pipe else path.open("rb") as file:
             yield file
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {files.describe(error)}.") from error
+        raise files.unreadable(path, error) from error
     except InputError as error:
         error.args = (f"{path}: {error}",)
         raise

@@ -7,6 +7,7 @@ import pytest
 from kfviewer.errors import InputError
 from kfviewer.sources.live import Listener
 from kfviewer.sources.logs import limits, read_log
+from tests.loopback import free_address
 from tests.sources.live.polling import collect, poll_until, steps
 from tests.sources.logs.samples import (
     DWM_POSITIONS,
@@ -18,12 +19,6 @@ from tests.sources.logs.samples import (
     rows,
     triples,
 )
-
-
-def free_address(kind):
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()
 
 
 @contextmanager

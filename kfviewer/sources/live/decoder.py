@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.sources.live.link import Line
-from kfviewer.sources.logs.device_lines import DamagedLine, Heard, LineParser, PlaceVotes
-from kfviewer.sources.logs.devices import NO_RANGES_ADVICE, POSITIONS_ONLY
-from kfviewer.sources.logs.headings import RANGE_METRES, heading
+from kfviewer.sources.logs.devices.formats import NO_RANGES_ADVICE, POSITIONS_ONLY
+from kfviewer.sources.logs.devices.lines import DamagedLine, Heard, LineParser, PlaceVotes
 from kfviewer.sources.logs.limits import MAX_METRES
 from kfviewer.sources.logs.names import antenna_key, is_name, tidy_name
+from kfviewer.sources.logs.text.headings import RANGE_METRES, heading
 
 _PLAIN = re.compile(
     r"\s*(?:(?P<time>\d[-\d.:TZ+ ]{0,40}?) *(?P<gap>[,;\t]) *)?"

@@ -6,7 +6,7 @@ toggles, it is sent only after listening has shown that no stream runs.
 
 import re
 
-from kfviewer.sources.logs.devices import FORMATS, LEC, LES, POSITIONS_ONLY
+from kfviewer.sources.logs.devices.formats import FORMATS, LEC, LES, POSITIONS_ONLY
 
 # Longer than the gap between the lines of a tag that reports once a second.
 LISTEN_SECONDS = 1.3

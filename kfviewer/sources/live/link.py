@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
-from kfviewer.sources.logs.device_lines import LONGEST_LINE, DamagedLine, LineParser, messages
+from kfviewer.sources.logs.devices.lines import LONGEST_LINE, DamagedLine, LineParser, messages
 
 READ_BYTES = 65_536
 

@@ -2,7 +2,7 @@
 
 from kfviewer.sources.logs.log import Log, Preview
 from kfviewer.sources.logs.names import antenna_key
-from kfviewer.sources.logs.position_tables import kind_of_table, read_antennas, read_truth
+from kfviewer.sources.logs.positions.position_tables import kind_of_table, read_antennas, read_truth
 from kfviewer.sources.logs.reader import preview_log, read_log
 
 __all__ = [

@@ -7,14 +7,14 @@ from typing import BinaryIO
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.progress import Progress, part_of, silent
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs.delimited import DelimitedTable
-from kfviewer.sources.logs.device_log import first_device_lines, read_device_log
-from kfviewer.sources.logs.header import filled
+from kfviewer.sources.logs.binary.workbook import is_workbook, read_sheet
+from kfviewer.sources.logs.devices.device_log import first_device_lines, read_device_log
+from kfviewer.sources.logs.layout.range_table import read_range_table
 from kfviewer.sources.logs.log import Log, Preview
-from kfviewer.sources.logs.range_table import read_range_table
-from kfviewer.sources.logs.table import Table
-from kfviewer.sources.logs.text import Text, opened
-from kfviewer.sources.logs.workbook import is_workbook, read_sheet
+from kfviewer.sources.logs.tables.delimited import DelimitedTable
+from kfviewer.sources.logs.tables.header import filled
+from kfviewer.sources.logs.tables.table import Table
+from kfviewer.sources.logs.text.lines import Text, opened
 
 _DEFAULTS = LogOptions()
 _PREVIEW_ROWS = 30

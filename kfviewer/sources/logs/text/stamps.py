@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.estimation.ranges import Floats
-from kfviewer.sources.logs.numbers import NumberStyle
+from kfviewer.sources.logs.text.numbers import NumberStyle
 
 DAY = 86_400.0
 _EPOCH = date(1970, 1, 1)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from kfviewer.sources.logs.devices import FORMATS, POSITIONS_ONLY, DeviceFormat, Reading
+from kfviewer.sources.logs.devices.formats import FORMATS, POSITIONS_ONLY, DeviceFormat, Reading
 from kfviewer.sources.logs.log import Point
 from kfviewer.sources.logs.names import antenna_key
 

@@ -12,14 +12,15 @@ from kfviewer.estimation.ranges import Flags, Floats, Indices
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.progress import Progress
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs import clock, limits
-from kfviewer.sources.logs.coordinates import CarriedPositions
-from kfviewer.sources.logs.headings import FLIGHT_WORDS, RANGE_METRES
-from kfviewer.sources.logs.layout import Layout, find_layout
+from kfviewer.sources.logs import limits
+from kfviewer.sources.logs.layout.layout import Layout, find_layout
 from kfviewer.sources.logs.log import Log, named_ranges
 from kfviewer.sources.logs.names import NO_NAME, Numbering, listed, of_one_tag
-from kfviewer.sources.logs.table import Block, Table
-from kfviewer.sources.logs.time_column import TimeColumn
+from kfviewer.sources.logs.tables.coordinates import CarriedPositions
+from kfviewer.sources.logs.tables.table import Block, Table
+from kfviewer.sources.logs.tables.time_column import TimeColumn
+from kfviewer.sources.logs.text import clock
+from kfviewer.sources.logs.text.headings import FLIGHT_WORDS, RANGE_METRES
 
 Number = TypeVar("Number", np.float64, np.int64)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.estimation.ranges import Floats
-from kfviewer.sources.logs.headings import unit_named
+from kfviewer.sources.logs.text.headings import unit_named
 
 EMPTY = math.nan
 DAMAGED = math.inf

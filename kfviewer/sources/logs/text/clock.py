@@ -6,10 +6,10 @@ import numpy as np
 
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.estimation.ranges import Flags, Floats, Indices
-from kfviewer.sources.logs.headings import SECONDS
 from kfviewer.sources.logs.limits import MAX_SECONDS
-from kfviewer.sources.logs.numbers import NumberStyle, is_number
-from kfviewer.sources.logs.stamps import DAY, Stamps, is_stamp
+from kfviewer.sources.logs.text.headings import SECONDS
+from kfviewer.sources.logs.text.numbers import NumberStyle, is_number
+from kfviewer.sources.logs.text.stamps import DAY, Stamps, is_stamp
 
 DEFAULT_RATE = 10.0
 _UNIX_SECONDS = (5e8, 5e9)

@@ -10,15 +10,16 @@ from kfviewer.estimation.positions import Positions
 from kfviewer.estimation.ranges import Flags, Floats, Indices
 from kfviewer.progress import Progress
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs import clock, limits
+from kfviewer.sources.logs import limits
 from kfviewer.sources.logs.damage import Damage
-from kfviewer.sources.logs.device_lines import DamagedLine, Heard, LineParser, PlaceVotes, messages
-from kfviewer.sources.logs.devices import NO_RANGES_ADVICE, POSITIONS_ONLY, DeviceFormat
-from kfviewer.sources.logs.headings import RANGE_METRES
+from kfviewer.sources.logs.devices.formats import NO_RANGES_ADVICE, POSITIONS_ONLY, DeviceFormat
+from kfviewer.sources.logs.devices.lines import DamagedLine, Heard, LineParser, PlaceVotes, messages
+from kfviewer.sources.logs.devices.prefixes import prefix_times
 from kfviewer.sources.logs.log import Log, named_ranges
 from kfviewer.sources.logs.names import NO_NAME, Numbering, listed, of_one_tag
-from kfviewer.sources.logs.prefixes import prefix_times
-from kfviewer.sources.logs.text import Lines, Text
+from kfviewer.sources.logs.text import clock
+from kfviewer.sources.logs.text.headings import RANGE_METRES
+from kfviewer.sources.logs.text.lines import Lines, Text
 
 _SAMPLE_LINES = 200
 _LATEST_FIRST_LINE = 2000

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs.clock import Clock
-from kfviewer.sources.logs.headings import SECONDS, unit_named
-from kfviewer.sources.logs.numbers import NumberStyle
-from kfviewer.sources.logs.stamps import STAMP, Stamps
+from kfviewer.sources.logs.text.clock import Clock
+from kfviewer.sources.logs.text.headings import SECONDS, unit_named
+from kfviewer.sources.logs.text.numbers import NumberStyle
+from kfviewer.sources.logs.text.stamps import STAMP, Stamps
 
 # A number that opens the line, follows a label such as "t=", or is bracketed after a log level.
 _NUMBER = re.compile(

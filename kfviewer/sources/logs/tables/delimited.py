@@ -9,10 +9,10 @@ import numpy as np
 
 from kfviewer.progress import Progress
 from kfviewer.sources.logs.damage import is_remark
-from kfviewer.sources.logs.header import Row, filled, header_by_names
 from kfviewer.sources.logs.limits import MAX_COLUMNS
-from kfviewer.sources.logs.table import HEAD_ROWS, Block, Table
-from kfviewer.sources.logs.text import Text
+from kfviewer.sources.logs.tables.header import Row, filled, header_by_names
+from kfviewer.sources.logs.tables.table import HEAD_ROWS, Block, Table
+from kfviewer.sources.logs.text.lines import Text
 
 # In order of preference: a comma may be a decimal mark, and a space may be anything.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}

@@ -8,11 +8,11 @@ import numpy as np
 from kfviewer.errors import InputError
 from kfviewer.estimation.ranges import Flags, Floats
 from kfviewer.limits import MAX_ANTENNAS
-from kfviewer.sources.logs.headings import METRES, Role
 from kfviewer.sources.logs.limits import MAX_METRES
 from kfviewer.sources.logs.log import Point
 from kfviewer.sources.logs.names import antenna_key
-from kfviewer.sources.logs.table import Block, Table
+from kfviewer.sources.logs.tables.table import Block, Table
+from kfviewer.sources.logs.text.headings import METRES, Role
 
 AXES: tuple[Role, ...] = ("x", "y", "z")
 _MOST_SPELLINGS = 4 * MAX_ANTENNAS

@@ -12,11 +12,11 @@ from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.estimation.ranges import Flags, Indices
 from kfviewer.progress import Progress
 from kfviewer.sources.logs.damage import Damage, is_remark
-from kfviewer.sources.logs.header import Row, filled, find_header, is_data, width
-from kfviewer.sources.logs.headings import Role, heading
 from kfviewer.sources.logs.limits import MAX_COLUMNS
 from kfviewer.sources.logs.names import listed
-from kfviewer.sources.logs.numbers import NumberStyle, evident_mark, is_number, number_style
+from kfviewer.sources.logs.tables.header import Row, filled, find_header, is_data, width
+from kfviewer.sources.logs.text.headings import Role, heading
+from kfviewer.sources.logs.text.numbers import NumberStyle, evident_mark, is_number, number_style
 
 HEAD_ROWS = 300
 

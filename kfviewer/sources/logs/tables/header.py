@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kfviewer.sources.logs.damage import is_remark
-from kfviewer.sources.logs.headings import heading, unit_named
-from kfviewer.sources.logs.numbers import is_number
-from kfviewer.sources.logs.stamps import is_date, is_stamp
+from kfviewer.sources.logs.text.headings import heading, unit_named
+from kfviewer.sources.logs.text.numbers import is_number
+from kfviewer.sources.logs.text.stamps import is_date, is_stamp
 
 Row = Sequence[str]
 _LATEST_HEADER = 100

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from kfviewer.estimation.ranges import Flags
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs.clock import Clock, are_stamps
-from kfviewer.sources.logs.headings import SECONDS
-from kfviewer.sources.logs.stamps import STAMP, Stamps, is_date
-from kfviewer.sources.logs.table import Block, Table
+from kfviewer.sources.logs.tables.table import Block, Table
+from kfviewer.sources.logs.text.clock import Clock, are_stamps
+from kfviewer.sources.logs.text.headings import SECONDS
+from kfviewer.sources.logs.text.stamps import STAMP, Stamps, is_date
 
 
 def time_columns(table: Table) -> list[int]:

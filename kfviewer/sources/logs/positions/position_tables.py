@@ -12,16 +12,16 @@ from kfviewer.estimation.positions import Positions
 from kfviewer.progress import silent
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits
-from kfviewer.sources.logs.coordinates import AXES, Coordinates
-from kfviewer.sources.logs.delimited import DelimitedTable
-from kfviewer.sources.logs.header import Row, filled, width
-from kfviewer.sources.logs.headings import Role
+from kfviewer.sources.logs.binary.workbook import is_workbook, read_sheet
 from kfviewer.sources.logs.log import Point
 from kfviewer.sources.logs.names import antenna_key, is_name, listed, tidy_name
-from kfviewer.sources.logs.table import Table
-from kfviewer.sources.logs.text import Text, opened
-from kfviewer.sources.logs.time_column import TimeColumn, time_columns
-from kfviewer.sources.logs.workbook import is_workbook, read_sheet
+from kfviewer.sources.logs.tables.coordinates import AXES, Coordinates
+from kfviewer.sources.logs.tables.delimited import DelimitedTable
+from kfviewer.sources.logs.tables.header import Row, filled, width
+from kfviewer.sources.logs.tables.table import Table
+from kfviewer.sources.logs.tables.time_column import TimeColumn, time_columns
+from kfviewer.sources.logs.text.headings import Role
+from kfviewer.sources.logs.text.lines import Text, opened
 
 _DEFAULTS = LogOptions()
 

@@ -12,10 +12,10 @@ from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.files import MEGABYTE
 from kfviewer.progress import Progress
 from kfviewer.sources.logs import limits
-from kfviewer.sources.logs.header import Row, is_data
-from kfviewer.sources.logs.headings import Role
 from kfviewer.sources.logs.names import listed
-from kfviewer.sources.logs.table import HEAD_ROWS, Block, Table
+from kfviewer.sources.logs.tables.header import Row, is_data
+from kfviewer.sources.logs.tables.table import HEAD_ROWS, Block, Table
+from kfviewer.sources.logs.text.headings import Role
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet

@@ -7,18 +7,18 @@ from itertools import pairwise
 
 from kfviewer.errors import InputError
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs.headings import (
+from kfviewer.sources.logs.limits import check_antenna_count
+from kfviewer.sources.logs.names import antenna_key, is_name, listed, tidy_name
+from kfviewer.sources.logs.tables.table import Table
+from kfviewer.sources.logs.tables.time_column import time_columns
+from kfviewer.sources.logs.text.headings import (
     ANTENNA_WORDS,
     FLIGHT_WORDS,
     RANGE_WORDS,
     Heading,
     Role,
 )
-from kfviewer.sources.logs.limits import check_antenna_count
-from kfviewer.sources.logs.names import antenna_key, is_name, listed, tidy_name
-from kfviewer.sources.logs.numbers import NumberStyle, is_number
-from kfviewer.sources.logs.table import Table
-from kfviewer.sources.logs.time_column import time_columns
+from kfviewer.sources.logs.text.numbers import NumberStyle, is_number
 
 _NO_RANGE = re.compile(
     r"(?<![^\W\d])(?:rssi?|rx|fp|power|snr|signal|quality|qf|status|valid|n?los|seq|sequence"

@@ -1,0 +1,1 @@
+"""Binary files, which are opened as tables."""

@@ -1,0 +1,1 @@
+"""The lines that ranging devices print. Files and live connections share these parsers."""

@@ -1,0 +1,1 @@
+"""Which columns of a table mean what, and the ranges that follow from it."""

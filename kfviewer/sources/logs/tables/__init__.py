@@ -1,0 +1,1 @@
+"""Tables of cells, whatever file they come from."""

@@ -1,0 +1,1 @@
+"""Text: its lines, and the numbers, times and headings written in them."""

@@ -21,6 +21,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp936", "cp932", "cp949", "cp950")
+_WESTERN_SIGNS = set("„…Š‘’“”•–—Œ".encode("cp1252"))
+# The second byte of an East Asian character may be an ASCII sign.
+_WORD = re.compile(rb"(?:[\x81-\xfe][\x40-\x7b\x7d\x7e]|[A-Za-z\x80-\xff])+")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -44,7 +47,11 @@ def check_size(path: Path, limit: int) -> None:
 
 
 def _too_large(path: Path, limit: int) -> InputError:
-    return InputError(f"{path}: the file is larger than the limit of {limit / MEGABYTE:g} MB.")
+    return InputError(f"{path}: {too_large(limit)}")
+
+
+def too_large(limit: int) -> str:
+    return f"the file is larger than the limit of {limit / MEGABYTE:g} MB."
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
@@ -86,8 +93,14 @@ def _legacy_encoding(content: bytes) -> str:
     """Judged from the words that are not ASCII, since digits fit every code page."""
     if locale.getencoding() in _CODE_PAGES[1:]:  # Windows saves in the system's own code page
         return locale.getencoding()
-    words = dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", content[:200_000]))
+    words = dict.fromkeys(_WORD.findall(content[:200_000]))
     foreign = b" ".join(word for word in words if not word.isascii())
+    # The kana and common kanji of Shift-JIS start with bytes that no other code page's letters do.
+    pairs = re.findall(rb"[\x81-\xfc][\x40-\xfc]", foreign)
+    leads = [pair[0] for pair in pairs if pair[0] < 0x99]
+    is_japanese = len(leads) > 0.8 * len(pairs) > 1 and not set(leads) <= _WESTERN_SIGNS
+    if is_japanese and foreign.decode("cp932", "replace").count("\ufffd") <= 1:
+        return "cp932"
     # Western words have an accent here and there; other scripts are not ASCII throughout.
     if sum(byte > 127 for byte in foreign) < max(4, 0.4 * len(foreign)):
         return "cp1252"

@@ -1,36 +1,54 @@
 """Answers to what a log leaves open. Each is also a command-line flag of the same name."""
 
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from pydantic import Field
 
 from kfviewer.scene.base import Part
 
+NO_COLUMN = "none"
+"""As `time_column` or `tag_column`: the table has no such column."""
+
+
+def _option(description: str, **limits: Any) -> Any:
+    return Field(default=None, description=description, **limits)
+
 
 class LogOptions(Part):
     """How to read a log. None means: work it out from the file."""
 
-    time_column: str | None = Field(default=None, description="column of times, by name or number")
-    antenna_column: str | None = Field(default=None, description="column of antenna names")
-    range_column: str | None = Field(default=None, description="column of ranges")
-    range_unit: Literal["m", "cm", "mm", "ft", "in", "ns"] | None = Field(
-        default=None, description="unit of ranges"
+    time_column: str | None = _option("column of times, by name or number")
+    antenna_column: str | None = _option("column of antenna names")
+    range_column: str | None = _option("column of ranges")
+    range_columns: str | None = _option(
+        "columns of ranges, such as 3-6 or 2,5,8, in the order of the antennas file"
     )
-    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(
-        default=None, description="unit of times"
-    )
-    tag: str | None = Field(default=None, description="the tag to follow, in a log of several")
-    rate: float | None = Field(
-        default=None, ge=0.001, le=10_000, description="rounds a second, in a log without times"
-    )
-    decimal: Literal["point", "comma"] | None = Field(default=None, description="decimal mark")
-    date_order: Literal["dmy", "mdy"] | None = Field(
-        default=None, description="order of day and month"
-    )
-    encoding: str | None = Field(default=None, description="text encoding, such as cp1251")
-    sheet: str | None = Field(default=None, description="sheet of a workbook")
+    antenna_columns: str | None = _option("for each of the range columns, its column of names")
+    antenna_names: str | None = _option("for each of the range columns, its antenna: A,B,C")
+    tag_column: str | None = _option("column of tag names")
+    pattern: str | None = _option("a home-made line, with {time} {tag} {antenna} {range} and {}")
+    range_unit: Literal["m", "cm", "mm", "ft", "in", "ns"] | None = _option("unit of ranges")
+    time_unit: Literal["s", "ms", "us", "ns"] | None = _option("unit of times")
+    tag: str | None = _option("the tag to follow, in a log of several")
+    rate: float | None = _option("rounds a second, in a log without times", ge=0.001, le=10_000)
+    decimal: Literal["point", "comma"] | None = _option("decimal mark")
+    date_order: Literal["dmy", "mdy"] | None = _option("order of day and month")
+    encoding: str | None = _option("text encoding, such as cp1251")
+    sheet: str | None = _option("sheet of a workbook")
+    topic: str | None = _option("topic of a ROS bag")
+    variable: str | None = _option("variable of a MATLAB or NumPy file")
+    antennas_from: str | None = _option("the key, sheet or variable that holds the antennas")
+    truth_from: str | None = _option("the sheet, topic or variable that holds the truth")
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in self if value is not None}
 
 
 def choices_of(option: str) -> tuple[str, ...]:
     """The values that an option may take; empty if it is free."""
     return get_args(get_args(LogOptions.model_fields[option].annotation)[0])
+
+
+def flag_for(option: str) -> str:
+    return f"--{option.replace('_', '-')}"

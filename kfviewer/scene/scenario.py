@@ -1,7 +1,9 @@
 """A scenario: the room, what stands in it, how the tag moves, and how it is tracked."""
 
 from collections import Counter
+from collections.abc import Callable
 from itertools import count
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -11,7 +13,7 @@ from kfviewer.scene.base import Part
 from kfviewer.scene.curve import Curve, curve_through
 from kfviewer.scene.log_options import LogOptions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Coordinate = Annotated[float, Field(ge=-limits.MAX_COORDINATE, le=limits.MAX_COORDINATE)]
 Height = Annotated[float, Field(ge=-limits.MAX_ROOM_SIDE, le=limits.MAX_ROOM_SIDE)]
@@ -20,6 +22,7 @@ Excess = Annotated[float, Field(ge=0, le=100)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Variance = Annotated[float, Field(ge=0, le=1e10)]
 Point = tuple[Coordinate, Coordinate]
+FileName = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 
 
 class Room(Part):
@@ -135,15 +138,38 @@ class FloorPlan(Part):
 class LogLink(Part):
     """The files that take the place of simulated ranges and of the drawn path."""
 
-    path: str = Field(min_length=1, pattern=r"^[^\x00]*$")
-    truth: str | None = Field(default=None, min_length=1, pattern=r"^[^\x00]*$")
+    path: FileName
+    """A log, or a folder of them."""
+    more: tuple[FileName, ...] | None = Field(default=None, min_length=1)
+    """Further files of the same recording."""
+    truth: FileName | None = None
     options: LogOptions = LogOptions()
+    assumed: LogOptions | None = None
+    """What was worked out from the content, so that it reads the same after the antennas change."""
+
+    @property
+    def paths(self) -> list[Path]:
+        return [Path(name) for name in (self.path, *(self.more or ()))]
+
+    @property
+    def files(self) -> list[str]:
+        return [name for name in (self.path, *(self.more or ()), self.truth) if name]
+
+    @property
+    def all_options(self) -> LogOptions:
+        return (self.assumed or LogOptions()).changed(**self.options.given)
+
+    def with_files(self, convert: Callable[[str], str]) -> "LogLink":
+        more = self.more and tuple(map(convert, self.more))
+        return self.changed(
+            path=convert(self.path), more=more, truth=self.truth and convert(self.truth)
+        )
 
 
 class Scenario(Part):
     """Everything that a saved file holds. It is immutable: `changed` gives an edited copy."""
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     title: str = Field(default="", max_length=200)
     notes: str = Field(default="", max_length=2000)
     room: Room = Room()
@@ -193,7 +219,7 @@ class Scenario(Part):
 
     @property
     def linked_files(self) -> list[str]:
-        return [path for path in (self.log.path, self.log.truth) if path] if self.log else []
+        return self.log.files if self.log else []
 
     @property
     def assumed_sigma(self) -> float:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Callable
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,12 @@ from kfviewer.limits import MAX_SCENARIO_BYTES
 from kfviewer.scene.messages import explain
 from kfviewer.scene.scenario import FORMAT_VERSION, Scenario
 
-_DEVICE_KEYS = re.compile(r'"(links|results)"\s*:')
+_OPTIONS_OF_1 = {
+    *("time_column", "antenna_column", "range_column", "range_unit", "time_unit", "tag"),
+    *("rate", "decimal", "date_order", "encoding", "sheet"),
+}
+_START_BYTES = 65_536
+_KEY_OR_BRACKET = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*(:)?|([][{}])')
 _KEYS_OF_WORDS = {"trackers", "motion", "range_unit", "time_unit", "decimal", "date_order"}
 _NUMBER_LIST = re.compile(r"(?<=\[)\n[-+\d\s.,e]+(?=\])")
 
@@ -32,15 +38,30 @@ def is_scenario(path: Path, otherwise: bool = False) -> bool:
     A pipe can be read only once, so it is taken for `otherwise`.
     """
     try:
+        if path.is_dir():
+            return False
         if path.is_fifo():
             return otherwise
         with path.open("rb") as file:
-            start = file.read(4096)
+            start = file.read(_START_BYTES)
     except OSError as error:
         raise unreadable(path, error) from error
-    text = start.decode(detect_encoding(start), errors="replace")
-    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
-    return is_json and not _DEVICE_KEYS.search(text)
+    text = start.decode(detect_encoding(start), errors="replace").lstrip()
+    if not text.startswith("{"):
+        return path.suffix.lower() == ".json" and not re.search(r'\{\s*"|\[\s*\[', text)
+    # A mistyped key must still lead to the message that names it.
+    keys, known = _top_keys(text), list(Scenario.model_fields)
+    ours = sum(bool(get_close_matches(key[:40].lower(), known, 1, 0.75)) for key in keys[:50])
+    return ours >= len(keys[:50]) / 2 and len(set(keys)) > len(keys) / 2 - 1
+
+
+def _top_keys(text: str) -> list[str]:
+    keys, depth = [], 0
+    for key, colon, bracket in _KEY_OR_BRACKET.findall(text):
+        depth += (bracket in ("{", "[")) - (bracket in ("}", "]"))
+        if colon and depth == 1:
+            keys.append(key)
+    return keys
 
 
 def read_scenario(path: Path) -> Scenario:
@@ -59,7 +80,8 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Write a scenario file. If that fails, any old file stays whole."""
     target = Path(path)
     portable = _with_links(scenario, lambda link: _relative(link, resolved(target).parent))
-    text = json.dumps(portable.model_dump(exclude_none=True), indent=2, ensure_ascii=False)
+    document = portable.model_dump(exclude_none=True) | {"version": _oldest_format(scenario)}
+    text = json.dumps(document, indent=2, ensure_ascii=False)
     text = _NUMBER_LIST.sub(lambda numbers: " ".join(numbers[0].split()), text)
     with replacing(target) as file:
         file.write(f"{text}\n".encode(errors="backslashreplace"))
@@ -112,15 +134,19 @@ def _check_version(document: dict[str, Any]) -> None:
             f"version: the file has format {version}, and this kfviewer reads up to format "
             f"{FORMAT_VERSION}. Update kfviewer to open it."
         )
-    document["version"] = int(version)
+    # Each format holds the ones before it, so which it was matters no further.
+    document["version"] = min(int(version), 1)
 
 
 def _with_links(scenario: Scenario, convert: Callable[[str], str]) -> Scenario:
+    return scenario.changed(log=scenario.log.with_files(convert)) if scenario.log else scenario
+
+
+def _oldest_format(scenario: Scenario) -> int:
+    """A file claims no newer format than it needs, so that older releases open it too."""
     link = scenario.log
-    if link is None:
-        return scenario
-    truth = link.truth and convert(link.truth)
-    return scenario.changed(log=link.changed(path=convert(link.path), truth=truth))
+    is_newer = link and (link.more or link.assumed or link.options.given.keys() - _OPTIONS_OF_1)
+    return 2 if is_newer else 1
 
 
 def _relative(link: str, folder: Path) -> str:

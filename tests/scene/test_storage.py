@@ -33,6 +33,12 @@ def test_every_released_format_opens_whole(version, tmp_path):
     assert holds(json.loads(copy.read_bytes()), json.loads(frozen.read_bytes()))
 
 
+def test_what_needs_no_later_format_is_saved_in_the_first(tmp_path):
+    for more, version in ((None, 1), (["b.csv"], 2)):
+        save_scenario(scenario(log={"path": "a.csv", "more": more}), tmp_path / "s.json")
+        assert json.loads((tmp_path / "s.json").read_bytes())["version"] == version
+
+
 def test_a_link_follows_its_folder(tmp_path):
     (tmp_path / "old").mkdir()
     save_scenario(scenario(log={"path": str(tmp_path / "old/logs/a.csv")}), tmp_path / "old/s.json")
@@ -68,7 +74,7 @@ def test_any_usual_encoding_and_case_reads_the_same(encoding, tmp_path):
         ('{"antennas": [{"name": "A", "x": NaN, "y": 0}]}', "antennas[0].x: should be a finite"),
         ('{"antennas": [{"name": "A", "x": true, "y": 0}]}', "antennas[0].x: should be a number"),
         ('{"ranging": {"sigma": -1}}', "ranging.sigma: should be greater than or equal to 0"),
-        ('{"version": 2, "future": 1}', "format 2, and this kfviewer reads up to format 1"),
+        ('{"version": 3, "future": 1}', "format 3, and this kfviewer reads up to format 2"),
         ('{"seed": 1, "seed": 2}', "'seed' stands twice"),
         ('{"walls": [{"start": [1, 1], "end": [1, 1]}]}', "walls[0]: the wall has no length"),
         ('{"filter": {"trackers": ["kalman"]}}', "'kalman' is not one of kf"),

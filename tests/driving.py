@@ -2,10 +2,22 @@
 
 import os
 import time
+from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import QEvent, QEventLoop, QObject, QPoint, QSettings, Qt, QTimer
-from PySide6.QtGui import QImage, QKeySequence
+from PySide6.QtCore import (
+    QEvent,
+    QEventLoop,
+    QMimeData,
+    QObject,
+    QPoint,
+    QPointF,
+    QSettings,
+    Qt,
+    QTimer,
+    QUrl,
+)
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage, QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import (
     QApplication,
@@ -101,6 +113,16 @@ def typing(text):
         QTest.keyClick(field, Qt.Key.Key_Return)
 
     return answer
+
+
+def drop(app, *names):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(Path(name).absolute()) for name in names])
+    for kind, point in ((QDragEnterEvent, QPoint), (QDropEvent, QPointF)):
+        QApplication.sendEvent(
+            app.window, kind(point(99, 99), Qt.DropAction.CopyAction, data, LEFT, NO_KEYS)
+        )
+    return app.settle()
 
 
 class Driver:

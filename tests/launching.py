@@ -19,8 +19,8 @@ def when(condition, action):
 def dialog():
     return QApplication.activeModalWidget()
 
-def start(window, path, real_start=app.start):
-    real_start(window, path)
+def start(window, paths, real_start=app.start):
+    real_start(window, paths)
     workspace = window.workspace
     exec(sys.argv[1], globals() | locals())
 

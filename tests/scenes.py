@@ -60,9 +60,7 @@ def recorded(folder):
     """The default scenario, the recording and the published figures of a real data set."""
     about = json.loads((folder / "about.json").read_text())
     link = LogLink(path=str(folder / "ranges.csv"), truth=str(folder / "truth.csv"))
-    made = opening.with_antennas_file(
-        opening.scenario_for_real_ranges(link), folder / "antennas.csv"
-    )
-    made = made.changed(tag_height=about.pop("tag_height"))
-    measurements = opening.read_linked(made, link)
+    made = opening.scenario_for_real_ranges().changed(tag_height=about.pop("tag_height"))
+    antennas = opening.read_antennas_file(folder / "antennas.csv")
+    made, measurements = opening.open_recording(made, link, antennas=antennas)
     return made, recording_of(measurements.log, measurements.truth, made), about

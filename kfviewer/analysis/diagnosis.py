@@ -51,7 +51,7 @@ def diagnose(run: Run, progress: Progress = silent) -> Diagnosis:
     reports, warnings = [], []
     for index, antenna in enumerate(run.scenario.antennas):
         own = np.flatnonzero((ranges.antenna == index) & answered)
-        rate = len(own) / _duration(recording.time)
+        rate = len(own) / duration_of(recording.time)
         reports.append(AntennaReport(antenna.name, rate, *_figures(residuals[own], rejected[own])))
         warnings += _silence(antenna.name, ranges.time[own], recording.time)
     if recording.simulated:
@@ -119,7 +119,7 @@ def _residuals(recording: Recording, track: Track, tag_height: float) -> Floats:
     return np.asarray(recording.ranges.metres - np.sqrt(squared), dtype=float)
 
 
-def _duration(time: Floats) -> float:
+def duration_of(time: Floats) -> float:
     """From the first step to one step past the last."""
     return float(np.ptp(time)) * len(time) / (len(time) - 1) if len(time) > 1 else np.inf
 

@@ -17,16 +17,24 @@ from kfviewer.sources.recording import Recording, suitable_max_age
 if TYPE_CHECKING:
     from kfviewer.estimation.tracker import Tracker
 
-_ENOUGH_TO_JUDGE = 24
-"""Ranges from which to tell whether the antennas answer together or in turn."""
+_REPLAYED = 2000
+"""Fresh trackers first run over this many ranges, and so take up where the old left off."""
+_JUDGED = 200
+"""The newest ranges, from which to tell whether the antennas answer together or in turn."""
+_FIRST_RANGES = 24
+"""A device's first lines may lack some of its antennas, so the layout is judged after these."""
 
 
 class LiveTracking:
-    """Feeds a device's ranges to a scenario's trackers. They start afresh if an antenna joins."""
+    """Feeds a device's ranges to a scenario's trackers, and gives every step at once.
+
+    The trackers are made again when an antenna joins, or the rhythm of the answers changes.
+    """
 
     def __init__(self, scenario: Scenario, source: str) -> None:
         self.scenario, self._source = scenario, source
-        self._waiting = Ranges.join([])
+        self._checked: Scenario | None = None
+        self._recent, self._max_age = Ranges.join([]), 0.0
         self._trackers: dict[str, Tracker] = {}
         self._warnings: dict[str, bool] = {}
         # The loops compile now, and not while ranges pile up behind them with the wrong times.
@@ -34,21 +42,23 @@ class LiveTracking:
             make_tracker(name, [(0, 0)]).run(Ranges([0], [0], [0]))
 
     def feed(self, ranges: Ranges, names: Sequence[str], places: Places) -> dict[str, Track]:
-        """The new steps of each track; nothing while the first few ranges are being gathered."""
+        """The new steps of each track. The ranges must be whole steps."""
         placed = with_own_places(self.scenario, places, self._source)
         if placed is not self.scenario:
             self.scenario, self._trackers = placed, {}
         for name in unplaced(names, placed):
             self._warn(f"No position is known for {name}: its ranges are left out. Use --antennas.")
-        self._waiting = Ranges.join([self._waiting, placed_ranges(ranges, names, placed)])
-        return self.finish() if self._trackers or len(self._waiting) >= _ENOUGH_TO_JUDGE else {}
-
-    def finish(self) -> dict[str, Track]:
-        """The steps of whatever ranges are waiting."""
-        ranges, self._waiting = self._waiting, Ranges.join([])
+        ranges, earlier = placed_ranges(ranges, names, placed), self._recent
         if not len(ranges):
             return {}
-        self._trackers = self._trackers or self._start(ranges)
+        self._recent = Ranges.join([earlier, ranges])[-_REPLAYED:]
+        if self._checked is not placed and len(self._recent) >= _FIRST_RANGES:
+            self._checked = placed
+            for warning in layout_warnings(placed):
+                self._warn(warning)
+        max_age = suitable_max_age(self._recent[-_JUDGED:])
+        if not self._trackers or not self._max_age / 2 <= max_age <= self._max_age * 1.2:
+            self._max_age, self._trackers = max_age, self._start(earlier, max_age)
         return {name: tracker.run(ranges) for name, tracker in self._trackers.items()}
 
     def take_warnings(self) -> list[str]:
@@ -60,12 +70,11 @@ class LiveTracking:
     def _warn(self, text: str) -> None:
         self._warnings.setdefault(text, False)
 
-    def _start(self, first: Ranges) -> dict[str, "Tracker"]:
-        antennas = antennas_of(self.scenario)
-        recording = Recording(first, antennas, max_age=suitable_max_age(first))
-        for warning in layout_warnings(self.scenario):
-            self._warn(warning)
-        return {
-            name: make_tracker(name, antennas, settings_for(self.scenario, recording, name))
-            for name in track_names(self.scenario)
-        }
+    def _start(self, earlier: Ranges, max_age: float) -> dict[str, "Tracker"]:
+        antennas, trackers = antennas_of(self.scenario), {}
+        recording = Recording(earlier, antennas, max_age=max_age)
+        for name in track_names(self.scenario):
+            settings = settings_for(self.scenario, recording, name)
+            trackers[name] = make_tracker(name, antennas, settings)
+            trackers[name].run(earlier)
+        return trackers

@@ -7,9 +7,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
-from kfviewer.cli.parser import flag_for, parse
+from kfviewer.cli.parser import parse
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.gui.system import SystemProblem
+from kfviewer.scene.log_options import flag_for
 
 __all__ = ["main"]
 

@@ -9,38 +9,48 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from kfviewer.analysis.live import LiveTracking
 from kfviewer.analysis.run import track_names
 from kfviewer.analysis.tables import csv_header, csv_rows
-from kfviewer.cli.output import warn
-from kfviewer.cli.track import real_scenario
+from kfviewer.cli.output import print_json, warn
+from kfviewer.cli.track import antennas_file, log_options, real_scenario
+from kfviewer.estimation.ranges import Floats
 from kfviewer.estimation.track import Track
 from kfviewer.files import check_targets, unwritable
 from kfviewer.sources.live import Listener
 
 _PRINT_EVERY = 0.5
-"""Seconds between the lines on stdout; the CSV has every step."""
+"""Seconds between the lines on stdout; the CSV and --json have every step."""
 
 
 def execute(arguments: Namespace) -> None:
     check_targets((arguments.csv, arguments.record), [arguments.antennas])
-    tracking = LiveTracking(real_scenario(arguments), arguments.source)
+    options, scenario = log_options(arguments), real_scenario(arguments)
+    if antennas := antennas_file(arguments, options):
+        scenario = antennas.added_to(scenario)
     listener = Listener(
-        arguments.source, record=arguments.record, tag=arguments.tag, baud=arguments.baud
+        arguments.source,
+        record=arguments.record,
+        tag=arguments.tag,
+        baud=arguments.baud,
+        options=options,
+        antennas=[antenna.name for antenna in scenario.antennas],
     )
+    tracking = LiveTracking(scenario, listener.source)
     with ExitStack() as stack:
         stack.enter_context(listener)
-        printer = _Printer(track_names(tracking.scenario), arguments.csv, stack)
+        printer = _Printer(track_names(scenario), arguments.csv, arguments.json, stack)
         # Stopping it, by Ctrl+C or by a service manager, is the usual way to end.
         stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
             _follow(listener, tracking, printer, arguments.duration)
-        printer.show(tracking.finish())
     warn([*listener.take_warnings(), *tracking.take_warnings()])
-    print(f"{printer.steps} steps")
+    print(f"{printer.steps} steps", file=sys.stderr if arguments.json else sys.stdout)
     if not listener.names:
-        warn([f"No ranges arrived from {arguments.source}."])
+        warn([f"No ranges arrived from {listener.source}."])
 
 
 def _follow(
@@ -58,14 +68,14 @@ def _follow(
 class _Printer:
     """Writes steps as they come, so that nothing piles up in memory."""
 
-    def __init__(self, names: list[str], csv: Path | None, stack: ExitStack) -> None:
+    def __init__(self, names: list[str], csv: Path | None, as_json: bool, stack: ExitStack) -> None:
         self.steps, self._printed_at = 0, -math.inf
-        self._csv, self._stack = csv, stack
+        self._csv, self._as_json, self._stack = csv, as_json, stack
         self._file: BinaryIO | None = None
         self._write(csv_header(names))
-        print(
-            f"{'time':>15}", *(f"{f'{n}_{axis}':>11}" for n in names for axis in "xy"), flush=True
-        )
+        self._columns = [f"{name}_{axis}" for name in names for axis in "xy"]
+        if not as_json:
+            print(f"{'time':>15}", *(f"{column:>11}" for column in self._columns), flush=True)
 
     def show(self, tracks: dict[str, Track]) -> None:
         if not tracks:
@@ -74,10 +84,18 @@ class _Printer:
         positions = {name: track.position for name, track in tracks.items()}
         self.steps += len(times)
         self._write(b"".join(csv_rows(times, positions)))
-        if times[-1] - self._printed_at >= _PRINT_EVERY:
+        if self._as_json:
+            self._print_json(times, np.hstack(list(positions.values())))
+        elif times[-1] - self._printed_at >= _PRINT_EVERY:
             self._printed_at = times[-1]
             cells = (f"{value:11.3f}" for position in positions.values() for value in position[-1])
             print(f"{times[-1]:15.3f}", *(cell.replace("nan", "  -") for cell in cells), flush=True)
+
+    def _print_json(self, times: Floats, table: Floats) -> None:
+        for moment, row in zip(times.tolist(), table.round(6).tolist(), strict=True):
+            values = (value if math.isfinite(value) else None for value in row)
+            print_json({"time": moment, **dict(zip(self._columns, values, strict=True))})
+        sys.stdout.flush()
 
     def _write(self, content: bytes) -> None:
         if self._csv is None:

@@ -3,14 +3,14 @@
 import math
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
 from kfviewer import __version__, limits
 from kfviewer.estimation.registry import FILTERS
 from kfviewer.gui import FIGURE_KINDS
-from kfviewer.scene.log_options import LogOptions, choices_of
+from kfviewer.scene.log_options import LogOptions, choices_of, flag_for
 
 _COMMANDS = {
     "run": "simulate a scenario and track the tag",
@@ -22,6 +22,7 @@ _COMMANDS = {
 
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        message = re.sub(r"(://[^:/@\s]*):\S*@", r"\1@", message)  # a broker's password
         self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
 
 
@@ -31,23 +32,25 @@ def parse(argv: Sequence[str]) -> Namespace:
         return _window_parser().parse_args(argv, Namespace(command=command))
     parser = _Parser(prog=f"kfviewer {command}", description=_COMMANDS[command], allow_abbrev=False)
     {"run": _run, "track": _track, "listen": _listen, "plan": _plan}[command](parser)
-    return parser.parse_args(argv[1:], Namespace(command=command))
-
-
-def flag_for(option: str) -> str:
-    return f"--{option.replace('_', '-')}"
+    return parser.parse_intermixed_args(argv[1:], Namespace(command=command))
 
 
 def _window_parser() -> ArgumentParser:
     commands = "".join(f"  {name:8}{summary}\n" for name, summary in _COMMANDS.items())
     parser = _Parser(
         prog="kfviewer",
-        usage="kfviewer [FILE]\n       kfviewer COMMAND [--help] ...",
+        usage="kfviewer [FILE...]\n       kfviewer COMMAND [--help] ...",
         description="See, tune and trust indoor tracking. With no command, the window opens.",
         epilog=f"commands, which need no display:\n{commands}",
         formatter_class=RawDescriptionHelpFormatter,
     )
-    parser.add_argument("file", nargs="?", type=Path, metavar="FILE", help="a scenario or a log")
+    parser.add_argument(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="FILE",
+        help="a scenario, or a log and what goes with it",
+    )
     parser.add_argument("--version", action="version", version=f"kfviewer {__version__}")
     return parser
 
@@ -63,21 +66,29 @@ def _run(parser: ArgumentParser) -> None:
 
 
 def _track(parser: ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, metavar="LOG")
+    parser.add_argument(
+        "log", nargs="+", type=Path, metavar="LOG", help="files or a folder: one recording"
+    )
     _real_antennas(parser)
     parser.add_argument("--truth", type=Path, metavar="FILE", help="time,x,y to score against")
     _tracking(parser, "ekf")
     _afterwards(parser)
-    group = parser.add_argument_group("reading the log, where it cannot tell")
-    for name, field in LogOptions.model_fields.items():
-        choices = choices_of(name) or None
-        metavar = None if choices else name.split("_")[-1].upper()
-        group.add_argument(flag_for(name), choices=choices, metavar=metavar, help=field.description)
+    _reading(parser, "reading the log, where it cannot tell", LogOptions.model_fields)
+
+
+def _reading(parser: ArgumentParser, title: str, options: Iterable[str]) -> None:
+    group = parser.add_argument_group(title)
+    for name in options:
+        choices, meaning = choices_of(name) or None, LogOptions.model_fields[name].description
+        metavar = None if choices else name.split("_")[-1].upper().replace("FROM", "NAME")
+        group.add_argument(flag_for(name), choices=choices, metavar=metavar, help=meaning)
 
 
 def _listen(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "source", metavar="SOURCE", help="a serial port, udp://HOST:PORT or tcp://HOST:PORT"
+        "source",
+        metavar="SOURCE",
+        help="a serial port, udp://HOST:PORT, tcp://HOST:PORT or mqtt://HOST[:PORT]/TOPIC",
     )
     _real_antennas(parser)
     parser.add_argument("--record", type=Path, metavar="FILE", help="keep what arrives as a log")
@@ -89,6 +100,12 @@ def _listen(parser: ArgumentParser) -> None:
         "--baud", type=_whole(50, 10**8), default=115200, metavar="N", help="default: 115200"
     )
     _tracking(parser, "ekf")
+    parser.add_argument("--json", action="store_true", help="print one JSON object a step")
+    _reading(
+        parser,
+        "reading the lines, where it cannot tell",
+        ("pattern", "range_unit", "antennas_from"),
+    )
 
 
 def _plan(parser: ArgumentParser) -> None:
@@ -105,7 +122,10 @@ def _plan(parser: ArgumentParser) -> None:
 
 def _real_antennas(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--antennas", type=Path, metavar="FILE", help="antenna,x,y[,z] or a scenario"
+        "--antennas",
+        type=Path,
+        metavar="FILE",
+        help="a table antenna,x,y[,z], YAML, JSON or a scenario",
     )
     parser.add_argument(
         "--tag-height", type=_number(-1e4, 1e4), metavar="M", help="in metres; default: 0"

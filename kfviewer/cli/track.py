@@ -1,15 +1,19 @@
-"""kfviewer track LOG"""
+"""kfviewer track LOG..."""
 
 from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
 
 from pydantic import ValidationError
 
+from kfviewer.analysis.neighbours import open_with_neighbours
 from kfviewer.analysis.opening import (
+    AntennasFile,
+    Measurements,
     link_to,
-    read_linked,
+    open_recording,
+    read_antennas_file,
     scenario_for_real_ranges,
-    with_antennas_file,
-    with_own_places,
 )
 from kfviewer.cli.output import progress_bar
 from kfviewer.cli.report import report, with_filters
@@ -19,43 +23,85 @@ from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.messages import explain
 from kfviewer.scene.scenario import LogLink, Scenario
 from kfviewer.scene.storage import is_scenario
-from kfviewer.sources.placed_log import recording_of
+from kfviewer.sources.logs import kind_of_file
+from kfviewer.sources.logs.log import Kind
+from kfviewer.sources.placed_log import recording_of, unused_options
 
 
 def execute(arguments: Namespace) -> None:
-    check_targets((arguments.csv, arguments.png), [arguments.antennas])
-    if is_scenario(arguments.log):
-        raise InputError(f"{arguments.log}: this is not a log. For a scenario, use: kfviewer run")
-    try:
-        options = LogOptions(**{name: getattr(arguments, name) for name in LogOptions.model_fields})
-    except ValidationError as error:
-        raise InputError(f"--{explain(error)}") from error
-    truth = arguments.truth and str(arguments.truth)
-    link = link_to(arguments.log, truth=truth, options=options)
-    track_linked(arguments, real_scenario(arguments), link)
-
-
-def real_scenario(arguments: Namespace) -> Scenario:
-    scenario = scenario_for_real_ranges()
-    if arguments.antennas:
-        scenario = with_antennas_file(scenario, arguments.antennas)
-    if arguments.tag_height is not None:
-        scenario = scenario.changed(tag_height=arguments.tag_height)
-    return with_filters(scenario, arguments)
+    options, logs = log_options(arguments), _sorted_out(arguments)
+    link = link_to(*logs, truth=arguments.truth and str(arguments.truth), options=options)
+    check_targets((arguments.csv, arguments.png), [arguments.antennas, *logs, arguments.truth])
+    antennas, scenario = antennas_file(arguments, options), real_scenario(arguments)
+    with progress_bar("Reading") as progress:
+        if antennas:
+            opened = [open_recording(scenario, link, progress, antennas)]
+        else:
+            opened = [open_with_neighbours(scenario, link, progress)]
+    if opened[0][1].log.unused:
+        raise InputError(f"{link.path}: {unused_options(opened[0][1].log)}")
+    _track(arguments, opened)
 
 
 def track_linked(arguments: Namespace, scenario: Scenario, link: LogLink) -> None:
-    check_targets((arguments.csv, arguments.png), (link.path, link.truth))
     with progress_bar("Reading") as progress:
-        measurements = read_linked(scenario, link, progress)
-    scenario = with_own_places(scenario, measurements.log.positions, link.path)
+        opened = [open_recording(scenario, link, progress)]
+    _track(arguments, opened)
+
+
+def log_options(arguments: Namespace) -> LogOptions:
+    try:
+        return LogOptions(
+            **{name: getattr(arguments, name, None) for name in LogOptions.model_fields}
+        )
+    except ValidationError as error:
+        raise InputError(f"--{explain(error)}") from error
+
+
+def antennas_file(arguments: Namespace, options: LogOptions) -> AntennasFile | None:
+    """--tag-height overrules the height in a scenario."""
+    antennas = arguments.antennas and read_antennas_file(arguments.antennas, options)
+    if antennas and antennas.scenario and arguments.tag_height is not None:
+        return replace(
+            antennas, scenario=antennas.scenario.changed(tag_height=arguments.tag_height)
+        )
+    return antennas or None
+
+
+def real_scenario(arguments: Namespace) -> Scenario:
+    scenario = scenario_for_real_ranges().changed(tag_height=arguments.tag_height or 0.0)
+    return with_filters(scenario, arguments)
+
+
+def _sorted_out(arguments: Namespace) -> list[Path]:
+    """The logs among the files. `*.csv` may bring the antennas and the truth too."""
+    paths: list[Path] = list(dict.fromkeys(arguments.log))
+    kinds: dict[Path, Kind] = {
+        path: kind_of_file(path) if len(paths) > 1 else "log" for path in paths
+    }
+    for path, kind in kinds.items():
+        if kind == "log" and is_scenario(path):
+            raise InputError(f"{path}: this is not a log. For a scenario, use: kfviewer run")
+        if kind != "log" and (other := getattr(arguments, kind)) not in (None, path):
+            raise InputError(f"{path}: it holds positions and no ranges, as {other} does.")
+        if kind != "log":
+            setattr(arguments, kind, path)
+    if "log" not in kinds.values():
+        raise InputError(f"{paths[0]}: it holds positions and no ranges.")
+    return [path for path in paths if kinds[path] == "log"]
+
+
+def _track(arguments: Namespace, opened: list[tuple[Scenario, Measurements]]) -> None:
+    """The log comes in a list so that it can be let go: a large one need not be held twice."""
+    scenario, measurements = opened.pop()
+    check_targets((arguments.csv, arguments.png), measurements.files)
     recording = recording_of(measurements.log, measurements.truth, scenario)
     if not len(recording.ranges):
         known = ", ".join(antenna.name for antenna in scenario.antennas)
         raise InputError(
-            f"{link.path}: no position is known for its antennas "
+            f"{measurements.files[0]}: no position is known for its antennas "
             f"({', '.join(measurements.log.names)}). "
             + (f"The names with a position are {known}." if known else "Use --antennas FILE.")
         )
-    del measurements  # a large log need not be held twice
+    del measurements
     report(arguments, scenario, recording)

@@ -1,4 +1,4 @@
-"""kfviewer [FILE]"""
+"""kfviewer [FILE...]"""
 
 from argparse import Namespace
 
@@ -7,9 +7,9 @@ from kfviewer.scene.storage import is_scenario
 
 
 def execute(arguments: Namespace) -> int:
-    if arguments.file:
-        is_scenario(arguments.file)  # a mistyped command or name is told here, not in a dialog
+    for path in arguments.files:
+        is_scenario(path)  # a mistyped command or name is told here, not in a dialog
     prepare_window()
     from kfviewer.gui.app import launch
 
-    return launch(arguments.file)
+    return launch(arguments.files)

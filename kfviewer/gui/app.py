@@ -45,30 +45,30 @@ def _collect_garbage_on_timer(application: QApplication) -> None:
     timer.start()
 
 
-def start(window: MainWindow, path: Path | None) -> None:
+def start(window: MainWindow, paths: list[Path]) -> None:
     """Show the window on the first example, and then open what was asked for or left behind."""
 
     def follow_up() -> None:
-        if path:
-            window.open_files([path])
+        if paths:
+            window.open_files(paths)
         with telling_failures(window):
             window.commands.recovery.offer()
 
     window.show()
-    if path is None:
+    if not paths:
         window.commands.files.open_example(example_files()[0])
     else:
         window.workspace.document.replace(Scenario())
     QTimer.singleShot(0, window, follow_up)
 
 
-def launch(path: Path | None) -> int:
+def launch(paths: list[Path]) -> int:
     application = QApplication(["kfviewer"])
     configure(application)
     window = MainWindow()
     sys.excepthook = FailureReporter(window)
     signal.signal(signal.SIGINT, lambda *_: window.close())
-    start(window, path)
+    start(window, paths)
     status = application.exec()
     window.shut_down()
     return status

@@ -13,7 +13,7 @@ from kfviewer.analysis.opening import Measurements, scenario_for_real_ranges
 from kfviewer.errors import InputError
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import explain
-from kfviewer.scene.scenario import Antenna, LogLink, Scenario
+from kfviewer.scene.scenario import LogLink, Scenario
 
 Change = Callable[[Scenario], Scenario]
 
@@ -46,7 +46,7 @@ class Document(QObject):
         self.logs: dict[LogLink, Measurements] = {}
         """What was read for each link that the scenario has had, so undo need not read again."""
         self.live: LiveRanges | None = None
-        self._opened_with: tuple[Antenna, ...] = ()
+        self._opened = Scenario()
         self._gesture: tuple[str, Scenario] | None = None
 
     @property
@@ -67,7 +67,7 @@ class Document(QObject):
     @property
     def is_own_site(self) -> bool:
         """Whether it has antennas that the user placed or opened, and not just an example's."""
-        is_own = self.path is not None or self.scenario.antennas != self._opened_with
+        is_own = self.path is not None or self.scenario.antennas != self._opened.antennas
         return is_own and bool(self.scenario.antennas)
 
     @property
@@ -77,26 +77,38 @@ class Document(QObject):
     @property
     def data_files(self) -> list[Path | str | None]:
         """The files that its ranges are in, which nothing may be saved over."""
-        return [self.live.record if self.live else None, *self.scenario.linked_files]
+        read = self.measurements.files if self.measurements else ()
+        return [self.live.record if self.live else None, *self.scenario.linked_files, *read]
+
+    @property
+    def source(self) -> Path | None:
+        """Its own file, or else its log's."""
+        return self.path or (Path(self.scenario.log.path) if self.scenario.log else None)
 
     @property
     def name(self) -> str:
-        source = self.path or (self.scenario.log and Path(self.scenario.log.path))
-        return source.name if source else self.scenario.title or "Untitled"
+        return self.source.name if self.source else self.scenario.title or "Untitled"
 
     def for_real_ranges(self) -> Scenario:
         """The scenario, with the settings for real ranges if its own are a simulation's."""
         if not self.is_simulated:
             return self.scenario
         real = scenario_for_real_ranges()
-        return self.scenario.changed(filter=real.filter, ranging=real.ranging)
+        scenario = self.scenario.changed(filter=real.filter, ranging=real.ranging)
+        if self.path is not None:
+            return scenario
+        # An example's title, note and path are not about these ranges.
+        is_examples = scenario.path == self._opened.path
+        return scenario.changed(
+            title="", notes="", path=real.path if is_examples else scenario.path
+        )
 
     def replace(
         self, scenario: Scenario, path: Path | None = None, log: Measurements | None = None
     ) -> None:
         self.scenario, self.path, self.live, self._gesture = scenario, path, None, None
         self.logs = {scenario.log: log} if scenario.log and log else {}
-        self._opened_with = () if scenario.log else scenario.antennas
+        self._opened = Scenario() if scenario.log else scenario
         self.history.clear()
         self.replaced.emit()
         self.changed.emit()

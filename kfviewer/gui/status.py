@@ -5,7 +5,6 @@ import math
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QSizePolicy, QStatusBar
 
-from kfviewer.gui.commands.devices import DeviceCommands
 from kfviewer.gui.panels.layout import plain_label
 from kfviewer.gui.room.tools import TOOLS
 from kfviewer.gui.workspace import Workspace
@@ -15,9 +14,9 @@ _WORKING = "Working… (first use compiles, once)"
 
 
 class StatusBar(QStatusBar):
-    def __init__(self, workspace: Workspace, devices: DeviceCommands) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__(sizeGripEnabled=False)
-        self._workspace, self._devices, self._stalled = workspace, devices, 0
+        self._workspace, self._stalled = workspace, 0
         self.hint, self.activity, self.place = (plain_label(wraps=False) for _ in range(3))
         self.hint.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         metrics = self.fontMetrics()
@@ -60,7 +59,6 @@ class StatusBar(QStatusBar):
         count = len(self._workspace.warnings)
         parts = (
             _WORKING if self._stalled > 1 else "",
-            self._devices.status,
             f"⚠ {count} warning{'s' * (count > 1)}" if count else "",
         )
         self.activity.setText("   ".join(filter(None, parts)))

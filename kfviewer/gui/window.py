@@ -1,5 +1,6 @@
 """The main window. It only puts the parts together."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QEvent, QPoint, QSettings, QSize, Qt, QTimer
@@ -10,6 +11,7 @@ from kfviewer.gui.actions import Actions, control_wants, telling_failures
 from kfviewer.gui.appearance import Appearance
 from kfviewer.gui.commands.all import Commands
 from kfviewer.gui.commands.help import show_about, show_shortcuts
+from kfviewer.gui.live_bar import LiveBar
 from kfviewer.gui.menus import edit, file, view
 from kfviewer.gui.notes import NotesBar
 from kfviewer.gui.panels.layout import column
@@ -23,6 +25,12 @@ from kfviewer.gui.workspace import Workspace
 
 _USUAL_SIZE = QSize(1360, 860)
 _CONTEXT_MENU = ("rename", "pin", "delete", "Smooth Path", "Closed Path", "snap", "fit")
+
+
+def _shortened(folder: Path) -> str:
+    with suppress(ValueError, RuntimeError):
+        return str("~" / folder.relative_to(Path.home()))
+    return str(folder)
 
 
 class MainWindow(QMainWindow):
@@ -63,14 +71,15 @@ class MainWindow(QMainWindow):
     def _lay_out(self) -> None:
         self.timeline, self.notes = Timeline(self.workspace.player), NotesBar(self.workspace)
         self._rows = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
-        self._rows.addWidget(column(self.notes, self.canvas, self.timeline, stretched=1))
+        self.live = LiveBar(self.commands.devices, self.entries["disconnect"])
+        self._rows.addWidget(column(self.notes, self.live, self.canvas, self.timeline, stretched=2))
         self._rows.addWidget(self.tabs)
         self._columns = QSplitter(childrenCollapsible=False)
         self._columns.addWidget(self._rows)
         self._columns.addWidget(self.side)
         for splitter in (self._rows, self._columns):
             splitter.setStretchFactor(0, 1)
-        self.status = StatusBar(self.workspace, self.commands.devices)
+        self.status = StatusBar(self.workspace)
         self.setCentralWidget(self._columns)
         self.addToolBar(Toolbar(self.workspace, self.entries))
         self.setStatusBar(self.status)
@@ -96,6 +105,8 @@ class MainWindow(QMainWindow):
         self.entries.refresh()
         tag = document.scenario.log and document.scenario.log.options.tag
         name = f"{document.name}, tag {tag}" if tag else document.name
+        # Recordings are often all called ranges.csv, and differ only in their folders.
+        name += f" ({_shortened(document.source.absolute().parent)})" if document.source else ""
         self.setWindowTitle(f"{name.replace('[*]', '')}[*] – kfviewer")
         self.setWindowModified(document.is_modified)
 

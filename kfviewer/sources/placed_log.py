@@ -7,12 +7,23 @@ import numpy as np
 from kfviewer.estimation.positions import Positions
 from kfviewer.estimation.ranges import Ranges
 from kfviewer.scene.edits import room_around
+from kfviewer.scene.log_options import flag_for
 from kfviewer.scene.scenario import Antenna, Scenario
 from kfviewer.sources.links import antennas_of
 from kfviewer.sources.logs import Log, antenna_key
 from kfviewer.sources.recording import Recording, suitable_max_age
 
 Places = Mapping[str, tuple[float, float, float]]
+_WHY_UNUSED = {
+    "tag": "the log names no tags",
+    "rate": "the log has times of its own",
+    "time_unit": "the log has no times that are bare numbers",
+    "sheet": "the log is no workbook",
+    "topic": "the log is no ROS bag",
+    "variable": "the log is no MATLAB or NumPy file",
+    "antenna_columns": "it goes with --range-columns",
+    "antenna_names": "it goes with --range-columns, or a --pattern with no {antenna}",
+}
 
 
 def with_places(scenario: Scenario, places: Places) -> Scenario:
@@ -45,11 +56,13 @@ def placed_ranges(ranges: Ranges, names: Sequence[str], scenario: Scenario) -> R
 
 def recording_of(log: Log, truth: Positions | None, scenario: Scenario) -> Recording:
     ranges, warnings = placed_ranges(log.ranges, log.names, scenario), list(log.warnings)
+    if log.unused:
+        warnings.append(f"{unused_options(log)} It is ignored.")
     if missing := unplaced(log.names, scenario):
         warnings.append(
             f"No position is known for {', '.join(missing)}, so those ranges are left out."
         )
-    if truth and len(ranges) and not _overlap(truth, ranges):
+    if truth and len(ranges) and not overlap(truth, ranges):
         warnings.append(
             f"The truth runs from {truth.time[0]:.1f} to {truth.time[-1]:.1f} s and the ranges "
             f"from {ranges.time[0]:.1f} to {ranges.time[-1]:.1f} s, so nothing can be scored."
@@ -65,7 +78,14 @@ def recording_of(log: Log, truth: Positions | None, scenario: Scenario) -> Recor
     )
 
 
-def _overlap(truth: Positions, ranges: Ranges) -> bool:
+def unused_options(log: Log) -> str:
+    """Why the first of the options that do not apply to a log does not."""
+    option = log.unused[0]
+    reason = _WHY_UNUSED.get(option, f"the log is read as {log.format}")
+    return f"{flag_for(option)} cannot apply: {reason}."
+
+
+def overlap(truth: Positions, ranges: Ranges) -> bool:
     return bool(truth.time[0] <= ranges.time[-1] and ranges.time[0] <= truth.time[-1])
 
 

@@ -43,7 +43,12 @@ class Recording:
 
 def suitable_max_age(ranges: Ranges) -> float:
     """0 if antennas answer together; else a round and a half of them taking turns."""
-    sample = ranges[:20_000]
+    # One antenna may answer alone, and then much faster, for a while at the start.
+    alone = 0
+    if len(np.unique(ranges.antenna[:24])) < 3:
+        firsts = np.sort(np.unique(ranges.antenna, return_index=True)[1])
+        alone = int(firsts[2]) - 2 if len(firsts) > 2 else 0
+    sample = ranges[alone : alone + 20_000]
     heard = np.unique(sample.antenna)
     if not len(sample) or np.median(np.diff(sample.step_bounds())) >= min(3, len(heard)):
         return 0.0

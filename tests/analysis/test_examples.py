@@ -8,7 +8,7 @@ from kfviewer.analysis.checks import run_warnings
 from kfviewer.analysis.consistency import verdict
 from kfviewer.analysis.diagnosis import diagnose
 from kfviewer.analysis.inspection import Inspector
-from kfviewer.analysis.opening import read_linked
+from kfviewer.analysis.opening import open_recording
 from kfviewer.analysis.placement import Goal, place
 from kfviewer.analysis.results import recording_for
 from kfviewer.analysis.run import run_trackers
@@ -46,7 +46,7 @@ def test_placement_mends_the_flat():
 def test_the_logs_bad_antenna_is_found_and_can_be_put_right():
     def warnings(made):
         return diagnose(
-            run_trackers(made, recording_for(made, read_linked(made, made.log)))
+            run_trackers(made, recording_for(made, open_recording(made, made.log)[1]))
         ).warnings
 
     made = lesson("4-log", "examples")

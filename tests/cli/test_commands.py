@@ -143,7 +143,9 @@ def test_plan_places_saves_and_scores(kfviewer):
         (("run", "s.json", "--size", "99999x10"), "from 200 to 8000"),
         (("run", "s.json", "--runs", "0"), "from 1 to 100000"),
         (("run", "s.json", "--filter", "magic"), "invalid choice"),
-        (("track", "log.csv"), "Use --antennas"),
+        ((*TRACK, "--tag", "99"), "--tag"),
+        ((*TRACK, "--range-columns", "2-9"), "no column 2-9"),
+        (("listen", "mqtt://me:secret@127.0.0.1:x/uwb"), "mqtt://me@127.0.0.1:x/uwb: expected"),
         ((*TRACK, "--rate", "fast"), "--rate: should be a valid number"),
         (("plan", "s.json", "--fewest", "--target", "0.001"), "cannot be met"),
         (("track", "n" * 300), "cannot be read"),
@@ -153,6 +155,15 @@ def test_plan_places_saves_and_scores(kfviewer):
 def test_bad_input_gets_one_message(kfviewer, arguments, words):
     (line,) = kfviewer(*arguments, status=2).splitlines()
     assert words in line
+
+
+def test_antennas_and_truth_are_found_with_the_log(kfviewer):
+    given = kfviewer(*TRACK, "--truth", "truth.csv", "--json")
+    for files in (["."], ["truth.csv", "log.csv", "antennas.csv"]):
+        assert kfviewer("track", *files, "--json")["tracks"] == given["tracks"]
+    assert "from antennas.csv" in kfviewer("track", "log.csv", "--json")["warnings"][0]
+    Path("antennas.csv").unlink()
+    assert "Use --antennas" in kfviewer("track", "log.csv", status=2)
 
 
 def test_a_question_names_its_flag(kfviewer):
@@ -199,6 +210,30 @@ def test_listen_tracks_and_records_what_track_reads(kfviewer):
     assert float(table("live.csv")[-1]["ekf_x"]) == pytest.approx(3, abs=0.02)
     kfviewer("track", "r.log", "--antennas", "antennas.csv", "--csv", "again.csv")
     assert table("again.csv") == table("live.csv")
+
+
+def test_listen_streams_every_step_as_json_and_nothing_else(kfviewer):
+    address = free_address()
+    command = [
+        sys.executable,
+        "-m",
+        "kfviewer",
+        "listen",
+        f"udp://127.0.0.1:{address[1]}",
+        "--json",
+    ]
+    command += ["--antennas", "antennas.csv", "--csv", "live.csv", "--duration", "60"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with socket.socket(type=socket.SOCK_DGRAM) as sender, subprocess.Popen(command, **pipes) as run:
+        assert "waiting" in run.stderr.readline()
+        for text in ["1,A1,5", *(f"{n},A1,5\n{n},A2,8.06\n{n},A3,8.06" for n in range(2, 9))]:
+            sender.sendto(text.encode(), address)
+        steps = [json.loads(run.stdout.readline()) for _ in range(8)]
+        run.terminate()
+        assert run.stdout.read() == ""
+    assert [list(step) for step in steps] == [list(row) for row in table("live.csv")]
+    assert steps[0]["measured_x"] is None
+    assert steps[-1]["ekf_x"] == pytest.approx(3, abs=0.05)
 
 
 def test_damaged_rows_of_the_truth_are_counted(kfviewer):

@@ -3,29 +3,19 @@ import socket
 from pathlib import Path
 
 import pytest
-from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
-from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage, QPainter
+from PySide6.QtGui import QImage, QPainter
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from kfviewer import load_scenario, save_scenario
+from kfviewer import InputError, load_scenario, save_scenario
 from kfviewer.gui.app import FailureReporter
 from kfviewer.gui.commands.files import recent_files
 from kfviewer.gui.room.plan_image import far_corner
 from kfviewer.scene.examples import example_files, resource
-from tests.driving import LEFT, NO_KEYS, Driver, pressing, spin, typing, wait_until
+from kfviewer.sources.live import Listener
+from tests.driving import LEFT, Driver, drop, pressing, spin, typing, wait_until
 from tests.loopback import free_address
 from tests.scenes import rmse, scenario
-
-
-def drop(app, *names):
-    data = QMimeData()
-    data.setUrls([QUrl.fromLocalFile(Path(name).absolute()) for name in names])
-    for kind, point in ((QDragEnterEvent, QPoint), (QDropEvent, QPointF)):
-        QApplication.sendEvent(
-            app.window, kind(point(99, 99), Qt.DropAction.CopyAction, data, LEFT, NO_KEYS)
-        )
-    return app.settle()
 
 
 @pytest.fixture
@@ -146,6 +136,7 @@ def test_a_log_is_diagnosed_saved_and_simulated(app, log_files):
 
 
 def test_a_logs_antennas_are_placed_by_clicking(app, log_files):
+    Path("antennas.csv").unlink()
     drop(app, "log.csv")
     assert "Click where 1A01 is" in app.window.status.hint.text()
     view = app.canvas.plot.frame
@@ -160,17 +151,28 @@ def test_a_moved_log_can_be_linked_again(app, log_files):
     drop(app, "log.csv", "antennas.csv")
     save_scenario(app.scenario, "site.json")
     Path("log.csv").rename("moved.csv")
-    app.expect(pressing("Discard"), pressing("OK"), typing("moved.csv"))
+    app.expect(pressing("Open Without It"), typing("moved.csv"))
     assert len(drop(app, "site.json").recording.ranges) == 0
     app.choose("link_log")
     assert len(app.settle().recording.ranges) > 1000
+
+
+def test_a_moved_log_is_located_with_its_truth(app, log_files):
+    before = drop(app, "log.csv", "antennas.csv", "truth.csv")
+    save_scenario(app.scenario, "site.json")
+    Path("moved").mkdir()
+    for name in ("log.csv", "truth.csv"):
+        Path(name).rename(Path("moved", name))
+    app.expect(pressing("Locate…"), typing("moved/log.csv"))
+    assert rmse(drop(app, "site.json"), "ekf") == rmse(before, "ekf")
+    assert app.window.isWindowModified()
 
 
 def test_an_ambiguous_log_is_asked_about(app):
     Path("two.csv").write_text("time,tag,antenna,range\n0,P,A1,5\n0,Q,A1,7\n")
 
     def choose_second(dialog):
-        dialog.boxes["tag"].setCurrentIndex(1)
+        dialog.boxes["tag"].setCurrentText("Q")
         pressing("Read")(dialog)
 
     app.expect(choose_second)
@@ -215,9 +217,29 @@ def test_a_live_device_is_tracked_and_its_recording_takes_over(app):
     app.expect(typing("walk.csv"), pressing("Yes"), pressing("OK", seen))
     app.choose("export_csv")
     assert "already in use" in seen[0]
-    app.choose("disconnect")
+    bar = app.window.live
+    assert (bar.recording.text(), bar.rate.text()[-8:]) == ("● Recording to walk.csv", "ranges/s")
+    QTest.mouseClick(bar.stop, LEFT)
+    assert not bar.isVisible()
     assert Path(app.scenario.log.path).name == "walk.csv"
     assert len(app.settle().recording.time) == 20
+
+
+def test_a_device_leaves_nothing_of_an_example_behind(app):
+    app.choose("1-hall")
+    receive_live(app, "walk.csv")
+    assert (app.scenario.path.points, app.scenario.notes) == ((), "")
+
+
+def test_a_failure_while_listening_is_told_and_ends_it(app, monkeypatch):
+    def fail(*_):
+        raise InputError("the port is on fire")
+
+    receive_live(app)
+    app.expect(pressing("OK", seen := []))
+    monkeypatch.setattr(Listener, "poll", fail)
+    wait_until(lambda: seen)
+    assert "on fire" in seen[0] and not app.window.commands.devices.is_connected
 
 
 def test_undo_follows_the_source_of_the_ranges(app):

@@ -15,6 +15,7 @@ from kfviewer.estimation.registry import MEASURED
 from kfviewer.estimation.track import XX, YY
 from kfviewer.gui.charts.chart import Chart, Series
 from kfviewer.gui.theme import OUTLIER, Style, Theme, numbered_style, track_style
+from kfviewer.sources.logs import Log
 
 TIME = "Time (s)"
 OUTLIERS = "outliers"
@@ -122,6 +123,18 @@ def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart
             )
         charts.append(Chart(TIME, label, series))
     return charts
+
+
+def logged_ranges_chart(log: Log, only: Collection[int] = ()) -> Chart:
+    """A log's ranges as they are, which takes no antenna's position."""
+    ranges, series = log.ranges, []
+    for index, name in enumerate(log.names):
+        if not only or index in only:
+            own, dots = ranges.antenna == index, replace(numbered_style(index), width=0, size=3)
+            series.append(
+                Series(name, ranges.time[own] - ranges.time[:1], ranges.metres[own], dots)
+            )
+    return Chart(TIME, "Range (m)", series)
 
 
 def monte_carlo_charts(result: MonteCarlo, theme: Theme) -> list[Chart]:

@@ -1,50 +1,89 @@
 """Connecting to a live device."""
 
 import time
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from PySide6.QtCore import QObject, QSettings, QTimer, Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLayout, QLineEdit, QWidget
 
 from kfviewer.analysis.opening import Measurements, scenario_for_real_ranges, with_own_places
+from kfviewer.gui.actions import telling_failures
 from kfviewer.gui.commands.dialogs import FormDialog, choose_target, run_dialog
 from kfviewer.gui.commands.files import FileCommands
 from kfviewer.gui.commands.logs import LogCommands
 from kfviewer.gui.document import LiveRanges
-from kfviewer.gui.panels.layout import plain_label
+from kfviewer.gui.importing.marking import PatternEditor
+from kfviewer.gui.panels.layout import Form, plain_label
 from kfviewer.gui.workspace import Workspace
+from kfviewer.scene.log_options import LogOptions, choices_of
 from kfviewer.sources.live import Listener, serial_ports
 from kfviewer.sources.live.feed import Feed
 
-_NETWORK = ("udp://127.0.0.1:5000", "tcp://127.0.0.1:5000")
+_NETWORK = ("udp://127.0.0.1:5000", "tcp://127.0.0.1:5000", "mqtt://127.0.0.1/uwb/#")
 _HELP = (
-    "Choose a serial port, or an address to listen on. 127.0.0.1 hears this computer only; for a "
-    "tag on the network, type 0.0.0.0 in its place. Lines of a DWM1001 and other usual kits are "
-    "understood, and so is antenna,range."
+    "Choose a serial port, an address to listen on, or a broker's topic as mqtt://USER@HOST/TOPIC. "
+    "127.0.0.1 hears this computer only; for a tag on the network, type 0.0.0.0 in its place. "
+    "Lines of a DWM1001 and other usual kits are understood, and so is antenna,range."
 )
+
+
+class LiveState(NamedTuple):
+    status: str
+    record: str
+    """The name of the file that is being written, if one is."""
+    rate: int
 
 
 class ConnectDialog(FormDialog):
     def __init__(self, parent: QWidget, has_site: bool) -> None:
         super().__init__(parent, "Connect to Device", "Connect")
-        self.source, self.baud = QComboBox(editable=True), QComboBox()
+        self.source, self.baud, self.unit = QComboBox(editable=True), QComboBox(), QComboBox()
         ports = serial_ports()
         self.source.addItems([*(device for device, _ in ports), *_NETWORK])
         self.source.setCurrentText(str(QSettings().value("source", self.source.currentText())))
         self.baud.addItems(["115200", "9600", "57600", "230400", "460800", "921600"])
         self.tag = QLineEdit(placeholderText="the first heard")
-        self.keep, self.record = (
-            QCheckBox("Use the open room and antennas"),
-            QCheckBox("Record to a file"),
+        self.password = QLineEdit(
+            echoMode=QLineEdit.EchoMode.Password, placeholderText="never saved"
         )
+        self.keep = QCheckBox("Use the open room and antennas")
+        self.record = QCheckBox("Record to a file")
         self.keep.setChecked(has_site)
         self.record.setChecked(True)
         found = "\n".join(f"Found {device} {description}" for device, description in ports)
         self.form.add_wide(plain_label(_HELP), plain_label(found or "No serial port was found."))
         self.form.add(self.source, label="Source")
         self.form.add(self.baud, label="Baud")
+        self.form.add(self.password, label="Password")
         self.form.add(self.tag, label="Tag")
         self.form.add_wide(self.keep, self.record)
+        self._add_home_made(self.form.add_fold("Home-made lines"))
+        self.column.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
+        self.form.setFixedWidth(60 * self.fontMetrics().horizontalAdvance("0"))
+        self.source.currentTextChanged.connect(self._show_what_applies)
+        self._show_what_applies()
+
+    @property
+    def options(self) -> LogOptions:
+        unit = self.unit.currentText() if self.unit.currentIndex() else None
+        return LogOptions.model_validate(
+            {"pattern": self.editor.pattern or None, "range_unit": unit}
+        )
+
+    def _add_home_made(self, form: Form) -> None:
+        self.sample, self.editor = QLineEdit(placeholderText="paste one here"), PatternEditor()
+        self.unit.addItems(["as the lines say, else m", *choices_of("range_unit")])
+        form.add(self.sample, label="A line")
+        form.add_wide(self.editor)
+        form.add(self.unit, label="Unit")
+        self.sample.textChanged.connect(self.editor.show_line)
+
+    def _show_what_applies(self) -> None:
+        source = self.source.currentText().strip().lower()
+        self.form.show_row(self.baud, "://" not in source)
+        self.form.show_row(self.password, source.startswith("mqtt") and "@" in source)
 
 
 class DeviceCommands(QObject):
@@ -60,9 +99,9 @@ class DeviceCommands(QObject):
         self._live: LiveRanges | None = None
         self._offered: set[str] = set()
         """Antennas whose positions were taken once, and so stay deleted if deleted."""
-        self.status = ""
+        self.state: LiveState | None = None
         self._timer = QTimer(self, interval=80)
-        self._timer.timeout.connect(self._take)
+        self._timer.timeout.connect(self._watch)
         self._document.changed.connect(self._close_if_unused)
 
     @property
@@ -73,19 +112,24 @@ class DeviceCommands(QObject):
         dialog = ConnectDialog(self._window, self._document.is_own_site)
         if not run_dialog(dialog):
             return
-        source, tag = dialog.source.currentText(), dialog.tag.text().strip() or None
-        baud, keep, records = (
-            int(dialog.baud.currentText()),
-            dialog.keep.isChecked(),
-            dialog.record.isChecked(),
+        keep, records = dialog.keep.isChecked(), dialog.record.isChecked()
+        connect = partial(
+            Listener,
+            dialog.source.currentText(),
+            tag=dialog.tag.text().strip() or None,
+            baud=int(dialog.baud.currentText()),
+            password=dialog.password.text() or None,
+            options=dialog.options,
+            antennas=[antenna.name for antenna in self._document.scenario.antennas if keep],
         )
         if not (keep or self._files.may_discard()):
             return
         name = time.strftime("ranges-%Y%m%d-%H%M%S.log")
         record = choose_target(self._window, "Record To", name, "Log") if records else None
         if record or not records:
-            QSettings().setValue("source", source)
-            self.start(Listener(source, record=record, tag=tag, baud=baud), record, keep)
+            listener = connect(record=record)
+            QSettings().setValue("source", listener.source)
+            self.start(listener, record, keep)
 
     def start(self, listener: Listener, record: Path | None, keep: bool) -> None:
         self.close()
@@ -115,7 +159,7 @@ class DeviceCommands(QObject):
         self._timer.stop()
         if self._feed:
             self._feed.close()
-        self._feed, self.status, self._workspace.player.follows = None, "", False
+        self._feed, self.state, self._workspace.player.follows = None, None, False
         self.changed.emit()
 
     def _close_if_unused(self) -> None:
@@ -123,12 +167,23 @@ class DeviceCommands(QObject):
         if self._feed and self._document.live is not self._live:
             self.close()
 
+    def _watch(self) -> None:
+        """What has ended the listening is told like any other failure of a command."""
+        self._take()
+        if self._feed and (failure := self._feed.failure):
+            with telling_failures(self._window):
+                self.disconnect_device()
+                raise failure
+
     def _take(self) -> None:
         if self._feed is None or self._live is None:
             return
         log, document = self._feed.log, self._document
-        if self.status != self._feed.status:
-            self.status = self._feed.status
+        record = (
+            self._live.record.name if self._live.record and self._feed.listener.is_recording else ""
+        )
+        if self.state != (state := LiveState(self._feed.status, record, round(self._feed.rate))):
+            self.state = state
             self.changed.emit()
         if self._live.measurements.log is not log:
             self._live.measurements = Measurements(log)

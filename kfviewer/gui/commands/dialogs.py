@@ -1,5 +1,6 @@
 """Messages, questions and file choosers."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import (
     QAbstractSpinBox,
     QApplication,
+    QComboBox,
     QDialog,
     QDialogButtonBox,
     QFileDialog,
@@ -17,7 +19,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from kfviewer.gui.panels.layout import Form
+from kfviewer.gui.panels.layout import Form, plain_label
+from kfviewer.progress import Cancelled
 
 Button = QMessageBox.StandardButton
 
@@ -55,6 +58,26 @@ def ask(parent: QWidget, text: str, buttons: Button) -> Button:
     return tell(parent, text, QMessageBox.Icon.Question, buttons)
 
 
+def confirm(parent: QWidget, text: str, yes: str, no: str) -> bool:
+    """A question whose two buttons say what they do."""
+    box = QMessageBox(QMessageBox.Icon.Question, "kfviewer", "", Button.Yes | Button.No, parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(text)
+    box.button(Button.Yes).setText(yes)
+    box.button(Button.No).setText(no)
+    return run_dialog(box) == Button.Yes
+
+
+def choose_one(parent: QWidget, text: str, choices: Sequence[str]) -> str:
+    """Raises `Cancelled` if none is chosen."""
+    dialog, box = FormDialog(parent, "kfviewer", "OK"), QComboBox()
+    box.addItems(list(choices))
+    dialog.form.add_wide(plain_label(text), box)
+    if not run_dialog(dialog):
+        raise Cancelled
+    return box.currentText()
+
+
 def run_dialog(dialog: QDialog) -> int:
     """Its widgets can be read until control returns to the event loop."""
     try:
@@ -66,6 +89,17 @@ def run_dialog(dialog: QDialog) -> int:
 def choose_file(parent: QWidget, title: str, kinds: str) -> Path | None:
     name, _ = QFileDialog.getOpenFileName(parent, title, _last_folder(), f"{kinds};;All files (*)")
     return _remembered(name)
+
+
+def choose_files(parent: QWidget, title: str, kinds: str) -> list[Path]:
+    names, _ = QFileDialog.getOpenFileNames(
+        parent, title, _last_folder(), f"{kinds};;All files (*)"
+    )
+    return list(filter(None, map(_remembered, names)))
+
+
+def choose_folder(parent: QWidget, title: str) -> Path | None:
+    return _remembered(QFileDialog.getExistingDirectory(parent, title, _last_folder()))
 
 
 def choose_target(parent: QWidget, title: str, suggestion: str, kind: str) -> Path | None:

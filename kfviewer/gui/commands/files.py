@@ -1,6 +1,7 @@
 """New, open and save, without ever losing work."""
 
 import re
+from collections import defaultdict
 from pathlib import Path
 
 from PySide6.QtCore import QSettings
@@ -12,7 +13,8 @@ from kfviewer.files import check_targets
 from kfviewer.gui.commands.dialogs import (
     Button,
     ask,
-    choose_file,
+    choose_files,
+    choose_folder,
     choose_target,
     commit_typing,
     inform,
@@ -25,7 +27,8 @@ from kfviewer.gui.room.plan_image import IMAGE_SUFFIXES, check_plan
 from kfviewer.gui.workspace import Workspace
 from kfviewer.scene.scenario import Ranging, Scenario
 from kfviewer.scene.storage import is_scenario, save_scenario
-from kfviewer.sources.logs import kind_of_table
+from kfviewer.sources.logs import kind_of_file
+from kfviewer.sources.logs.names import natural_order
 from kfviewer.sources.placed_log import unplaced
 
 _MOST_RECENT = 8
@@ -69,24 +72,41 @@ class FileCommands:
             self._workspace.player.play()
 
     def open(self) -> None:
-        if path := choose_file(self._window, "Open", f"Scenarios and logs (*.json {LOGS})"):
-            self.open_files([path])
+        kinds = f"Scenarios and logs ({LOGS} *.yaml *.yml)"
+        self.open_files(choose_files(self._window, "Open", kinds))
 
-    def open_files(self, paths: list[Path]) -> None:
-        """A scenario or a log, and then any floor plan, antennas or truth that go with it."""
-        kinds = {path: self._kind(path) for path in paths}
-        main = [path for path in paths if kinds[path] in ("scenario", "log")]
-        if main and not self._replace(main[0], kinds[main[0]]):
+    def open_folder(self) -> None:
+        if folder := choose_folder(self._window, "Open Folder"):
+            self.open_files([folder])
+
+    def import_log(self) -> None:
+        """As Open, but it asks how to read the log even where that seems clear."""
+        self.open_files(
+            choose_files(self._window, "Import Log", f"Logs ({LOGS} *.yaml *.yml)"), True
+        )
+
+    def open_files(self, paths: list[Path], asks: bool = False) -> None:
+        """A scenario, or the files of a log, and any floor plan, antennas or truth with them."""
+        kinds: defaultdict[str, list[Path]] = defaultdict(list)
+        for path in sorted(paths, key=lambda path: natural_order(str(path))):
+            kinds[self._kind(path)].append(path)
+        scenarios, logs, antennas, truths = (
+            kinds[key] for key in ("scenario", "log", "antennas", "truth")
+        )
+        if logs:
+            places = (antennas or scenarios).pop(0) if antennas or scenarios else None
+            if not self._open_log(logs, places, truths.pop(0) if truths else None, asks):
+                return
+        elif scenarios and not self._open_scenario(scenarios.pop(0)):
             return
-        for path in paths:
-            if kinds[path] == "image":
-                self._plans.import_plan(path)
-            elif kinds[path] == "antennas":
-                self._logs.import_antennas(path)
-            elif kinds[path] == "truth":
-                self._add_truth(path)
-        if len(main) > 1:
-            self._workspace.told.emit(f"One file opens at a time: this is {main[0].name}.")
+        for path in kinds["image"]:
+            self._plans.import_plan(path)
+        for path in antennas:
+            self._logs.import_antennas(path)
+        for path in truths:
+            self._add_truth(path)
+        if scenarios:
+            self._workspace.told.emit(f"One scenario opens at a time, so not {scenarios[0].name}.")
 
     def open_example(self, path: Path) -> None:
         """It has no file of its own, so that saving never writes into the installation."""
@@ -94,8 +114,10 @@ class FileCommands:
             self.restore(load_scenario(path), None)
 
     def restore(self, scenario: Scenario, path: Path | None) -> None:
-        scenario, measurements = self._logs.load_linked(scenario)
-        self._document.replace(scenario, path, measurements)
+        opened, measurements = self._logs.load_linked(scenario)
+        self._document.replace(opened, path, measurements)
+        if opened.log and scenario.log and opened.log.path != scenario.log.path:
+            self._document.history.resetClean()  # the log was located, which is worth saving
         self._workspace.player.play(self._workspace.display.options.stage is None)
 
     def save(self) -> bool:
@@ -123,30 +145,35 @@ class FileCommands:
     def _kind(self, path: Path) -> str:
         if path.suffix.lower() in IMAGE_SUFFIXES:
             return "image"
-        return "scenario" if is_scenario(path) else kind_of_table(path)
+        return "scenario" if is_scenario(path) else kind_of_file(path)
 
     def _add_truth(self, path: Path) -> None:
         if self._document.scenario.log is None:
             raise InputError(f"{path}: it holds positions and no ranges. Open the log first.")
         self._logs.add_truth(path)
 
-    def _replace(self, path: Path, kind: str) -> bool:
+    def _open_scenario(self, path: Path) -> bool:
         """The file is read first: one that is broken must not cost the open work."""
-        if kind == "scenario":
-            check_plan(scenario := load_scenario(path), path)
-            if not self.may_discard():
-                return False
-            # Saving may just have rewritten the very file.
-            self.restore(load_scenario(path) if path == self._document.path else scenario, path)
-        else:
-            scenario, measurements = self._logs.load(path)
-            if not self.may_discard():
-                return False
-            self._document.replace(scenario, None, measurements)
-            self._workspace.player.play(self._workspace.display.options.stage is None)
-            if unplaced(measurements.log.names, scenario):
-                self._workspace.display.set(tool="antenna")
+        check_plan(scenario := load_scenario(path), path)
+        if not self.may_discard():
+            return False
+        # Saving may just have rewritten the very file.
+        self.restore(load_scenario(path) if path == self._document.path else scenario, path)
         _remember(path)
+        return True
+
+    def _open_log(
+        self, paths: list[Path], antennas: Path | None, truth: Path | None, asks: bool
+    ) -> bool:
+        scenario, measurements = self._logs.load(paths, antennas, truth, asks)
+        if not self.may_discard():
+            return False
+        self._document.replace(scenario, None, measurements)
+        self._workspace.player.play(self._workspace.display.options.stage is None)
+        if unplaced(measurements.log.names, scenario):
+            self._workspace.display.set(tool="antenna")
+        if len(paths) == 1:
+            _remember(paths[0])
         return True
 
     def _save_to(self, path: Path) -> bool:

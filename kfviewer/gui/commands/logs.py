@@ -1,77 +1,102 @@
 """Opening logs, and the antenna and truth files that go with them."""
 
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
+from kfviewer.analysis.neighbours import antennas_beside, open_with_neighbours, relocated
 from kfviewer.analysis.opening import (
+    AntennasFile,
     Measurements,
     link_to,
-    read_linked,
+    open_recording,
+    read_antennas_file,
     scenario_for_real_ranges,
-    with_antennas_file,
-    with_own_places,
+    site_of,
 )
 from kfviewer.errors import AmbiguousInputError, InputError
-from kfviewer.gui.commands.dialogs import choose_file, run_dialog, tell
+from kfviewer.gui.commands.dialogs import choose_file, choose_one, confirm, run_dialog, tell
 from kfviewer.gui.commands.jobs import Jobs
-from kfviewer.gui.commands.log_dialog import LogDialog
+from kfviewer.gui.importing.dialog import ImportDialog
 from kfviewer.gui.workspace import Workspace
-from kfviewer.progress import Cancelled
+from kfviewer.progress import Cancelled, Progress
+from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.scenario import LogLink, Scenario
-from kfviewer.sources.logs import preview_log
+from kfviewer.sources.logs import Preview, Site, preview_log
 from kfviewer.sources.placed_log import unplaced
 
-TABLES = "*.csv *.tsv *.txt *.xlsx"
-LOGS = f"{TABLES} *.log *.jsonl"
+TABLES = "*.csv *.tsv *.txt *.dat *.xlsx *.json *.mat *.npy *.npz"
+LOGS = f"{TABLES} *.log *.jsonl *.bag *.mcap *.db3"
+_SITE = ("room", "antennas", "tag_height", "walls", "floor_plan")
+
+Opened = tuple[Scenario, Measurements]
 
 
 class LogCommands:
     def __init__(self, window: QWidget, workspace: Workspace, jobs: Jobs) -> None:
         self._window, self._workspace, self._jobs = window, workspace, jobs
         self._document = workspace.document
+        self._previews = workspace.engine.add_lane("preview")
 
-    def load(self, path: Path) -> tuple[Scenario, Measurements]:
+    def load(
+        self, paths: Sequence[Path], antennas: Path | None, truth: Path | None, asks: bool = False
+    ) -> Opened:
         """A log as a new document. It takes the open antennas if they are just the log's."""
-        current = self._document.scenario
-        link, measurements = self.read(Scenario(), link_to(path.absolute()))
-        scenario, log = scenario_for_real_ranges(link), measurements.log
-        if self._document.is_own_site and not log.positions and not unplaced(log.names, current):
-            kept = ("room", "antennas", "tag_height", "walls", "floor_plan")
-            scenario = scenario.changed(**{key: getattr(current, key) for key in kept})
+        link = link_to(*(path.absolute() for path in paths), truth=truth and str(truth.absolute()))
+        fresh, given = scenario_for_real_ranges(), antennas and self._read_antennas(antennas)
+        own = fresh.changed(**{key: getattr(self._document.scenario, key) for key in _SITE})
+        borrows = self._document.is_own_site and not given
+
+        def job(link: LogLink, report: Progress) -> Opened:
+            if given:
+                return open_recording(fresh, link, report, given)
+            if borrows:
+                with suppress(InputError):
+                    scenario, measurements = open_recording(own, link, report)
+                    if not (measurements.log.positions or unplaced(measurements.log.names, own)):
+                        return scenario, measurements
+            return open_with_neighbours(fresh, link, report)
+
+        def site() -> Site:
+            return site_of(own if borrows else fresh, given or antennas_beside(link))
+
+        opened = self._read(self._ask(link, site, None) if asks else link, job, site)
+        if borrows and opened[0].antennas == own.antennas:
             self._workspace.reported.emit(f"Using the antennas of “{self._document.name}”.")
-        return with_own_places(scenario, log.positions, path), measurements
+        return opened
 
     def load_linked(self, scenario: Scenario) -> tuple[Scenario, Measurements | None]:
         """A scenario still opens when its log has gone, so that the link can be mended."""
         if scenario.log is None:
             return scenario, None
+        link = self._located(scenario.log)
+        if link is None:
+            return scenario, None
         try:
-            link, measurements = self.read(scenario, scenario.log)
+            return self._reread(scenario, link)
         except InputError as error:
-            truth = scenario.log.truth
-            lacks_truth = truth is not None and str(error).startswith(truth)
+            lacks_truth = (
+                link.truth is not None
+                and link.truth != link.path
+                and str(error).startswith(link.truth)
+            )
             tell(
                 self._window,
                 f"It opens without its {'truth' if lacks_truth else 'log'}.\n\n{error}",
             )
             if lacks_truth:
-                return self.load_linked(scenario.changed(log=scenario.log.changed(truth=None)))
+                return self.load_linked(scenario.changed(log=link.changed(truth=None)))
             return scenario, None
-        return scenario.changed(log=link), measurements
-
-    def read(self, scenario: Scenario, link: LogLink) -> tuple[LogLink, Measurements]:
-        """Read a log, asking about whatever is ambiguous. The link returned holds the answers."""
-        try:
-            return link, self._jobs.run(
-                "Reading", lambda report: read_linked(scenario, link, report)
-            )
-        except AmbiguousInputError as question:
-            return self.read(scenario, self._ask(link, question))
 
     def change_options(self) -> None:
-        if link := self._document.scenario.log:
-            self._relink("Change log options", self._ask(link, None))
+        scenario = self._document.scenario
+        if scenario.log:
+            self._relink(
+                "Change log options", self._ask(scenario.log, lambda: site_of(scenario), None)
+            )
 
     def link_to_log(self) -> None:
         if path := choose_file(self._window, "Link to Log", f"Logs ({LOGS})"):
@@ -81,40 +106,90 @@ class LogCommands:
         """Track a log with the open antennas and settings."""
         old = self._document.scenario.log
         # A link that could not be read is being mended, and keeps its truth and options.
-        is_moved = old is not None and self._document.measurements is None
-        new = old.changed(path=str(path)) if old and is_moved else link_to(path)
+        new = relocated(old, path) if old and self._document.measurements is None else link_to(path)
         has_truth = new.truth is not None and Path(new.truth).exists()
         self._relink("Link to log", new if has_truth else new.changed(truth=None))
 
     def add_truth(self, path: Path | None = None) -> None:
         link = self._document.scenario.log
-        if link and (path := path or choose_file(self._window, "Add Truth", f"Tables ({TABLES})")):
-            self._relink("Add truth", link.changed(truth=str(path.absolute())))
+        if link and (path := path or choose_file(self._window, "Add Truth", f"Tables ({LOGS})")):
+            options = link.options.changed(truth_from=None)
+            self._relink("Add truth", link.changed(truth=str(path.absolute()), options=options))
 
     def import_antennas(self, path: Path | None = None) -> None:
-        kinds = f"Tables and scenarios ({TABLES} *.json)"
-        if path := path or choose_file(self._window, "Import Antennas", kinds):
-            placed = with_antennas_file(self._document.scenario, path)
+        """An open log is read again, since the antennas may tell its columns and its unit."""
+        kinds = f"Tables and scenarios ({TABLES} *.yaml *.yml)"
+        if not (path := path or choose_file(self._window, "Import Antennas", kinds)):
+            return
+        antennas, link = self._read_antennas(path), self._document.scenario.log
+        if link and self._document.measurements:
+            self._relink("Import antennas", link.changed(assumed=None), antennas)
+        else:
+            placed = antennas.added_to(self._document.scenario)
             self._document.edit("Import antennas", lambda _: placed)
 
-    def _relink(self, label: str, link: LogLink) -> None:
-        scenario = self._document.for_real_ranges()
-        link, measurements = self.read(scenario, link)
-        linked = with_own_places(scenario.changed(log=link), measurements.log.positions, link.path)
-        self._document.logs[link] = measurements
+    def _read_antennas(self, path: Path) -> AntennasFile:
+        try:
+            return self._jobs.run("Reading", lambda _: read_antennas_file(path))
+        except AmbiguousInputError as question:
+            answer = choose_one(self._window, str(question), question.choices)
+            return read_antennas_file(path, LogOptions.model_validate({question.option: answer}))
+
+    def _located(self, link: LogLink) -> LogLink | None:
+        """The link itself, unless its log has moved. None if the user does not say where to."""
+        if os.path.exists(link.path):  # noqa: PTH110 (it never raises)
+            return link
+        name = Path(link.path).name
+        if not confirm(
+            self._window, f"The log is no longer at {link.path}.", "Locate…", "Open Without It"
+        ):
+            return None
+        path = choose_file(self._window, f"Locate {name}", f"Logs ({LOGS})")
+        return relocated(link, path) if path else None
+
+    def _relink(self, label: str, link: LogLink, antennas: AntennasFile | None = None) -> None:
+        linked, measurements = self._reread(self._document.for_real_ranges(), link, antennas)
+        self._document.logs[linked.log or link] = measurements
         self._document.change_source(label, linked)
         self._document.changed.emit()  # the same link may now hold other ranges
 
-    def _reading(self) -> str:
-        if (measurements := self._document.measurements) is None:
-            return "The first rows of the log:"
-        log = measurements.log
-        return f"Read as {log.format}: {len(log.ranges):,} ranges from {', '.join(log.names)}."
+    def _reread(
+        self, scenario: Scenario, link: LogLink, antennas: AntennasFile | None = None
+    ) -> Opened:
+        return self._read(
+            link,
+            lambda link, report: open_recording(scenario, link, report, antennas),
+            lambda: site_of(scenario, antennas),
+        )
 
-    def _ask(self, link: LogLink, question: AmbiguousInputError | None) -> LogLink:
-        path = Path(link.path)
-        preview = self._jobs.run("Reading", lambda _: preview_log(path, link.options))
-        dialog = LogDialog(self._window, path, preview, link.options, question, self._reading())
+    def _read(
+        self, link: LogLink, job: Callable[[LogLink, Progress], Opened], site: Callable[[], Site]
+    ) -> Opened:
+        """Read a log, asking about whatever is ambiguous. The scenario's link holds the answers."""
+        try:
+            return self._jobs.run("Reading", lambda report: job(link, report))
+        except AmbiguousInputError as question:
+            return self._read(self._ask(link, site, question), job, site)
+
+    def _ask(
+        self, link: LogLink, find_site: Callable[[], Site], question: AmbiguousInputError | None
+    ) -> LogLink:
+        site, options = self._jobs.run("Reading", lambda _: find_site()), link.all_options
+
+        def read(options: LogOptions) -> Preview:
+            return preview_log(link.paths, options, site)
+
+        preview = self._jobs.run("Reading", lambda _: read(options))
+        if preview.problem and not (preview.rows or preview.tables):
+            raise preview.problem if question is None else InputError(str(question))
+        theme = self._workspace.display.options.theme
+        name = link.paths[0].name
+        dialog = ImportDialog(self._window, name, options, read, self._previews, theme, site.names)
+        dialog.start(preview, question)
         if not run_dialog(dialog):
             raise Cancelled
-        return link.changed(options=dialog.options)
+        return (
+            link
+            if dialog.options == options and not question
+            else link.changed(options=dialog.options, assumed=None)
+        )

@@ -20,6 +20,7 @@ def fill_file_menu(
     add, files, exports = partial(actions.add, menu), commands.files, commands.exports
     add("new", "&New", files.new, "Ctrl+N")
     add("open", "&Open Scenario or Log…", files.open, "Ctrl+O")
+    add("open_folder", "Open &Folder…", files.open_folder)
     recent = menu.addMenu("Open &Recent")
     recent.aboutToShow.connect(lambda: _list_recent(recent, commands, actions.window))
     add("save", "&Save", files.save, "Ctrl+S")
@@ -44,6 +45,7 @@ def _add_real_ranges(menu: QMenu, actions: Actions, commands: Commands, document
     def is_connected() -> bool:
         return devices.is_connected
 
+    add("import_log", "I&mport Log…", commands.files.import_log)
     add("import_antennas", "&Import Antennas…", logs.import_antennas)
     add("link_log", "&Link to Log…", logs.link_to_log, enabled=lambda: not is_connected())
     add("add_truth", "Add &Truth…", logs.add_truth, enabled=has_log)

@@ -86,6 +86,11 @@ class Form(QWidget):
             control.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.rows.addRow(caption, row(*controls))
 
+    def show_row(self, control: QWidget, is_shown: bool) -> None:
+        """Nothing happens if the control is in another form."""
+        if (holder := control.parentWidget()) and holder.parentWidget() is self:
+            self.rows.setRowVisible(holder, is_shown)
+
     def add_wide(self, *widgets: QWidget) -> None:
         for widget in widgets:
             self.rows.addRow(widget)

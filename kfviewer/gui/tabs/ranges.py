@@ -1,10 +1,11 @@
 """Each antenna's ranges, residuals and figures."""
 
+import numpy as np
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QTableWidget
 
-from kfviewer.analysis.diagnosis import AntennaReport, Diagnosis, diagnose
-from kfviewer.gui.charts.builders import range_charts
+from kfviewer.analysis.diagnosis import AntennaReport, Diagnosis, diagnose, duration_of
+from kfviewer.gui.charts.builders import TIME, logged_ranges_chart, range_charts
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.engine import Derived
 from kfviewer.gui.panels.figure_table import FigureTable, Row, figure
@@ -13,6 +14,8 @@ from kfviewer.gui.tabs.tab import ChartRow, Tab
 from kfviewer.gui.theme import numbered_style
 from kfviewer.gui.workspace import Workspace
 from kfviewer.progress import Progress
+from kfviewer.sources.logs import Log
+from kfviewer.sources.placed_log import unplaced
 
 
 class RangesTab(Tab):
@@ -37,15 +40,35 @@ class RangesTab(Tab):
         self._plots.changed.connect(self._show_charts)
 
     def refresh(self) -> None:
+        document = self.workspace.document
+        log = document.measurements and document.measurements.log
+        waiting = unplaced(log.names, document.scenario) if log else []
+        # Until three have a place there is no track to judge the ranges against.
+        if log and waiting and len(log.names) - len(waiting) < 3:
+            self._show_log(log)
+            return
         if run := self.workspace.run:
             self.workspace.diagnosis.request(diagnose, run)
         diagnosis = self.workspace.diagnosis.value
         reports = diagnosis.antennas if diagnosis else []
         self.table.show_rows([_row(index, report) for index, report in enumerate(reports)])
         if diagnosis:
-            chosen = {index.row() for index in self.table.selectedIndexes()}
-            self._plots.request(_charts, diagnosis, chosen)
+            self._plots.request(_charts, diagnosis, self._chosen())
         self._show_charts()
+
+    def _show_log(self, log: Log) -> None:
+        time, counts = log.ranges.time, np.bincount(log.ranges.antenna, minlength=len(log.names))
+        rates = counts / duration_of(time[log.ranges.step_bounds()[:-1]])
+        reports = (
+            AntennaReport(*one, None, None, None)
+            for one in zip(log.names, rates.tolist(), strict=True)
+        )
+        self.table.show_rows([_row(index, report) for index, report in enumerate(reports)])
+        self._plots.request(_logged, log, self._chosen())
+        self._show_charts()
+
+    def _chosen(self) -> set[int]:
+        return {index.row() for index in self.table.selectedIndexes()}
 
     def _show_charts(self) -> None:
         if self._plots.value:
@@ -56,6 +79,14 @@ class RangesTab(Tab):
 
 def _charts(diagnosis: Diagnosis, chosen: set[int], _: Progress) -> list[Chart]:
     return [chart.without_legend() for chart in range_charts(diagnosis, chosen)]
+
+
+def _logged(log: Log, chosen: set[int], _: Progress) -> list[Chart]:
+    note = "Residuals appear once three antennas have a position."
+    return [
+        logged_ranges_chart(log, chosen).without_legend(),
+        Chart(TIME, "Residual (m)", note=note),
+    ]
 
 
 def _row(index: int, report: AntennaReport) -> Row:

@@ -5,22 +5,26 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from kfviewer.errors import InputError
 from kfviewer.limits import MAX_ANTENNAS
+from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.live.link import Line
-from kfviewer.sources.logs.devices.formats import NO_RANGES_ADVICE, POSITIONS_ONLY
-from kfviewer.sources.logs.devices.lines import DamagedLine, Heard, LineParser, PlaceVotes
+from kfviewer.sources.live.rows import Rows
+from kfviewer.sources.logs.devices.formats import DeviceFormat, Reading
+from kfviewer.sources.logs.devices.lines import DamagedLine, Heard, LineParser, Messages, PlaceVotes
+from kfviewer.sources.logs.devices.pattern import pattern_for
 from kfviewer.sources.logs.limits import MAX_METRES
+from kfviewer.sources.logs.log import Notes
 from kfviewer.sources.logs.names import antenna_key, is_name, tidy_name
-from kfviewer.sources.logs.text.headings import RANGE_METRES, heading
+from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.text.headings import RANGE_METRES
 
-_PLAIN = re.compile(
-    r"\s*(?:(?P<time>\d[-\d.:TZ+ ]{0,40}?) *(?P<gap>[,;\t]) *)?"
-    r"(?P<name>\w[\w: -]{0,40}?) *(?(gap)(?P=gap)|[,;\t]) *"
-    r"(?P<range>[-+]?\d{1,12}(?:\.\d+)?(?:[eE][-+]?\d\d?)?)\s*"
-)
 _CUT = re.compile(r"\d\d?,(?:\d+|\d+\.\d\d)")
 # More lines than a banner has, or than come before a DWM1001 has been told to send ranges.
 _LINES_BEFORE_ADVICE = 100
+_MOST_SENDERS = 200
+_TOUCHING = 0.5
+"""Metres. Only from this close can an antenna's next range truly be 0."""
 
 
 @dataclass
@@ -29,41 +33,64 @@ class Step:
 
     metres: dict[int, float] = field(default_factory=dict)
     text: str | None = None
-    """The device's own line. Plain lines have none."""
+    """The line of a known device, which is recorded as it is."""
+    time: str = ""
+    """By the sender's own clock."""
+    device: DeviceFormat | None = None
 
 
 class Follower:
-    """Keeps to one tag: the wanted one, or else the first heard."""
+    """Keeps to one tag: the wanted one, or else the first heard.
+
+    A tag that prints no id goes by its sender: a network address, or a part of an MQTT topic.
+    """
 
     def __init__(self, wanted: str | None, warn: Callable[[str], None]) -> None:
-        self._followed = wanted
-        self._warn = warn
+        self._wanted, self._warn = wanted, warn
+        self._first: dict[bool, str] = {}
 
-    def follows(self, tag: str) -> bool:
-        if not tag:
+    def follows(self, tag: str, sender: str, is_a_tags_own: bool) -> bool:
+        """Plain lines may come from each antenna in turn, so their senders are no tags."""
+        if self._wanted is None:
+            heard = tag or sender * is_a_tags_own
+            followed = heard and self._first.setdefault(bool(tag), heard)
+            return antenna_key(heard) == antenna_key(followed) or self._ignore(followed, heard)
+        names = [sender, *sender.split("/")] if _is_address(self._wanted) or not tag else [tag]
+        if antenna_key(self._wanted) in map(antenna_key, filter(None, names)):
             return True
-        self._followed = self._followed or tag
-        if antenna_key(tag) == antenna_key(self._followed):
-            return True
-        self._warn(f"Following tag {self._followed} only; tag {tag} is heard too and ignored.")
+        if not tag and (not sender or (_is_address(sender) and not _is_address(self._wanted))):
+            raise InputError(
+                f"--tag cannot apply: the lines name no tag, and so not {self._wanted}."
+            )
+        return self._ignore(self._wanted, tag or sender)
+
+    def _ignore(self, followed: str, heard: str) -> bool:
+        self._warn(f"Following tag {followed} only; tag {heard} is heard too and ignored.")
         return False
 
 
 class Decoder:
-    def __init__(self, tag: str | None, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        tag: str | None,
+        warn: Callable[[str], None],
+        options: LogOptions | None = None,
+        antennas: Sequence[str] = (),
+    ) -> None:
+        """Of the options, the pattern and the unit count. `antennas` are the known ones."""
         self.names: list[str] = []
         self.votes = PlaceVotes()
-        self._warn = warn
-        self._parser = LineParser()
-        # A device that prints no tag id is known by its network address.
-        self._tags = Follower(None if _is_address(tag) else tag, warn)
-        self._senders = Follower(tag if _is_address(tag) else None, warn)
+        self._warn, self._options, site = warn, options or LogOptions(), Site(antennas)
+        has_pattern = self._options.pattern is not None
+        self._pattern = pattern_for(self._options, site, Notes()) if has_pattern else None
+        self._streams: dict[str, tuple[Messages, LineParser]] = {}
+        self._rows = Rows(self._options, site)
+        self._follower = Follower(tag, warn)
         self._indices: dict[str, int] = {}
+        self._latest: dict[str, float] = {}
         self._is_device = False
         self._damaged = self._lines = 0
-        self._plain_scale = 1.0
         self._open_step = Step()
-        self._open_time: str | None = None
 
     def close_step(self) -> list[Step]:
         """End the step that plain lines with one time have begun."""
@@ -71,76 +98,96 @@ class Decoder:
         return [step] if step.metres else []
 
     def decode(self, line: Line) -> list[Step]:
-        """The steps that this line completes."""
-        self._lines += 1
-        try:
-            heard = self._parser.parse(line.text)
-        except DamagedLine:
-            self._count_damage()
-            return []
-        if heard:
-            return self._device_steps(line, heard)
-        # The end of a device's cut line can look like a plain one, and a port opens mid-line.
-        if self._is_device or (self._lines == 1 and not line.sender and _CUT.fullmatch(line.text)):
-            return []
-        if not self.names and self._lines > _LINES_BEFORE_ADVICE:
-            self._warn("Lines arrive, but none holds a range. Check the format and the baud rate.")
-        return self._plain_steps(line.text)
+        """The steps that this line completes. Raises InputError if --tag cannot apply."""
+        if line.sender not in self._streams:
+            if len(self._streams) == _MOST_SENDERS:
+                del self._streams[next(iter(self._streams))]
+            self._streams[line.sender] = Messages(), LineParser(self._pattern)
+        messages, parser = self._streams[line.sender]
+        steps = []
+        for message in messages.feed(line.text):
+            self._lines += 1
+            try:
+                heard = parser.parse(message)
+                steps += (
+                    self._heard(heard, message, line.sender)
+                    if heard
+                    else self._plain(message, line.sender)
+                )
+            except DamagedLine:
+                self._count_damage()
+        return steps
 
-    def _device_steps(self, line: Line, heard: Heard) -> list[Step]:
+    def _heard(self, heard: Heard, message: str, sender: str) -> list[Step]:
         device, prefix, reading = heard
         self._is_device = True
-        if device is POSITIONS_ONLY:
-            if not self.names and (line.sender or self._lines > _LINES_BEFORE_ADVICE):
-                self._warn(f"The device sends {NO_RANGES_ADVICE}")
+        if device.no_ranges:
+            if not self.names and (sender or self._lines > _LINES_BEFORE_ADVICE or not reading.fix):
+                self._warn(f"The device sends {device.no_ranges}")
             return []
-        follower = self._tags if reading.tag else self._senders
-        if not follower.follows(reading.tag or line.sender):
-            return []
-        indices = self._number(reading.names)
-        if not indices:
+        scale = RANGE_METRES[self._options.range_unit or reading.unit or device.unit or "m"]
+        if device is self._pattern:
+            return self._gathered(reading, scale, sender)
+        if not self._follower.follows(reading.tag, sender, is_a_tags_own=True):
             return []
         if reading.places:
-            self.votes.add(reading.names, reading.places)
-        metres = [value * RANGE_METRES[device.unit] for value in reading.ranges]
-        return [Step(dict(zip(indices, metres, strict=True)), line.text[len(prefix) :].strip())]
+            self.votes.add(reading.placed or reading.names, reading.places)
+        # A line is recorded as it is only if it would read back the same.
+        text = None if self._options.range_unit else message[len(prefix) :].strip()
+        metres = self._numbered(reading, scale)
+        return [Step(metres, text, reading.time, device)] if metres else []
 
-    def _plain_steps(self, text: str) -> list[Step]:
-        plain = _PLAIN.fullmatch(text) if len(text) < 200 else None
-        if not plain:
-            self._read_header(text)
+    def _plain(self, text: str, sender: str) -> list[Step]:
+        # The end of a device's cut line can look like a plain one, and a port opens mid-line.
+        if self._is_device or (self._lines == 1 and not sender and _CUT.fullmatch(text)):
             return []
-        time, name, value = plain.group("time", "name", "range")
-        metres = float(value) * self._plain_scale
-        if abs(metres) > MAX_METRES or not (indices := self._number([name])):
+        if not self.names and self._lines == _LINES_BEFORE_ADVICE + 1:
+            self._warn(
+                "Lines arrive, but none holds a range. Check the baud rate, or describe them with "
+                f"a pattern. One reads {text[:80]!r}."
+            )
+        try:
+            reading = None if self._pattern else self._rows.read(text)
+        except DamagedLine:
+            if self.names:
+                raise
             return []
-        joins = time and time == self._open_time and indices[0] not in self._open_step.metres
+        return self._gathered(reading, 1.0, sender) if reading else []
+
+    def _gathered(self, reading: Reading, scale: float, sender: str) -> list[Step]:
+        """Lines with one time make one step."""
+        if not self._follower.follows(reading.tag, sender, is_a_tags_own=False):
+            return []
+        if not (metres := self._numbered(reading, scale)):
+            return []
+        step = self._open_step
+        joins = reading.time and reading.time == step.time and step.metres.keys().isdisjoint(metres)
         steps = [] if joins else self.close_step()
-        self._open_step.metres[indices[0]], self._open_time = metres, time
-        return steps if time else steps + self.close_step()
+        self._open_step.metres.update(metres)
+        self._open_step.time = reading.time
+        is_open = reading.time and len(reading.names) == 1
+        return steps if is_open else steps + self.close_step()
 
-    def _read_header(self, text: str) -> None:
-        """Take the unit from a header such as `antenna,range_cm`; other rows are damage."""
-        cells = re.split("[,;\t]", text[:200])
-        last = heading(cells[-1])
-        if len(cells) > 1 and last.role == "range":
-            self._plain_scale = RANGE_METRES.get(last.unit or "m", 1.0)
-        elif len(cells) > 1 and self.names:
-            self._count_damage()
-
-    def _number(self, names: Sequence[str]) -> list[int]:
-        """The antennas' indices, or none if the line cannot be taken."""
-        keys = [antenna_key(name) for name in names]
-        if len(set(keys)) < len(keys) or not all(map(is_name, names)):
-            return []
-        if len(self._indices.keys() | keys) > MAX_ANTENNAS:
+    def _numbered(self, reading: Reading, scale: float) -> dict[int, float]:
+        """The answers by antenna index, or none if the line cannot be taken."""
+        keys = [antenna_key(name) for name in reading.names]
+        if len(set(keys)) < len(keys) or not all(map(is_name, reading.names)):
+            return {}
+        answers = [
+            (name, key, value * scale)
+            for name, key, value in zip(reading.names, keys, reading.ranges, strict=True)
+            if abs(value * scale) <= MAX_METRES
+            and (value not in (0, -1) or self._latest.get(key, _TOUCHING) < _TOUCHING)
+        ]
+        if len(self._indices.keys() | {key for _, key, _ in answers}) > MAX_ANTENNAS:
             self._warn(f"Ignoring lines with antennas beyond the limit of {MAX_ANTENNAS}.")
-            return []
-        for name, key in zip(names, keys, strict=True):
+            return {}
+        for name, key, metres in answers:
             if key not in self._indices:
                 self._indices[key] = len(self.names)
                 self.names.append(tidy_name(name))
-        return [self._indices[key] for key in keys]
+            self._latest[key] = metres if metres > 0 else self._latest.get(key, _TOUCHING)
+        return {self._indices[key]: metres for _, key, metres in answers}
 
     def _count_damage(self) -> None:
         self._damaged += 1

@@ -1,16 +1,17 @@
 """Starting a DWM1001's stream of ranges.
 
-Two Enters open its shell, and `les` there switches the stream on or off. Since the command
-toggles, it is sent only after listening has shown that no stream runs.
+A byte wakes it if it sleeps, two Enters then open its shell, and `les` there switches the stream on
+or off. Since the command toggles, it is sent only after listening has shown that no stream runs.
 """
 
 import re
 
-from kfviewer.sources.logs.devices.formats import FORMATS, LEC, LES, POSITIONS_ONLY
+from kfviewer.sources.logs.devices.formats import FORMATS, LEC, LES
 
 # Longer than the gap between the lines of a tag that reports once a second.
 LISTEN_SECONDS = 1.3
 PROMPT_SECONDS = 0.3
+WAKE_SECONDS = 0.1
 # Longer than the gap between the lines of a resting tag, which may report every ten seconds.
 RETRY_SECONDS = 12.0
 
@@ -27,16 +28,17 @@ class DwmShell:
         self._recent = ""
         self._in_shell = False
         self._streamed = False
-        self._is_other_device = False
+        self._is_woken = False
+        self.is_other_device = False
 
     def hear(self, data: bytes, now: float) -> None:
         # A little of the earlier text is kept, for a word split between two reads.
         text = self._recent + data.decode("latin-1")
         self._recent = text[-len(_GREETING) + 1 :]
-        heard = [one for one in FORMATS if one is not POSITIONS_ONLY and one.marker.search(text)]
+        heard = [one for one in FORMATS if not one.no_ranges and one.marker.search(text)]
         if heard:
-            self._is_other_device = not {LES, LEC}.intersection(heard)
-            self._streamed, self._in_shell = True, False
+            self.is_other_device = not {LES, LEC}.intersection(heard)
+            self._streamed, self._in_shell, self._is_woken = True, False, False
             self._listen_until, self._due = now, now + RETRY_SECONDS
         elif _GREETING in text or (_IN_SHELL.search(text) and not self._streamed):
             self._enter_shell(now)
@@ -48,13 +50,17 @@ class DwmShell:
 
     def command(self, now: float) -> bytes:
         """What to send now; mostly nothing."""
-        if self._is_other_device or now < self._due:
+        if self.is_other_device or now < self._due:
             return b""
         if self._in_shell:
             # The prompt that follows the command must not bring another at once.
             self._in_shell = False
             self._due = self._listen_until = now + RETRY_SECONDS
             return b"les\r"
+        self._is_woken = not self._is_woken
+        if self._is_woken:  # in low-power mode the first byte is lost
+            self._due = now + WAKE_SECONDS
+            return b"\0"
         # A stream that fell silent is left on: only a restarted module greets these Enters.
         self._due = now + (RETRY_SECONDS if self._streamed else 2 * LISTEN_SECONDS)
         return b"\r\r"

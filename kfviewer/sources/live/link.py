@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
-from kfviewer.sources.logs.devices.lines import LONGEST_LINE, DamagedLine, LineParser, messages
+from kfviewer.sources.logs.devices.lines import LONGEST_LINE, DamagedLine, LineParser, split_objects
 
 READ_BYTES = 65_536
 
@@ -12,7 +12,7 @@ READ_BYTES = 65_536
 class Line(NamedTuple):
     text: str
     sender: str = ""
-    """The network address that it came from, if any."""
+    """The network address or the MQTT topic that it came from, if any."""
 
 
 class Link(Protocol):
@@ -38,12 +38,12 @@ class Framer:
         *lines, rest = re.split(r"[\r\n]", self._rest + data.decode("latin-1"))
         if self._overflowed and lines:
             lines[0], self._overflowed = "", False  # the end of a line whose start was dropped
-        *objects, rest = messages(rest) if rest.count("{") > 1 else [rest]
-        if rest.endswith("}") and rest.count("{") == rest.count("}"):
+        *objects, rest = split_objects(rest) if rest.count("{") > 1 else [rest]
+        if rest.endswith("}") and 0 < rest.count("{") == rest.count("}"):
             objects, rest = [*objects, rest], ""
         self._overflowed |= len(rest) > LONGEST_LINE
         self._rest = "" if len(rest) > LONGEST_LINE else rest
-        whole = [message for line in lines for message in messages(line)] + objects
+        whole = [message for line in lines for message in split_objects(line)] + objects
         return [Line(_decoded(text), self._sender) for text in whole if text.strip()]
 
     def finish(self) -> list[Line]:

@@ -1,40 +1,55 @@
 """Ranges from a live device, stamped as they arrive and recorded if wanted."""
 
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 from kfviewer.errors import InputError
 from kfviewer.estimation.ranges import Ranges
+from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.live.decoder import Decoder, Step
 from kfviewer.sources.live.link import Link
-from kfviewer.sources.live.network_links import open_network_link
+from kfviewer.sources.live.mqtt_link import MqttLink, without_password
+from kfviewer.sources.live.network_links import NETWORK_SOURCES, open_network_link
 from kfviewer.sources.live.recorder import Recorder, RecordingStopped
 from kfviewer.sources.live.serial_link import SerialLink
+from kfviewer.sources.live.stamper import Stamper
+from kfviewer.sources.logs.devices.formats import LEC, LES
 from kfviewer.sources.logs.log import Point
 
 # Plain lines with one time make one step, which is over after this long without another.
 STEP_SECONDS = 0.05
 SILENCE_SECONDS = 3.0
-_BURST_STEP_SECONDS = 0.1
+_BURST_GAP_SECONDS = 0.004
+"""Lines that follow each other this closely are stamped together, as one burst."""
 _MOST_WARNINGS = 100
-_MICROSECONDS = 1_000_000
 
 
 class Listener:
-    """A connection to a device: a serial port, `udp://HOST:PORT` or `tcp://HOST:PORT`.
+    """A connection to a serial port, `udp://HOST:PORT`, `tcp://HOST:PORT` or `mqtt://HOST/TOPIC`.
 
-    Enter it, then call `poll` again and again; it has no thread of its own.
-    `names` only ever grows, and `Ranges.antenna` indexes it. `positions` holds the antenna
-    positions that the device reports.
+    Enter it, then call `poll` again and again. `names` only ever grows, and `Ranges.antenna`
+    indexes it. `positions` holds the antenna positions that the device reports. `source` never
+    holds a password.
     """
 
     def __init__(
-        self, source: str, *, record: Path | None = None, tag: str | None = None, baud: int = 115200
+        self,
+        source: str,
+        *,
+        record: Path | None = None,
+        tag: str | None = None,
+        baud: int = 115200,
+        password: str | None = None,
+        options: LogOptions | None = None,
+        antennas: Sequence[str] = (),
     ) -> None:
-        self.source, self._record, self._baud = source.strip(), record, baud
-        self._decoder = Decoder(tag, self._warn)
+        self.source, self._record = without_password(source.strip()), record
+        self._open_link = partial(_open_link, source.strip(), baud, password)
+        self._decoder = Decoder(tag, self._warn, options, antennas)
         self.names: list[str] = self._decoder.names
         self.positions: dict[str, Point] = {}
         self.status = "not connected"
@@ -43,18 +58,21 @@ class Listener:
         self._warnings: list[str] = []
         self._warnings_taken = 0
         self._has_header = False
-        self._unix_offset = time.time() - time.monotonic()
-        self._last_stamp = 0
-        self._last_look = self._last_line = time.monotonic()
+        self._stamper = Stamper()
+        self._last_line = time.monotonic()
         self._last_step: float | None = None
+
+    @property
+    def is_recording(self) -> bool:
+        return self._recorder is not None
 
     def __enter__(self) -> Self:
         with ExitStack() as on_failure:
-            link = _open_link(self.source, self._baud)
+            link = self._open_link()
             on_failure.callback(link.close)
             self._recorder = Recorder(self._record) if self._record else None
             on_failure.pop_all()
-        self._link, self._last_look = link, time.monotonic()
+        self._link = link
         self._update_status(link)
         return self
 
@@ -70,11 +88,15 @@ class Listener:
             raise RuntimeError("poll needs an open listener: use it in a with statement")
         deadline = time.monotonic() + timeout
         while True:
-            since = self._last_look
             steps = self._receive(self._link, min(deadline - time.monotonic(), STEP_SECONDS))
             if steps or time.monotonic() >= deadline:
                 break
-        ranges = self._deliver(steps, since)
+        # A burst may come in pieces, and its first piece must leave room for the rest.
+        end, seen = time.monotonic() + STEP_SECONDS, 0.0
+        while steps and seen != self._last_line and time.monotonic() < end:
+            seen = self._last_line
+            steps += self._receive(self._link, _BURST_GAP_SECONDS)
+        ranges = self._deliver(steps)
         self._update_status(self._link)
         return ranges
 
@@ -89,18 +111,20 @@ class Listener:
 
     def _receive(self, link: Link, timeout: float) -> list[Step]:
         lines = link.receive(max(timeout, 0.0))
-        self._last_look = time.monotonic()
+        steps = [step for line in lines for step in self._decoder.decode(line)]
         if lines:
-            self._last_line = self._last_look
-        elif self._last_look - self._last_line >= STEP_SECONDS:
-            return self._decoder.close_step()
-        return [step for line in lines for step in self._decoder.decode(line)]
+            self._last_line = time.monotonic()
+        elif time.monotonic() - self._last_line >= STEP_SECONDS:
+            steps = self._decoder.close_step()
+        if isinstance(link, SerialLink) and any(step.device not in (LES, LEC) for step in steps):
+            link.leave_alone()
+        return steps
 
-    def _deliver(self, steps: list[Step], since: float) -> Ranges:
+    def _deliver(self, steps: list[Step]) -> Ranges:
         if not steps:
             return Ranges.join([])
-        times = self._stamps(len(steps), since)
-        self._last_step = self._last_look
+        times = self._stamper.stamps(steps, self._last_line)
+        self._last_step = self._last_line
         self.positions = self._decoder.votes.positions(self.names)
         self._write(times, steps)
         return Ranges(
@@ -108,17 +132,6 @@ class Listener:
             [antenna for step in steps for antenna in step.metres],
             [metres for step in steps for metres in step.metres.values()],
         )
-
-    def _stamps(self, count: int, since: float) -> list[float]:
-        """Rising times that end now. A burst is spread over the time in which it piled up."""
-        spacing = min((self._last_look - since) / count, _BURST_STEP_SECONDS)
-        stamps = []
-        for later in reversed(range(count)):
-            # Whole microseconds are recorded without loss.
-            arrival = round((self._unix_offset + self._last_look - later * spacing) * _MICROSECONDS)
-            self._last_stamp = max(arrival, self._last_stamp + 1)
-            stamps.append(self._last_stamp / _MICROSECONDS)
-        return stamps
 
     def _write(self, times: list[float], steps: list[Step]) -> None:
         if self._recorder is None:
@@ -133,7 +146,10 @@ class Listener:
         if step.text is not None:
             return f"{stamp:.6f} {step.text}\n"
         header, self._has_header = "" if self._has_header else "time,antenna,range\n", True
-        rows = (f"{stamp:.6f},{self.names[n]},{metres!r}\n" for n, metres in step.metres.items())
+        rows = (
+            f"{stamp:.6f},{_as_cell(self.names[n])},{metres!r}\n"
+            for n, metres in step.metres.items()
+        )
         return header + "".join(rows)
 
     def _update_status(self, link: Link) -> None:
@@ -145,11 +161,15 @@ class Listener:
             self.status = "receiving"
 
 
-def _open_link(source: str, baud: int) -> Link:
+def _as_cell(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"') else name
+
+
+def _open_link(source: str, baud: int, password: str | None) -> Link:
     if not source:
-        raise InputError(
-            "No source is given: name a serial port, udp://HOST:PORT or tcp://HOST:PORT."
-        )
+        raise InputError(f"No source is given: name a serial port, {NETWORK_SOURCES}.")
+    if source.lower().startswith(("mqtt:", "mqtts:")):
+        return MqttLink(source, password)
     if "://" in source or source.lower().startswith(("udp:", "tcp:")):
-        return open_network_link(source)
-    return SerialLink(source, baud)
+        return open_network_link(without_password(source))
+    return SerialLink(without_password(source), baud)

@@ -9,6 +9,7 @@ from kfviewer.errors import InputError
 from kfviewer.files import describe
 from kfviewer.sources.live.link import READ_BYTES, Framer, Line, Link
 
+NETWORK_SOURCES = "udp://HOST:PORT, tcp://HOST:PORT or mqtt://HOST[:PORT]/TOPIC"
 _MOST_CONNECTIONS = 16
 _MOST_DATAGRAMS = 256
 
@@ -28,9 +29,7 @@ def open_network_link(source: str) -> Link:
 
 
 def _address(source: str) -> tuple[str, str, int]:
-    problem = InputError(
-        f"{source}: expected udp://HOST:PORT or tcp://HOST:PORT, with a port from 1 to 65535."
-    )
+    problem = InputError(f"{source}: expected {NETWORK_SOURCES}, with a port from 1 to 65535.")
     try:
         url = urlsplit(source)
         port = url.port

@@ -1,17 +1,24 @@
-"""Log files: tables of ranges, what devices print, and the antenna and truth tables beside them."""
+"""Log files: tables of ranges, what devices print, and the antennas and truth that go with them."""
 
-from kfviewer.sources.logs.log import Log, Preview
+from kfviewer.sources.logs.folders import beside, kind_of_file
+from kfviewer.sources.logs.log import Log
 from kfviewer.sources.logs.names import antenna_key
-from kfviewer.sources.logs.positions.position_tables import kind_of_table, read_antennas, read_truth
-from kfviewer.sources.logs.reader import preview_log, read_log
+from kfviewer.sources.logs.positions.antennas import read_antennas
+from kfviewer.sources.logs.positions.truth import read_truth, truth_within
+from kfviewer.sources.logs.preview import Preview, preview_log
+from kfviewer.sources.logs.reader import read_log
+from kfviewer.sources.logs.site import Site
 
 __all__ = [
     "Log",
     "Preview",
+    "Site",
     "antenna_key",
-    "kind_of_table",
+    "beside",
+    "kind_of_file",
     "preview_log",
     "read_antennas",
     "read_log",
     "read_truth",
+    "truth_within",
 ]

@@ -22,6 +22,7 @@ class Damage:
     """Counts damaged lines, and remembers the first few."""
 
     def __init__(self) -> None:
+        self.noun = "line"
         self.count = 0
         self.first: list[int] = []
 
@@ -32,9 +33,10 @@ class Damage:
 
     def where(self) -> str:
         more = ", …" if self.count > len(self.first) else ""
-        return f"line{'s' * (self.count > 1)} {', '.join(map(str, self.first))}{more}"
+        return f"{self.noun}{'s' * (self.count > 1)} {', '.join(map(str, self.first))}{more}"
 
     def warnings(self) -> list[str]:
         if not self.count:
             return []
-        return [f"Skipped {self.count:,} damaged line{'s' * (self.count > 1)} ({self.where()})."]
+        lines = f"{self.noun}{'s' * (self.count > 1)}"
+        return [f"Skipped {self.count:,} damaged {lines} ({self.where()})."]

@@ -13,6 +13,7 @@ from kfviewer.sources.logs.damage import is_remark
 NO_NAME = -1
 _LONGEST_NAME = 80
 _SPREADSHEET_INTEGER = re.compile(r"(\d+)[.,]0+")
+_MATLAB_INTEGER = re.compile(r"[0-9]\.[0-9]+[eE]\+?0*[0-9]")
 _NOISE = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffd]")
 _HEX_ID = re.compile(r"(?:0x)?([0-9a-f]+)")
 
@@ -28,7 +29,10 @@ def tidy_name(name: str) -> str:
     """A name without stray spaces, or the decimals that a spreadsheet gives to a number."""
     name = " ".join(unicodedata.normalize("NFC", name).split())
     integer = _SPREADSHEET_INTEGER.fullmatch(name)
-    return integer[1] if integer else name
+    if integer:
+        return integer[1]
+    is_float = _MATLAB_INTEGER.fullmatch(name) and float(name).is_integer()
+    return str(int(float(name))) if is_float else name
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
@@ -72,13 +76,36 @@ class Numbering(dict[str, int]):
         return np.fromiter(map(self.__getitem__, spellings), np.int64, len(spellings))
 
 
-def of_one_tag(tag: Indices, names: Sequence[str], wanted: str | None) -> Flags:
-    """Which entries belong to the wanted tag, or to the only one. Several are asked about."""
+class NoSuchTag(AmbiguousInputError):
+    """A file has tags, and the wanted one is not among them."""
+
+
+def of_one_tag(tag: Indices, names: Sequence[str], wanted: str | None) -> tuple[Flags, str]:
+    """Which entries belong to the wanted tag or to the only one, and its name; "" with no tags."""
     heard = {antenna_key(names[index]): index for index in np.unique(tag[tag != NO_NAME])}
-    if wanted is not None and antenna_key(wanted) in heard:
-        return np.asarray(tag == heard[antenna_key(wanted)])
+    if wanted is not None and (index := heard.get(antenna_key(wanted))) is not None:
+        return np.asarray(tag == index), names[index]
     if not heard or (wanted is None and len(heard) == 1):
-        return np.ones(len(tag), dtype=bool)
-    choices = sorted((names[index] for index in heard.values()), key=natural_order)
-    problem = "holds several tags" if wanted is None else f"has no tag {wanted}; its tags are"
-    raise AmbiguousInputError(f"the log {problem}: {listed(choices)}.", "tag", choices[:1000])
+        return np.ones(len(tag), dtype=bool), "".join(names[index] for index in heard.values())
+    raise which_tag([names[index] for index in heard.values()], wanted)
+
+
+def which_tag(tags: Iterable[str], wanted: str | None) -> AmbiguousInputError:
+    choices = sorted(set(tags), key=natural_order)[:1000]
+    if wanted is None:
+        return AmbiguousInputError(
+            f"the log holds several tags: {listed(choices)}.", "tag", choices
+        )
+    problem = f"the log has no tag {wanted[:40]}; its tags are: {listed(choices)}."
+    return NoSuchTag(problem, "tag", choices)
+
+
+def distinguishing(names: Sequence[str]) -> list[str]:
+    """What tells names apart, such as 0 and 1 for `/uwb/0/range` and `/uwb/1/range`."""
+    words = [re.findall(r"[^\W_]+", name) for name in names]
+    while all(words) and len({one[0] for one in words}) == 1:
+        words = [one[1:] for one in words]
+    while all(words) and len({one[-1] for one in words}) == 1:
+        words = [one[:-1] for one in words]
+    short = ["_".join(one) for one in words]
+    return short if all(short) and len(set(short)) == len(short) else list(names)

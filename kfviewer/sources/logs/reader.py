@@ -1,79 +1,110 @@
-"""Reading a log of any kind, recognised by its content."""
+"""Reading a recording of any kind, recognised by its content: a file, several, or a folder."""
 
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
 
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.progress import Progress, part_of, silent
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs.binary.workbook import is_workbook, read_sheet
-from kfviewer.sources.logs.devices.device_log import first_device_lines, read_device_log
-from kfviewer.sources.logs.layout.range_table import read_range_table
-from kfviewer.sources.logs.log import Log, Preview
-from kfviewer.sources.logs.tables.delimited import DelimitedTable
-from kfviewer.sources.logs.tables.header import filled
-from kfviewer.sources.logs.tables.table import Table
-from kfviewer.sources.logs.text.lines import Text, opened
+from kfviewer.sources.logs import limits
+from kfviewer.sources.logs.file_reader import FileReader
+from kfviewer.sources.logs.folders import logs_in
+from kfviewer.sources.logs.joining import joined
+from kfviewer.sources.logs.log import Log, Part, Point
+from kfviewer.sources.logs.names import NoSuchTag, distinguishing, listed
+from kfviewer.sources.logs.settling import settled
+from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.text.lines import naming
 
+Known = Site | Mapping[str, Point] | Collection[str]
 _DEFAULTS = LogOptions()
-_PREVIEW_ROWS = 30
-_PREVIEW_CHARACTERS = 500
 
 
 def read_log(
-    path: Path,
+    paths: Path | Sequence[Path],
     options: LogOptions = _DEFAULTS,
     progress: Progress = silent,
     *,
-    known_antennas: Collection[str] = (),
+    known_antennas: Known = (),
 ) -> Log:
-    """The ranges of one tag, from a table or from a device's lines.
+    """The ranges of one tag.
 
-    `known_antennas` helps to tell the antennas of a wide table from its other columns.
-    Raises InputError, or AmbiguousInputError where one more option would settle the matter.
+    The known antennas, and above all their positions, tell which columns are ranges and in what
+    unit. Raises InputError, or AmbiguousInputError where one more option would settle the matter.
     """
-    reading = part_of(progress, 0.0, 0.95)
-    with opened(path) as file:
-        source = _source(file, options)
-        if isinstance(source, Table):
-            log = read_range_table(source, options, reading, known_antennas)
-        else:
-            log = read_device_log(source, options, reading)
-    progress(1.0)
-    return log
+    return RecordingReader(paths, options, known_antennas).read(progress)
 
 
-def preview_log(path: Path, options: LogOptions = _DEFAULTS) -> Preview:
-    """The first rows of a log as text, even if it cannot be read without more options."""
-    with opened(path) as file:
-        try:
-            source = _source(file, options)
-        except AmbiguousInputError as error:
-            source = _source(file, options.changed(**{error.option: error.choices[0]}))
-    if isinstance(source, Text):
-        lines = filled(source.head)[:_PREVIEW_ROWS]
-        return Preview(("line",), tuple((line[:_PREVIEW_CHARACTERS],) for line in lines))
-    rows = [row for row in source.first_rows if filled(row)][:_PREVIEW_ROWS]
-    size = len(source.titles)
-    padded = (tuple(cell.strip() for cell in [*row, *[""] * size][:size]) for row in rows)
-    return Preview(tuple(source.titles), tuple(padded))
+class RecordingReader:
+    def __init__(self, paths: Path | Sequence[Path], options: LogOptions, known: Known) -> None:
+        self._given = [paths] if isinstance(paths, Path) else list(dict.fromkeys(paths))
+        self._options, self._site = options, known if isinstance(known, Site) else Site(known)
+        found = {one: logs_in(one) if os.path.isdir(one) else [one] for one in self._given}  # noqa: PTH112
+        files = [file for group in found.values() for file in group]
+        if len(files) > limits.MAX_FILES:
+            raise InputError(
+                f"{self._given[0]}: there are more files than the limit of {limits.MAX_FILES}."
+            )
+        lone = distinguishing([file.stem for file in files]) if len(files) > 1 else [""]
+        self.readers = {
+            file: FileReader(file, options, self._site, name)
+            for file, name in zip(files, lone, strict=True)
+        }
+        self.shown = self.readers[files[0]]
+        """The reader of the file that a question is about, or else of the first with ranges."""
+
+    def read(self, progress: Progress, most_blocks: int | None = None) -> Log:
+        parts, failures = self._parts(progress, most_blocks)
+        with naming(self._given[0] if len(self._given) == 1 else listed(map(str, self._given), 3)):
+            in_given_order = all(path in self._given for path in parts)
+            part = joined(parts, in_given_order) if len(parts) > 1 else next(iter(parts.values()))
+            if left_out := [
+                path.name for path, error in failures.items() if not isinstance(error, NoSuchTag)
+            ]:
+                part.notes.warnings.append(
+                    f"Left out files in which no ranges were found: {listed(left_out)}."
+                )
+            log = settled(part, self._site, self._options)
+        progress(1.0)
+        return replace(log, files=tuple(parts))
+
+    def _parts(
+        self, progress: Progress, most_blocks: int | None
+    ) -> tuple[dict[Path, Part], dict[Path, InputError]]:
+        """A folder may hold other things too, but each file that was named must be read."""
+        parts, failures, share = {}, {}, 0.95 / len(self.readers)
+        for index, (path, reader) in enumerate(self.readers.items()):
+            try:
+                parts[path] = reader.read(
+                    part_of(progress, index * share, (index + 1) * share), most_blocks
+                )
+            except InputError as error:
+                failures[path] = error
+                if not isinstance(error, NoSuchTag) and (
+                    path in self._given or _is_about_ranges(error)
+                ):
+                    self.shown = reader
+                    raise
+            limits.check_range_count(sum(len(part.log.ranges) for part in parts.values()))
+        if not parts:
+            path = max(failures, key=lambda one: isinstance(failures[one], AmbiguousInputError))
+            self.shown = self.readers[path]
+            raise failures[path]
+        # Beside a log of several antennas, a file with one column of numbers is something else.
+        if any(len(part.log.names) > 2 for part in parts.values()):
+            for path in [
+                one for one in parts if one not in self._given and len(parts[one].log.names) == 1
+            ]:
+                if not self._site.find(parts[path].log.names[0]):
+                    failures[path] = InputError()
+                    del parts[path]
+        self.shown = self.readers[next(iter(parts))]
+        return parts, failures
 
 
-def _source(file: BinaryIO, options: LogOptions) -> Table | Text:
-    """A file as a table, or as text if it holds a device's lines."""
-    if is_workbook(file):
-        return read_sheet(file, options.sheet, ("time", "antenna", "range"))
-    text = Text(file, options.encoding)
-    if first_device_lines(text):
-        return text
-    if text.is_binary():
-        raise InputError("this is neither a text file nor an xlsx workbook.")
-    table = DelimitedTable(text)
-    if not table.titles or "".join(text.head[:3]).lstrip("[ ").startswith("{"):
-        raise InputError(
-            "found neither a table of ranges nor an intact line of a known device "
-            "(JSON needs one object a line). "
-            f"The file starts with {' '.join(filled(text.head))[:60]!r}."
-        )
-    return table
+def _is_about_ranges(error: InputError) -> bool:
+    """Whether it is a question that arises only once ranges have been found."""
+    options = ("tag", "range_unit", "time_unit", "time_column", "decimal", "date_order")
+    return isinstance(error, AmbiguousInputError) and error.option in options

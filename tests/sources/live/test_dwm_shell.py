@@ -3,6 +3,7 @@ import pytest
 from kfviewer.sources.live.dwm_shell import DwmShell
 from tests.sources.logs.samples import ARDUINO, LEC, LEP, LES
 
+WAKE = [b"\0", b"\r\r"]
 GREETING = "DWM1001 TWR Real Time Location System\r\ndwm> "
 
 
@@ -26,11 +27,11 @@ def test_a_stream_that_falls_silent_is_not_toggled():
 
 
 def test_a_stream_that_shows_itself_after_the_prompt_is_not_toggled():
-    assert commands({14: "dwm> ", 15: LES}) == [b"\r\r"]
+    assert commands({16: "dwm> ", 17: LES}) == WAKE
 
 
 def test_the_command_is_sent_once_though_prompts_follow():
-    assert commands({14: "dw", 15: "m> ", 25: "les\r\ndwm> "}) == [b"\r\r", b"les\r"]
+    assert commands({16: "dw", 17: "m> ", 27: "les\r\ndwm> "}) == [*WAKE, b"les\r"]
 
 
 def test_a_stream_of_positions_gets_ranges_added():
@@ -38,4 +39,4 @@ def test_a_stream_of_positions_gets_ranges_added():
 
 
 def test_a_restarted_module_is_started_again():
-    assert commands({0: LES, 125: GREETING}, 15) == [b"\r\r", b"les\r"]
+    assert commands({0: LES, 125: GREETING}, 15) == [*WAKE, b"les\r"]

@@ -2,9 +2,11 @@ import socket
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from kfviewer.errors import InputError
+from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.live import Listener
 from kfviewer.sources.logs import limits, read_log
 from tests.loopback import free_address
@@ -136,3 +138,38 @@ def test_a_recording_stops_while_it_can_still_be_read(tmp_path, monkeypatch):
             collect(listener, 3)
         assert "limit" in listener.take_warnings()[0]
     assert len(read_log(tmp_path / "walk.log").ranges) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("time,tag,antenna,range\n1,P,A1,9\n1,Q,A1,2.5\n1,Q,A2,4\n", {}),
+        ("1,P,A1,9\n1,Q,A1,2.5\n1,Q,A2,4\n", {}),
+        ("time,tag,A1,A2\n1,P,9,9\n1,Q,2.5,4\n", {"antennas": ["A1", "A2"]}),
+        ('{"tag":"P","anchor":"A1","dist":9}{"tag":"Q","ranges":{"A1":2.5,"A2":4}}', {}),
+        (
+            "P>A1 900\nQ>A1 250\nQ>A2 400\n",
+            {"options": LogOptions(pattern="{tag}>{antenna} {range}", range_unit="cm")},
+        ),
+    ],
+    ids=range(5),
+)
+def test_home_made_lines_keep_to_the_wanted_tag(tmp_path, text, options):
+    with over_udp(tag="Q", record=tmp_path / "walk.log", **options) as (listener, send):
+        send(text)
+        ranges = collect(listener, 2)
+    assert [row[1:] for row in triples(ranges, listener.names)] == [("A1", 2.5), ("A2", 4)]
+    assert rows(read_log(tmp_path / "walk.log")) == triples(ranges, listener.names)
+
+
+def test_a_tag_that_the_lines_cannot_name_is_refused():
+    with over_udp(tag="7") as (listener, send), pytest.raises(InputError, match="cannot apply"):
+        send("A1,2.5\n")
+        collect(listener, 1)
+
+
+def test_rounds_that_arrive_in_a_burst_are_stamped_a_round_apart():
+    with over_udp() as (listener, send):
+        send(f"{LES}\n" * 10)
+        times = np.unique(collect(listener, 30).time)
+    assert np.diff(times) == pytest.approx([0.1] * 9, abs=1e-4)

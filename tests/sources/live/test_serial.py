@@ -2,6 +2,7 @@ import os
 from contextlib import suppress
 
 import pytest
+import serial
 
 from kfviewer.errors import InputError
 from kfviewer.sources.live import Listener, dwm_shell, serial_link, serial_ports
@@ -48,12 +49,33 @@ def device(tmp_path):
 def test_a_silent_dwm1001_is_started(device, monkeypatch):
     monkeypatch.setattr(dwm_shell, "LISTEN_SECONDS", 0.1)
     with Listener(str(device.path)) as listener:
-        poll_until(listener, lambda _: device.typed().startswith(b"\r\r"))
+        poll_until(listener, lambda _: device.typed().startswith(b"\0\r\r"))
         device.say("\r\ndwm> ")
         poll_until(listener, lambda _: device.typed().endswith(b"les\r"))
         device.say(f"les\r\ndwm> {LES}\r\n")
         assert len(collect(listener, 3)) == 3
         assert listener.positions == DWM_POSITIONS
+
+
+def test_a_working_device_of_plain_lines_is_sent_nothing(device, monkeypatch):
+    monkeypatch.setattr(dwm_shell, "LISTEN_SECONDS", 0.2)
+    with Listener(str(device.path)) as listener:
+        for _ in range(5):
+            device.say("A1,2.25\r\n")
+            collect(listener, 1)
+            listener.poll(0.1)
+    assert device.typed() == b""
+
+
+def test_the_lines_that_reset_a_board_are_off_when_the_port_opens(device, monkeypatch):
+    def spy(port, real=serial.Serial.open):
+        seen.append((port.dtr, port.rts))
+        real(port)
+
+    seen = []
+    monkeypatch.setattr(serial.Serial, "open", spy)
+    with Listener(str(device.path)):
+        assert seen == [(False, False)]
 
 
 def test_unplugging_is_survived(device, monkeypatch):

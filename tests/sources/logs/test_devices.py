@@ -5,6 +5,7 @@ from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.sources.logs import preview_log
 from tests.sources.logs.samples import (
     ARDUINO,
+    DECA,
     DWM_POSITIONS,
     LEC,
     LEP,
@@ -12,6 +13,8 @@ from tests.sources.logs.samples import (
     LINKS,
     MAUWB,
     RANGES_OF,
+    REYAX,
+    TREK,
     rows,
 )
 
@@ -133,3 +136,28 @@ def test_a_log_without_ranges_says_why(read, line, cause):
 def test_the_preview_shows_raw_lines(write):
     preview = preview_log(write(f"{LES}\n" * 100))
     assert (preview.columns, preview.rows) == (("line",), ((LES,),) * 30)
+
+
+def test_a_device_that_says_everything_twice_is_read_once(read):
+    other = ARDUINO.replace("B10", "B11")
+    log = read(f"{LINKS.replace('2.24', '9')}\n" + f"{ARDUINO}\n{other}\n" * 3)
+    assert (step_times(log), set(log.ranges.metres)) == ([0, 0.1, 0.2], {2.24})
+    raw = TREK.replace("mc", "mr").replace("8c0", "999")
+    assert set(read(f"{raw}\n{TREK}\n" * 2).ranges.metres) == {2.24, 4.12}
+
+
+def test_a_device_with_a_clock_is_timed_by_it(read):
+    later = TREK.replace("40424042", "4042413c")
+    assert np.diff(step_times(read(f"{TREK}\n{later}\n"))) == pytest.approx([0.25])
+    assert step_times(read(f"{DECA}\n{DECA.replace('00250', '01000')}\n")) == [36900.25, 36901]
+
+
+@pytest.mark.parametrize(
+    "wrapping",
+    ['{{"ts": {}, "imu": {{"az": 9.8}}, "uwb": "{}"}}', '{},9.8,"{}"', '7,{},"{}",9.8'],
+)
+@pytest.mark.parametrize("line", [LES, LEC, MAUWB, REYAX])
+def test_device_text_is_found_inside_json_or_a_table(read, wrapping, line):
+    times = [1750000000.5, 1750000000.75, 1750000001.25]
+    log = read("".join(wrapping.format(time, line) + "\n" for time in times))
+    assert rows(log) == [(time, *one) for time in times for one in RANGES_OF[line].items()]

@@ -192,7 +192,8 @@ def test_bad_files_are_refused_with_the_cause(read, content, cause):
 def test_missing_and_oversized_files_are_refused(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(limits.MAX_LOG_BYTES + 1)
-    for name, cause in [("huge.csv", "limit"), ("absent.csv", "no such"), (".", "directory")]:
+    (tmp_path / "empty").mkdir()
+    for name, cause in [("huge.csv", "limit"), ("absent.csv", "no such"), ("empty", "no log")]:
         with pytest.raises(InputError, match=cause):
             read_log(tmp_path / name)
 

@@ -3,19 +3,17 @@
 import re
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import IO, TYPE_CHECKING, BinaryIO
 
-from kfviewer.errors import AmbiguousInputError, InputError
+from kfviewer.errors import InputError
 from kfviewer.files import MEGABYTE
 from kfviewer.progress import Progress
 from kfviewer.sources.logs import limits
-from kfviewer.sources.logs.names import listed
+from kfviewer.sources.logs.binary.failures import refusing_damage
 from kfviewer.sources.logs.tables.header import Row, is_data
 from kfviewer.sources.logs.tables.table import HEAD_ROWS, Block, Table
-from kfviewer.sources.logs.text.headings import Role
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
@@ -28,8 +26,8 @@ _STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,20})""")
 class SheetTable(Table):
     def __init__(self, sheet: "CalamineSheet") -> None:
         self._sheet = sheet
-        self.name = sheet.name
         super().__init__(list(islice(self._rows(), HEAD_ROWS)), "xlsx table")
+        self.name = sheet.name
 
     def blocks(self, progress: Progress) -> Iterator[Block]:
         line = self.first_line
@@ -46,74 +44,27 @@ class SheetTable(Table):
             yield [_as_text(cell) for cell in row]
 
 
-def is_workbook(file: BinaryIO) -> bool:
-    file.seek(0)
-    signature = file.read(4)
-    if signature == b"\xd0\xcf\x11\xe0":
-        raise InputError("this is an old xls file, or has a password. Save it as xlsx or CSV.")
-    return signature == b"PK\x03\x04"
-
-
-def read_sheet(file: BinaryIO, name: str | None, wanted: tuple[Role, ...]) -> Table:
-    """The named sheet, or else the one whose header has the most of the wanted roles."""
-    sheets = _sheets(file)
-    if name is not None:
-        for sheet in sheets:
-            if sheet.name.strip().casefold() == name.strip().casefold():
-                return SheetTable(sheet)
-        raise _which_sheet(f"there is no sheet {name!r}", [sheet.name for sheet in sheets])
-    tables = [SheetTable(sheet) for sheet in sheets]
-    scores = [_fitness(table, wanted) for table in tables]
-    best = [table for table, score in zip(tables, scores, strict=True) if score == max(scores)]
-    if not best or not max(scores)[0]:
-        raise InputError("the workbook holds no table with numbers.")
-    if len(best) > 1:
-        raise _which_sheet("several sheets hold such a table", [table.name for table in best])
-    return best[0]
-
-
-def _fitness(table: Table, wanted: tuple[Role, ...]) -> tuple[bool, int]:
-    """Whether a table has data, and how many wanted roles its header names less how many others."""
-    roles = {heading.role for heading in table.headings} - {None, "tag", "date", "z"}
-    return any(map(is_data, table.first_rows)), sum(1 if role in wanted else -1 for role in roles)
-
-
-def _which_sheet(problem: str, names: list[str]) -> AmbiguousInputError:
-    return AmbiguousInputError(f"{problem}. Sheets: {listed(names)}.", "sheet", names)
-
-
-def _sheets(file: BinaryIO) -> list["CalamineSheet"]:
+def sheet_tables(file: BinaryIO) -> list[Table]:
+    """The sheets that hold numbers."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    with _refusing_damage():
+    with refusing_damage("the workbook"):
         _check_size(file)
         file.seek(0)
         workbook = CalamineWorkbook.from_filelike(file)
-        return [
+        sheets = [
             workbook.get_sheet_by_name(sheet.name)
             for sheet in workbook.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet
         ]
-
-
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in the Rust reader is no Exception
-        raise InputError(f"the workbook is damaged: {error}.") from error
+    return [table for table in map(SheetTable, sheets) if any(map(is_data, table.first_rows))]
 
 
 def _check_size(file: BinaryIO) -> None:
     """Refuse a small file that would fill the memory, by unpacking or by one far-off cell."""
     with zipfile.ZipFile(file) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError("this archive is no xlsx workbook. Unpack it, or save it as xlsx.")
-        if sum(part.file_size for part in archive.infolist()) > limits.MAX_WORKBOOK_BYTES:
-            most = limits.MAX_WORKBOOK_BYTES / MEGABYTE
-            raise InputError(f"the workbook unpacks to more than the limit of {most:g} MB.")
+        size = sum(part.file_size for part in archive.infolist())
+        limits.check_unpacked(size, limits.MAX_WORKBOOK_BYTES, "the workbook")
         cells = 0
         for part in archive.infolist():
             if part.filename.lower().endswith(".xml"):

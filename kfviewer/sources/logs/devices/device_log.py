@@ -1,36 +1,42 @@
 """Ranges from a file of the lines that a device printed."""
 
+import re
 from array import array
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
 
-from kfviewer.errors import InputError
+from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.estimation.positions import Positions
 from kfviewer.estimation.ranges import Flags, Floats, Indices
-from kfviewer.progress import Progress
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs import limits
+from kfviewer.sources.logs import limits, no_answer
 from kfviewer.sources.logs.damage import Damage
-from kfviewer.sources.logs.devices.formats import NO_RANGES_ADVICE, POSITIONS_ONLY, DeviceFormat
-from kfviewer.sources.logs.devices.lines import DamagedLine, Heard, LineParser, PlaceVotes, messages
+from kfviewer.sources.logs.devices.formats import DeviceFormat
+from kfviewer.sources.logs.devices.lines import DamagedLine, Heard, LineParser, Messages, PlaceVotes
+from kfviewer.sources.logs.devices.pattern import pattern_for
 from kfviewer.sources.logs.devices.prefixes import prefix_times
-from kfviewer.sources.logs.log import Log, named_ranges
+from kfviewer.sources.logs.log import Log, Notes, Part, named_ranges
 from kfviewer.sources.logs.names import NO_NAME, Numbering, listed, of_one_tag
+from kfviewer.sources.logs.site import Site
 from kfviewer.sources.logs.text import clock
 from kfviewer.sources.logs.text.headings import RANGE_METRES
-from kfviewer.sources.logs.text.lines import Lines, Text
+from kfviewer.sources.logs.text.lines import Lines
+from kfviewer.sources.logs.text.restarts import joined_stretches
 
 _SAMPLE_LINES = 200
 _LATEST_FIRST_LINE = 2000
 
 
-def first_device_lines(text: Text) -> list[Heard]:
-    """The first intact lines of a device in a file. A table has none."""
-    lines = [line for line in text.head[:_LATEST_FIRST_LINE] if line.strip()[:1] not in ("", "#")]
-    parser, damaged = LineParser(), []
+def first_device_lines(head: Sequence[str], only: DeviceFormat | None = None) -> list[Heard]:
+    """The first intact lines of a device among the first of a file. A table has none."""
+    lines = [
+        line for line in head[:_LATEST_FIRST_LINE] if line.strip()[:1] not in ("", "#") or only
+    ]
+    messages, parser, damaged = Messages(), LineParser(only), []
     heard: list[Heard] = []
-    for message in chain.from_iterable(map(messages, lines)):
+    for message in chain.from_iterable(map(messages.feed, lines)):
         try:
             heard += filter(None, [parser.parse(message)])
         except DamagedLine:
@@ -39,14 +45,24 @@ def first_device_lines(text: Text) -> list[Heard]:
             break
     if not heard and len(damaged) > len(lines) / 2:
         raise InputError(f"every device line is cut or in an unknown form: {damaged[0][:200]!r}.")
-    return heard
+    formats = {device for device, _, _ in heard}
+    return [one for one in heard if one[0].yields_to not in formats]
 
 
-def read_device_log(text: Text, options: LogOptions, progress: Progress) -> Log:
-    lines = _DeviceLines(first_device_lines(text), options)
-    for block in text.blocks(progress):
+def read_device_log(
+    head: Sequence[str], blocks: Iterable[Lines], options: LogOptions, site: Site
+) -> Part:
+    notes = Notes(used={"pattern"})
+    pattern = None if options.pattern is None else pattern_for(options, site, notes)
+    sample = first_device_lines(head, pattern)
+    if pattern and not sample:
+        example = next((line for line in reversed(head[:20]) if re.search(r"\d", line)), "")
+        problem = f"no line fits the pattern. A line reads {example[:200]!r}."
+        raise AmbiguousInputError(problem, "pattern")
+    lines = _DeviceLines(sample, pattern, options, notes)
+    for block in blocks:
         lines.add(block)
-    return lines.log()
+    return lines.part()
 
 
 class _Batch:
@@ -54,7 +70,9 @@ class _Batch:
 
     def __init__(self) -> None:
         self.formats: list[DeviceFormat] = []
+        self.units: list[str | None] = []
         self.prefixes: list[str] = []
+        self.own_times: list[str] = []
         self.tags: list[str] = []
         self.lines: list[int] = []
         self.rounds: list[int] = []
@@ -72,10 +90,12 @@ class _Batch:
             self.fix_indices.append(len(self.lines))
             self.fixes += reading.fix
         if reading.places:
-            self.placed += reading.names
+            self.placed += reading.placed or reading.names
             self.places += reading.places
         self.formats.append(device)
+        self.units.append(reading.unit or device.unit)
         self.prefixes.append(prefix)
+        self.own_times.append(reading.time)
         self.tags.append(reading.tag)
         self.lines.append(line)
         self.rounds.append(round_number)
@@ -87,14 +107,24 @@ class _Batch:
 class _DeviceLines:
     """A device's intact lines as numbers: some arrays by line, others by range."""
 
-    def __init__(self, sample: list[Heard], options: LogOptions) -> None:
-        self._options = options
-        self._parser = LineParser()
-        self._times = prefix_times([prefix for _, prefix, _ in sample], options)
+    def __init__(
+        self, sample: list[Heard], pattern: DeviceFormat | None, options: LogOptions, notes: Notes
+    ) -> None:
+        self._options, self._notes = options, notes
+        self._messages = Messages()
+        self._parser = LineParser(pattern, (device for device, _, _ in sample))
+        logged = prefix_times([prefix for _, prefix, _ in sample], options)
+        own = [reading.time for _, _, reading in sample]
+        # Some clones of a device print a constant where it has its clock.
+        is_running = len(set(own)) > 1 or len(own) == 1
+        self._has_own_times = any(own) and (pattern is not None or (is_running and not logged))
+        self._times = prefix_times(own, options) if self._has_own_times else logged
         self._antennas, self._tags = Numbering(), Numbering()
         self._votes, self._damage = PlaceVotes(), Damage()
         self._formats: dict[DeviceFormat, None] = {}
-        self._warnings: list[str] = []
+        self._unit = next(
+            filter(None, (one.unit or device.unit for device, _, one in sample)), None
+        )
         self._rounds = 0
         self._line, self._round, self._tag, self._size = (array("q") for _ in range(4))
         self._antenna, self._metres = array("q"), array("d")
@@ -106,7 +136,7 @@ class _DeviceLines:
             return
         self._formats.update(dict.fromkeys(batch.formats))
         if self._times:
-            self._times.add(batch.prefixes)
+            self._times.add(batch.own_times if self._has_own_times else batch.prefixes)
         self._fix_index.fromlist([len(self._line) + index for index in batch.fix_indices])
         self._fix.fromlist(batch.fixes)
         self._line.fromlist(batch.lines)
@@ -119,7 +149,7 @@ class _DeviceLines:
     def _parse(self, block: Lines) -> _Batch:
         batch, damaged = _Batch(), []
         for number, line in enumerate(block.lines, block.first):
-            for message in messages(line):
+            for message in self._messages.feed(line):
                 try:
                     heard = self._parser.parse(message)
                 except DamagedLine:
@@ -128,61 +158,85 @@ class _DeviceLines:
                     continue
                 if heard:
                     batch.add(heard, number, self._rounds)
-                    self._rounds += heard[0] is not POSITIONS_ONLY
+                    self._rounds += not heard[0].no_ranges
         self._damage.add(damaged)
         return batch
 
     def _add_ranges(self, batch: _Batch) -> None:
-        scales = {one: RANGE_METRES[self._options.range_unit or one.unit] for one in self._formats}
-        scale = np.repeat(list(map(scales.__getitem__, batch.formats)), batch.sizes)
+        given = self._options.range_unit
+        scales = {one: RANGE_METRES[given or one or self._unit or "m"] for one in set(batch.units)}
+        scale = np.repeat(list(map(scales.__getitem__, batch.units)), batch.sizes)
         self._size.fromlist(batch.sizes)
         self._antenna.frombytes(self._antennas.indices(batch.names).tobytes())
         self._metres.frombytes((np.array(batch.ranges) * scale).tobytes())
         limits.check_range_count(max(len(self._metres), len(self._size)))
 
-    def log(self) -> Log:
-        antenna = np.asarray(self._antenna)
+    def part(self) -> Part:
+        antenna, metres = np.asarray(self._antenna), np.asarray(self._metres)
         line = np.repeat(np.arange(len(self._size)), self._size)
-        followed = of_one_tag(np.asarray(self._tag), self._tags.names, self._options.tag)
-        time = self._seconds(followed, line, antenna) if len(line) else np.empty(0)
+        followed, tag = of_one_tag(np.asarray(self._tag), self._tags.names, self._options.tag)
+        if not followed[line].any():
+            raise self._nothing_read()
+        time = self._seconds(followed, line, antenna)
         kept = np.isfinite(time[line]) & (antenna != NO_NAME)
+        missed = no_answer.unanswered(metres[kept], antenna[kept])
+        if missed.any():
+            self._notes.assume(no_answer.said_of(metres[kept][missed]))
+            kept[kept] = ~missed
         if not kept.any():
             raise self._nothing_read()
         ranges, names = named_ranges(
-            time[line[kept]], antenna[kept], np.asarray(self._metres)[kept], self._antennas.names
+            time[line[kept]], antenna[kept], metres[kept], self._antennas.names
         )
-        if moved := self._votes.moved():
-            self._warnings.append(
-                f"The position of {listed(moved)} changes within the log; the commonest is used."
-            )
-        return Log(
+        self._tell(tag)
+        formats = dict.fromkeys(one.name for one in self._formats if not one.no_ranges)
+        log = Log(
             ranges,
             names,
             self._votes.positions(names),
             self._device_track(time),
-            format=" and ".join(one.name for one in self._formats if one is not POSITIONS_ONLY),
-            warnings=(*self._damage.warnings(), *self._warnings),
+            " and ".join(formats),
         )
+        in_metres = bool(self._unit or self._options.range_unit)
+        return Part(log, self._notes, in_metres, self._times is not None, tag)
+
+    def _tell(self, tag: str) -> None:
+        self._notes.warnings[:0] = self._damage.warnings()
+        self._notes.used |= {"tag"} if tag else set()
+        if moved := self._votes.moved():
+            self._notes.warnings.append(
+                f"The position of {listed(moved)} changes within the log; the commonest is used."
+            )
 
     def _seconds(self, followed: Flags, line: Indices, antenna: Indices) -> Floats:
         """The time of each line, and NaN for those of other tags or with no time."""
         time = np.full(len(followed), np.nan)
+        # Each line's first antenna. Those with none get numbers that never repeat.
+        first = -2 - np.arange(len(followed))
+        first[line[::-1]] = antenna[::-1]
         if self._times is None:
-            rounds = self._rounds_of(followed, antenna, None)
-            time[followed] = clock.at_rate(rounds, self._options.rate, self._warnings)
+            rounds = self._rounds_of(followed, first, None)
+            time[followed] = clock.at_rate(rounds, self._options.rate, self._notes)
             return time
         series = np.zeros_like(followed)
-        series[line[antenna == antenna[0]]] = True
-        time[followed] = self._times.clock.seconds(series)[followed]
+        series[line[(antenna == antenna[followed[line]][0]) & followed[line]]] = True
+        time[followed] = self._times.clock.seconds(self._notes, series)[followed]
         self._damage.add(np.asarray(self._line)[followed & np.isnan(time)].tolist())
         timed = np.isfinite(time)
+        whose = np.maximum(first[timed], 0) * (not self._has_whole_rounds)
+        time[timed] = joined_stretches(time[timed], whose, self._notes.warnings)
         if (np.diff(time[timed]) == 0).any():
-            time[timed] = clock.spread(time[timed], self._rounds_of(timed, antenna, time[timed]))
+            time[timed] = clock.spread(time[timed], self._rounds_of(timed, first, time[timed]))
         return time
 
-    def _rounds_of(self, lines: Flags, antenna: Indices, time: Floats | None) -> Indices:
-        if not any(one.whole_rounds for one in self._formats):
-            return clock.rounds_of(antenna[lines], time)
+    @property
+    def _has_whole_rounds(self) -> bool:
+        is_round = any(one.whole_rounds and not one.no_ranges for one in self._formats)
+        return is_round or max(self._size) > 1
+
+    def _rounds_of(self, lines: Flags, first: Indices, time: Floats | None) -> Indices:
+        if not self._has_whole_rounds:
+            return clock.rounds_of(first[lines], time)
         if len(self._tags.names) > 1:
             return np.arange(lines.sum())
         return np.asarray(self._round)[lines]
@@ -195,7 +249,7 @@ class _DeviceLines:
         )
 
     def _nothing_read(self) -> InputError:
-        if list(self._formats) == [POSITIONS_ONLY]:
-            return InputError(f"the log holds {NO_RANGES_ADVICE}")
+        if self._formats and all(one.no_ranges for one in self._formats):
+            return InputError(f"the log holds {next(iter(self._formats)).no_ranges}")
         damaged = f" Damaged: {self._damage.where()}." if self._damage.count else ""
         return InputError(f"the log holds no ranges: no antenna answered the tag.{damaged}")

@@ -24,6 +24,12 @@ class Reading:
     fix: tuple[float, float] | None = None
     """The device's own estimate of the tag's position."""
     tag: str = ""
+    time: str = ""
+    """By the device's own clock, as a logger would write it."""
+    unit: str | None = None
+    """Where the line states one."""
+    placed: Sequence[str] = ()
+    """The antennas that `places` are of, if not `names`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +38,13 @@ class DeviceFormat:
     marker: re.Pattern[str]
     """Finds where the device's text starts, after any prefix from a logger."""
     parse: Callable[[str], Reading]
-    unit: str = "m"
+    unit: str | None = "m"
     whole_rounds: bool = True
     """Whether a line holds all the ranges of a round."""
+    yields_to: "DeviceFormat | None" = None
+    """A device that prints both says the same twice, and only the other lines count."""
+    no_ranges: str = ""
+    """For lines that hold none: what they hold, and how to get ranges."""
 
 
 _DECIMAL = r"-?[0-9]{1,9}+\.[0-9]++"
@@ -43,16 +53,34 @@ _PLACE = rf"{_COORDINATE},{_COORDINATE},{_COORDINATE}"
 # A DWM1001 prints two decimals, so a line that ends with fewer was cut inside the number.
 _UNCUT = r"(?:(?<=\d\d)|(?=\s*\S))"
 _ID = "[0-9A-Fa-f]{4}"
-_LES_RANGE = re.compile(rf"({_ID})\[({_PLACE})\]=({_DECIMAL}){_UNCUT}(?:\s+|\"?$)")
+_LES_RANGE = re.compile(rf"({_ID})\[({_PLACE})\]=({_DECIMAL}){_UNCUT}(?:\s+|\"?$|(?=[,;]))")
 _LES_TAIL = re.compile(rf"(?:le_us=\d+\s*)?(?:est\[({_COORDINATE}),({_COORDINATE}),[^]]*\])?")
 _LEC_HEAD = re.compile(r"DIST,(\d\d?)")
 _LEC_RANGE = re.compile(rf",AN\d+,({_ID}),({_PLACE}),({_DECIMAL}){_UNCUT}(?=,|[\s\"]*$)")
-_POS = re.compile(rf",?POS,(?:\d+,{_ID},)?({_COORDINATE}),({_COORDINATE}),")
+_POS = re.compile(rf",?POS,({_COORDINATE}),({_COORDINATE}),")
 _ARDUINO = re.compile(rf"from: ?([0-9A-Fa-f]{{1,4}})\s+Range: ?({_COORDINATE}) ?m\b(?!.*from:)")
 _MAUWB = re.compile(r"AT\+RANGE=tid: ?(\d{1,9}),[^()]*?range: ?\(([-\d., ]*)\)(.*)")
 _MAUWB_TAIL = re.compile(
     r"(?:, ?rssi: ?\([^()]*\))?(?:, ?ancid: ?\(([-\d, ]*)\))?(?:,\w+:[^,()]+)*[\s\"]*"
 )
+_SLOTS = re.compile(r'\{\s*"id"\s*:\s*"?(\d{1,9})"?\s*,\s*"range"\s*:\s*\[([-\d,\s]*)\]')
+_TREK = re.compile(
+    r"m[cr] ([0-9a-f]{2})((?: [0-9a-f]{8}){4,8}) [0-9a-f]{4} [0-9a-f]{2}(?: ([0-9a-f]{1,8}))?"
+    r" [at]([0-9a-f]{1,4}):[0-9a-f]{1,4}(?!.*m[cr] )",
+    re.IGNORECASE,
+)
+_DECA_RECORD = re.compile(r"T:(\d\d)(\d\d)(\d\d)(\d{3}):(\w\w):((?!.*T:\d).*)")
+_DECA_RANGE = re.compile(r"(\d{1,5}):(\d{1,5}):(-?\d{1,9}):-?\d+(?::\d+)+\s*")
+_DECA_PLACE = re.compile(rf"(\d{{1,5}}):({_COORDINATE}):({_COORDINATE}):({_COORDINATE})\s*")
+_DECA_FIX = re.compile(rf"(\d{{1,5}}):\d+:\d+:\[({_COORDINATE}),({_COORDINATE}),")
+_REYAX = re.compile(
+    r"\+ANCHOR_RCV=(?!.*ANCHOR_RCV)([^,]{1,16}),\d{1,2},.{0,16}?,? ?(?<![\d.])(\d{1,9}) ?cm\b"
+)
+_QORVO_RESULT = re.compile(
+    r'\[mac_address=(0x[0-9a-fA-F]{1,16}), ?status="(\w+)"((?:[^][]|\[\w+\])*+)\]'
+)
+_QORVO_RANGE = re.compile(r"distance\[cm\]=(-?\d{1,9})\b")
+_TIME_KEYS = ("time", "timestamp", "ts", "t", "stamp", "millis")
 _JSON = json.JSONDecoder()
 
 
@@ -62,7 +90,7 @@ def _dwm1001_les(text: str) -> Reading:
     if any(parts[:-1:4]) or len(parts) == 1:
         raise ValueError(text)
     tail = _LES_TAIL.match(parts[-1])
-    if parts[-1] and (parts[-1][0] not in "le" or "]=" in parts[-1]):
+    if parts[-1] and (parts[-1][0] not in "le,;" or "]=" in parts[-1]):
         raise ValueError(text)
     return _placed_reading(parts, tail)
 
@@ -79,7 +107,7 @@ def _dwm1001_lec(text: str) -> Reading:
 
 def _placed_reading(parts: list[str], fix: re.Match[str] | None) -> Reading:
     position = (float(fix[1]), float(fix[2])) if fix and fix[1] else None
-    return Reading(_distinct(parts[1::4]), list(map(float, parts[3::4])), parts[2::4], position)
+    return Reading(distinct(parts[1::4]), list(map(float, parts[3::4])), parts[2::4], position)
 
 
 def _dwm1001_lep(text: str) -> Reading:
@@ -104,13 +132,62 @@ def _mauwb(text: str) -> Reading:
 
 
 def _makerfabs(text: str) -> Reading:
-    links = _json_list(text, "links")
-    return _paired_reading([(_name(link.get("A")), _length(link.get("R"))) for link in links])
+    links, time = _json_list(text, "links")
+    pairs = [(_name(link.get("A")), _length(link.get("R"))) for link in links]
+    return _paired_reading(pairs, time=time)
 
 
 def _dwm3001(text: str) -> Reading:
-    good = [one for one in _json_list(text, "results") if _is_ok(one)]
-    return _paired_reading([(_name(one.get("Addr")), _length(one.get("D_cm"))) for one in good])
+    results, time = _json_list(text, "results")
+    pairs = [(_name(one.get("Addr")), _length(one.get("D_cm"))) for one in results if _is_ok(one)]
+    return _paired_reading(pairs, time=time)
+
+
+def _mauwb_json(text: str) -> Reading:
+    tag, slots = _matched(_SLOTS.match(text)).groups()
+    time = _time_in(_json_object(text))
+    ranges = enumerate(map(_length, slots.split(",")))
+    return _paired_reading([(str(slot), cm) for slot, cm in ranges if cm], tag, time)
+
+
+def _qorvo_session(text: str) -> Reading:
+    count = _matched(re.search(r"n_measurements=(\d{1,3})", text))[1]
+    results = _QORVO_RESULT.findall(text)
+    if len(results) != int(count) or "}" not in text or text.count("SESSION_INFO") > 1:
+        raise ValueError(text)
+    good = [(name, rest) for name, status, rest in results if status.upper() in ("SUCCESS", "OK")]
+    return _paired_reading([(n, float(_matched(_QORVO_RANGE.search(rest))[1])) for n, rest in good])
+
+
+def _trek(text: str) -> Reading:
+    mask, slots, clock, tag = _matched(_TREK.match(text)).groups()
+    ranges = enumerate(int(slot, 16) for slot in slots.split())
+    # Past 2³¹ it is a negative number, which some clones print for no answer.
+    good = [(str(n), float(mm)) for n, mm in ranges if int(mask, 16) >> n & 1 and 0 < mm < 2**31]
+    return _paired_reading(good, tag, f"{int(clock, 16)} ms" if clock else "")
+
+
+def _deca_range_rtls(text: str) -> Reading:
+    hour, minute, second, millis, kind, fields = _matched(_DECA_RECORD.match(text)).groups()
+    time = f"{hour}:{minute}:{second}.{millis}"
+    if kind == "AP":
+        antenna, *place = _matched(_DECA_PLACE.fullmatch(fields)).groups()
+        return Reading((), (), [",".join(place)], time=time, placed=[antenna])
+    if kind == "LE":
+        fix = _DECA_FIX.match(fields)  # its position is nan where it found none
+        position = (float(fix[2]), float(fix[3])) if fix else None
+        return Reading((), (), fix=position, tag=fix[1] if fix else "", time=time)
+    tag, antenna, mm = _matched(_DECA_RANGE.fullmatch(fields)).groups()
+    return Reading((antenna,), (float(mm),), tag=tag, time=time)
+
+
+def _reyax(text: str) -> Reading:
+    name, cm = _matched(_REYAX.match(text)).groups()
+    return Reading((name.strip(),), (float(cm),))
+
+
+def _listener(_: str) -> Reading:
+    return Reading((), ())
 
 
 def _is_ok(result: dict[str, Any]) -> bool:
@@ -120,18 +197,30 @@ def _is_ok(result: dict[str, Any]) -> bool:
     return ok
 
 
-def _json_list(text: str, key: str) -> list[dict[str, Any]]:
+def _json_object(text: str) -> dict[str, Any]:
     try:
-        items = _JSON.raw_decode(text)[0].get(key)
+        fields: dict[str, Any] = _JSON.raw_decode(text)[0]
     except RecursionError as error:
         raise ValueError(text) from error
+    return fields
+
+
+def _json_list(text: str, key: str) -> tuple[list[dict[str, Any]], str]:
+    """The objects under a key, and any time that a logger has put beside them."""
+    fields = _json_object(text)
+    items = fields.get(key)
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise ValueError(text)
-    return items
+    return items, _time_in(fields)
 
 
-def _paired_reading(pairs: list[tuple[str, float]], tag: str = "") -> Reading:
-    return Reading(_distinct([name for name, _ in pairs]), [value for _, value in pairs], tag=tag)
+def _time_in(fields: dict[str, Any]) -> str:
+    return next((str(fields[key])[:60] for key in _TIME_KEYS if key in fields), "")
+
+
+def _paired_reading(pairs: list[tuple[str, float]], tag: str = "", time: str = "") -> Reading:
+    names = distinct([name for name, _ in pairs])
+    return Reading(names, [value for _, value in pairs], tag=tag, time=time)
 
 
 def _name(value: object) -> str:
@@ -148,7 +237,7 @@ def _length(value: object) -> float:
     return length
 
 
-def _distinct(names: list[str]) -> list[str]:
+def distinct(names: list[str]) -> list[str]:
     if len(set(names)) < len(names):
         raise ValueError("an antenna comes twice, so two lines were spliced")
     return names
@@ -160,26 +249,71 @@ def _matched(match: re.Match[str] | None) -> re.Match[str]:
     return match
 
 
-POSITIONS_ONLY = DeviceFormat("DWM1001 lep", re.compile(r"POS,(?=-?\d|nan)"), _dwm1001_lep)
 LES = DeviceFormat(
-    "DWM1001 les", re.compile(rf"\b{_ID}\[(?=-?\d+\.|[-\d,]*(?:$|\]=))", re.ASCII), _dwm1001_les
+    "DWM1001 les",
+    re.compile(rf"\b(?<!\d\) ){_ID}\[(?=-?\d+\.|[-\d,]*(?:$|\]=))", re.ASCII),
+    _dwm1001_les,
 )
 LEC = DeviceFormat("DWM1001 lec", re.compile(r"DIST,\d"), _dwm1001_lec)
+QORVO_SESSION = DeviceFormat("DWM3001CDK", re.compile("SESSION_INFO_NTF"), _qorvo_session, "cm")
+_ARDUINO_LINES = DeviceFormat(
+    "arduino-dw1000",
+    re.compile(r"from: ?[0-9A-Fa-f]{1,4}(?:\s+R|\s*$|from)"),
+    _arduino,
+    whole_rounds=False,
+)
+_TREK_MARKER = r" [0-9a-fA-F]{2} [0-9a-fA-F]{8}"
+_TREK_CORRECTED = DeviceFormat("TREK1000", re.compile(f"mc{_TREK_MARKER}"), _trek, "mm")
 FORMATS = (
     LES,
     LEC,
+    _ARDUINO_LINES,
+    DeviceFormat("Makerfabs MaUWB", re.compile(r"AT\+RANGE=t"), _mauwb, "cm"),
     DeviceFormat(
-        "arduino-dw1000",
-        re.compile(r"from: ?[0-9A-Fa-f]{1,4}(?:\s+R|\s*$|from)"),
-        _arduino,
+        "Makerfabs ESP32 UWB",
+        re.compile(r'\{(?=[^{]*"links")'),
+        _makerfabs,
+        yields_to=_ARDUINO_LINES,
+    ),
+    DeviceFormat(
+        "DWM3001CDK",
+        re.compile(
+            r'\{(?=[^{]*(?:"Block"|"results"\s*:\s*\[\s*(?:\{\s*"(?:Addr|Status|D_cm)|\]|$)))'
+        ),
+        _dwm3001,
+        "cm",
+    ),
+    QORVO_SESSION,
+    DeviceFormat(
+        "Makerfabs MaUWB",
+        re.compile(r'\{(?=\s*"id"\s*:\s*"?\d+"?\s*,\s*"range"\s*:\s*\[[-\d,\s]*+(?![.eE]))'),
+        _mauwb_json,
+        "cm",
+    ),
+    _TREK_CORRECTED,
+    DeviceFormat(
+        "TREK1000 raw", re.compile(f"mr{_TREK_MARKER}"), _trek, "mm", yields_to=_TREK_CORRECTED
+    ),
+    DeviceFormat(
+        "DecaRangeRTLS",
+        re.compile(r"T:\d{9}:(?:RR|AP|LE):"),
+        _deca_range_rtls,
+        "mm",
         whole_rounds=False,
     ),
-    DeviceFormat("Makerfabs MaUWB", re.compile(r"AT\+RANGE=t"), _mauwb, "cm"),
-    DeviceFormat("Makerfabs ESP32 UWB", re.compile(r'\{(?=[^{]*"links")'), _makerfabs),
-    DeviceFormat("DWM3001CDK", re.compile(r'\{(?=[^{]*"(?:results|Block)")'), _dwm3001, "cm"),
-    POSITIONS_ONLY,
-)
-NO_RANGES_ADVICE = (
-    "positions only (from the DWM1001's lep command) and no ranges. "
-    "The commands les and lec give ranges."
+    DeviceFormat("REYAX RYUW122", re.compile(r"\+ANCHOR_RCV="), _reyax, "cm", whole_rounds=False),
+    DeviceFormat(
+        "DWM1001 listener",
+        re.compile(rf"\d\) {_ID}\[|POS,\d+,{_ID},"),
+        _listener,
+        no_ranges="positions only, from a DWM1001 listener, and no ranges. "
+        "Connect to the tag itself, whose commands les and lec give ranges.",
+    ),
+    DeviceFormat(
+        "DWM1001 lep",
+        re.compile(r"POS,(?=-?\d|nan)"),
+        _dwm1001_lep,
+        no_ranges="positions only (from the DWM1001's lep command) and no ranges. "
+        "The commands les and lec give ranges.",
+    ),
 )

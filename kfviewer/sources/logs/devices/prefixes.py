@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs.text.clock import Clock
 from kfviewer.sources.logs.text.headings import SECONDS, unit_named
@@ -11,7 +13,8 @@ from kfviewer.sources.logs.text.stamps import STAMP, Stamps
 
 # A number that opens the line, follows a label such as "t=", or is bracketed after a log level.
 _NUMBER = re.compile(
-    r"""(?:^[\s"'\[(<+]*|\B\[\s*|^[A-Z] \(|\b(?:t|ts|time|timestamp|millis)"?\s*[=:]\s*)"""
+    r"""(?:^[\s"'\[(<+,;]*|\B\[\s*|^[A-Z] \("""
+    r"""|(?<![a-z])(?:t|ts|time|(?:time)?stamp|millis)(?:_[mun]?s)?["']?\s*[=:]\s*["']?)"""
     r"(\d+(?:[.,]\d+)?)(?: ?([mun]?s))?(?![\w.])",
     re.IGNORECASE,
 )
@@ -49,9 +52,25 @@ def prefix_times(sample: Sequence[str], options: LogOptions) -> PrefixTimes | No
     stamps = [match[0] for match in map(STAMP.search, sample) if match]
     if len(stamps) > len(sample) / 2:
         return PrefixTimes(Clock(Stamps(stamps, options.date_order), None), STAMP, 0)
-    numbers = [match for match in map(_NUMBER.search, sample) if match]
+    pattern = _cell_of_times(sample) or _NUMBER
+    numbers = [match for match in map(pattern.search, sample) if match]
     if len(numbers) <= len(sample) / 2:
         return None
     unit = options.time_unit or unit_named(numbers[0][2] or "")
     style = NumberStyle("," if any("," in number[1] for number in numbers) else ".")
-    return PrefixTimes(Clock(style, unit if unit in SECONDS else None), _NUMBER, 1)
+    return PrefixTimes(Clock(style, unit if unit in SECONDS else None), pattern, 1)
+
+
+def _cell_of_times(sample: Sequence[str]) -> re.Pattern[str] | None:
+    """Where prefixes are the other cells of a table: the first that rises and counts no rows."""
+    for separator in ",;\t":
+        most = min((prefix.count(separator) for prefix in sample), default=0)
+        for skipped in range(min(most + 1, 20) if most > 1 else 0):
+            before = rf"^(?:[^{separator}]*+{separator}){{{skipped}}}"
+            cell = re.compile(rf'{before}[ "]*(\d+(?:\.\d+)?)()[ "]*(?:{separator}|$)')
+            times = [float(found[1]) for found in map(cell.match, sample) if found]
+            steps = np.diff(times)
+            rises = len(times) > len(sample) / 2 and (steps > 0).any() and (steps >= 0).mean() > 0.9
+            if rises and (np.median(steps) != 1 or times[0] > 1e6):
+                return cell
+    return None

@@ -1,160 +1,231 @@
 """Which columns of a table hold the times, antennas, ranges and tags."""
 
-import re
-from collections.abc import Collection
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain
 
-from kfviewer.errors import InputError
-from kfviewer.scene.log_options import LogOptions
+from kfviewer.errors import AmbiguousInputError, InputError
+from kfviewer.scene.log_options import NO_COLUMN, LogOptions
+from kfviewer.sources.logs.layout import candidates
+from kfviewer.sources.logs.layout.candidates import Candidate
+from kfviewer.sources.logs.layout.fit import GOOD
+from kfviewer.sources.logs.layout.given import given_channels
+from kfviewer.sources.logs.layout.matching import fits_better_swapped
+from kfviewer.sources.logs.layout.sample import Channel, Column
+from kfviewer.sources.logs.layout.scoring import Scored, Scorer
+from kfviewer.sources.logs.layout.times import find_time
+from kfviewer.sources.logs.layout.wording import missing, question, tell
 from kfviewer.sources.logs.limits import check_antenna_count
-from kfviewer.sources.logs.names import antenna_key, is_name, listed, tidy_name
+from kfviewer.sources.logs.log import Notes
+from kfviewer.sources.logs.names import antenna_key
+from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.tables.hints import NAMED, WORDED
 from kfviewer.sources.logs.tables.table import Table
 from kfviewer.sources.logs.tables.time_column import time_columns
-from kfviewer.sources.logs.text.headings import (
-    ANTENNA_WORDS,
-    FLIGHT_WORDS,
-    RANGE_WORDS,
-    Heading,
-    Role,
-)
-from kfviewer.sources.logs.text.numbers import NumberStyle, is_number
+from kfviewer.sources.logs.text.numbers import DECIMAL_MARKS
 
-_NO_RANGE = re.compile(
-    r"(?<![^\W\d])(?:rssi?|rx|fp|power|snr|signal|quality|qf|status|valid|n?los|seq|sequence"
-    r"|index|idx|count|counter|step|round|frame|block|sample|row|unnamed|temp|temperature|battery"
-    r"|voltage|std|sigma|var|variance|err|error|true|truth|gt|est|speed|yaw|heading|angle|aoa|notes?"
-    r"|comments?|remarks?|(?:acc|accel|gyro|mag|vel|v|a)? ?[xyz])(?![^\W\d])|\bdbm?\b|^(?:no|nr)$"
-)
-_RANGE_WORD = f"(?:{RANGE_WORDS}|{FLIGHT_WORDS})"
-_RANGE_AFFIX = re.compile(
-    rf"^(?:{_RANGE_WORD}(?![a-z]{{2}})|[dr](?=[ _]))[ _.:\[(-]*(?:to[ _])?|[ _.:-]+{_RANGE_WORD}$",
-    re.IGNORECASE,
-)
-_ANTENNA_PREFIX = re.compile(rf"^(?:{ANTENNA_WORDS}|an|[adr])[ _-]*", re.IGNORECASE)
-_MOST_UNTITLED_TAGS = 8
+COLUMN_OPTIONS = {
+    *("time_column", "antenna_column", "range_column", "tag_column"),
+    *("range_columns", "antenna_columns", "antenna_names"),
+}
+_FEWEST_ROUNDS = 3
+"""From fewer, the content alone proves nothing."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Long form has an `antenna` column and one of `ranges`; wide form has `names` instead."""
+    """Long form has one channel with a column of names; wide form has one for each antenna."""
 
-    ranges: tuple[int, ...]
-    antenna: int | None = None
-    names: tuple[str, ...] = ()
-    time: int | None = None
-    tag: int | None = None
-    warnings: tuple[str, ...] = ()
+    channels: tuple[Channel, ...]
+    time: int | None
+    tag: int | None
+    tag_is_sure: bool
+    """If not, the column's values count as tags only where they take turns."""
+    score: float
+    is_by_headings: bool
+    notes: Notes
 
-
-def find_layout(table: Table, options: LogOptions, known_antennas: Collection[str]) -> Layout:
-    known = {antenna_key(name) for name in known_antennas}
-    if not table.has_header and _is_plain(table, options, known):
-        warning = "The table has no header; its columns are taken as time, antenna and range."
-        return Layout((2,), antenna=1, time=0, warnings=(warning,))
-    time = _choose(table, "time", options.time_column, time_columns(table))
-    if time is None and options.rate is None:
-        _refuse_unnamed_times(table)
-    layout = _long_or_wide(table, options, known, time)
-    return replace(layout, time=time, tag=_tag_column(table, layout, time))
+    @property
+    def form(self) -> str:
+        if self.channels[0].antenna is None:
+            return "wide form"
+        return "long form" if len(self.channels) == 1 else "pairs of id and range"
 
 
-def _is_plain(table: Table, options: LogOptions, known: set[str]) -> bool:
-    if (
-        len(table.titles) != 3
-        or options.time_column
-        or options.antenna_column
-        or options.range_column
-    ):
-        return False
-    names = table.sample(1)
-    named = all(not is_number(name) or antenna_key(name) in known for name in names)
-    return named and table.is_numeric(2) and (table.is_numeric(0) or time_columns(table) == [0])
+class UnclearLayout(AmbiguousInputError):
+    """A table seems to hold ranges, with this score, but it takes the user to say where."""
+
+    def __init__(self, asked: AmbiguousInputError, guess: Layout) -> None:
+        super().__init__(str(asked), asked.option, asked.choices)
+        self.guess, self.score = guess, guess.score
 
 
-def _choose(table: Table, role: Role, asked: str | None, found: list[int]) -> int | None:
-    if asked is not None:
-        return table.column_named(asked, f"{role}_column")
-    if len(found) > 1:
-        raise table.question(f"several columns could hold the {role}", f"{role}_column", found)
-    return found[0] if found else None
+def find_layout(table: Table, options: LogOptions, site: Site, lone: str = "") -> Layout:
+    """`lone` is the antenna's name, if the table may be all one antenna's."""
+    return _Search(table, options, site, lone).layout()
 
 
-def _refuse_unnamed_times(table: Table) -> None:
-    """A rate is assumed only where no column could be the time."""
-    for column, heading in enumerate(table.headings):
-        if not table.has_header or (heading.role is None and _rises(table, column)):
-            raise table.question("no column is named as the time", "time_column")
+class _Search:
+    def __init__(self, table: Table, options: LogOptions, site: Site, lone: str) -> None:
+        self._table, self._options, self._site, self._lone = table, options, site, lone
+        mark = DECIMAL_MARKS.get(options.decimal or "")
+        self._columns = [Column(table, index, mark) for index in range(len(table.titles))]
+        self._notes = Notes(used=set(COLUMN_OPTIONS))
+        self._time, self._tag = self._given("time_column"), self._given("tag_column")
+        times = time_columns(table) if options.time_column is None else []
+        self._free = [one for one in self._columns if one not in (self._time, self._tag)]
+        self._free = [one for one in self._free if one.index not in times or len(times) > 1]
 
+    def _given(self, option: str) -> Column | None:
+        name: str | None = getattr(self._options, option)
+        if name is None or (name == NO_COLUMN and name not in self._table.titles):
+            return None
+        return self._columns[self._table.column_named(name, option)]
 
-def _rises(table: Table, column: int) -> bool:
-    values = NumberStyle().read(table.sample(column))
-    return len(values) > 1 and values[0] < values[-1] and all(a <= b for a, b in pairwise(values))
-
-
-def _long_or_wide(table: Table, options: LogOptions, known: set[str], time: int | None) -> Layout:
-    if not _is_long(table, options) and (wide := _wide(table, known, time)):
-        return wide
-    metres = _choose(table, "range", options.range_column, table.columns_for("range", [time]))
-    antennas = table.columns_for("antenna", [time, metres])
-    antenna = _choose(table, "antenna", options.antenna_column, antennas)
-    free = [n for n in range(len(table.titles)) if n not in (time, antenna, metres)]
-    if antenna is None or metres is None:
-        raise _missing(table, "antenna" if antenna is None else "range", free)
-    if len({time, antenna, metres}) < 3:
-        raise table.question("one column is chosen for two purposes", "range_column")
-    return Layout((metres,), antenna=antenna)
-
-
-def _is_long(table: Table, options: LogOptions) -> bool:
-    named = [one for one in table.headings if one.role in ("antenna", "range")]
-    has_both = len({one.role for one in named}) == 2
-    chosen = options.antenna_column or options.range_column
-    return bool(chosen or has_both or any(one.sure for one in named))
-
-
-def _missing(table: Table, role: Role, free: list[int]) -> InputError:
-    if all(table.headings[column].role in ("x", "y", "z") for column in free):
-        return InputError(
-            f"there is no {role} column among {listed(table.titles)}. A log has the columns "
-            "time, antenna and range, or a time and then a column for each antenna."
+    def layout(self) -> Layout:
+        given = given_channels(self._table, self._options, self._site, self._notes)
+        scorer = Scorer(
+            self._columns, self._tag_columns(), self._site, self._options, bool(self._lone)
         )
-    return table.question(f"no column is named as the {role}", f"{role}_column", free)
+        best = scorer.score(Candidate(given, NAMED)) if given else self._best(scorer)
+        used = [n for one in best.channels for n in (one.ranges, one.antenna) if n is not None]
+        if len(set(used)) < len(used) or (self._time and self._time.index in used):
+            raise self._table.question("one column is chosen for two purposes", "range_column")
+        _check_distinct([one.name for one in best.channels if one.name])
+        layout = self._completed(best)
+        if not given:
+            spare = [one for one in self._spare(best) if one.index != layout.time]
+            tell(best, self._table, spare, self._options, self._notes)
+        return layout
+
+    def _completed(self, best: Scored) -> Layout:
+        time, tag = self._time, best.tag
+        if self._options.time_column is None:
+            time = find_time(self._table, self._spare(best), self._options, self._notes)
+        return Layout(
+            best.channels,
+            time.index if time else None,
+            tag.index if tag else None,
+            tag is not None and (tag is self._tag or tag.hint.for_tag >= 3),
+            best.score + (time is not None),
+            best.evidence >= WORDED,
+            self._notes,
+        )
+
+    def _spare(self, best: Scored) -> list[Column]:
+        used = {n for one in best.channels for n in (one.ranges, one.antenna)}
+        return [one for one in self._columns if one.index not in used and one is not best.tag]
+
+    def _tag_columns(self) -> list[Column]:
+        if self._options.tag_column is not None:
+            return [self._tag] if self._tag else []
+        return [one for one in self._free if one.filled and _may_be_tags(one)]
+
+    def _best(self, scorer: Scorer) -> Scored:
+        scored = [scorer.score(one) for one in _distinct(self._by_headings())]
+        is_chosen = self._options.range_column or self._options.antenna_column
+        # Headings such as A1 and A2 are names, even before any antenna is known.
+        is_named = not self._site and any(one.candidate.is_named for one in scored)
+        if not (is_chosen or is_named) and all(one.evidence < WORDED for one in scored):
+            untitled = chain(
+                candidates.untitled_pairs(self._free),
+                candidates.untitled_wide_forms(self._free, self._site),
+            )
+            scored += map(scorer.score, _distinct(untitled))
+        if not scored:
+            raise missing(self._table, self._free)
+        # However well an unnamed column fits, it may be the true distance.
+        enough = min(max(one.evidence for one in scored) - NAMED / 2, NAMED)
+        best, *others = sorted(
+            (one for one in scored if one.evidence > enough), key=lambda one: -one.score
+        )
+        rivals = [one for one in others if one.rivals(best)]
+        if rivals or not (is_chosen or self._is_supported(best)):
+            guess = Layout(best.channels, None, None, False, best.score, False, Notes())
+            with suppress(InputError):
+                guess = replace(self._completed(best), score=best.score)
+            raise UnclearLayout(question(best, rivals, self._table, self._options), guess)
+        return best
+
+    def _by_headings(self) -> Iterator[Candidate]:
+        ranges, ids = self._range_columns(), self._id_columns()
+        is_chosen = self._options.range_column or self._options.antenna_column
+        if not is_chosen:
+            pairs = list(candidates.named_pairs(self._free))
+            yield from pairs
+            # Beside `nodes0.id`, the 0 of `nodes0.dis` is no antenna's name.
+            if any(one.evidence >= NAMED for one in pairs):
+                return
+            yield from candidates.named_wide_forms(self._free, self._site)
+        yield from candidates.long_forms(ranges, ids)
+        if self._lone and not self._options.antenna_column:
+            yield from candidates.lone_forms(ranges, self._lone)
+
+    def _range_columns(self) -> list[Column]:
+        if given := self._given("range_column"):
+            return [given]
+        if named := self._table.columns_for("range"):
+            return [one for one in self._free if one.index in named]
+        return [one for one in self._free if one.may_be_ranges and not one.hint.is_other]
+
+    def _id_columns(self) -> list[Column]:
+        if given := self._given("antenna_column"):
+            return [given]
+        if named := [one for one in self._free if one.hint.for_antenna == NAMED]:
+            return named
+        return [
+            one
+            for one in self._free
+            if (one.may_be_ids or self._has_names(one) or one.heading.role == "antenna")
+            and (len(one.names) > 1 or one.hint.for_antenna > 1 or len(self._columns) == 3)
+            and not (one.hint.is_other or one.hint.for_tag > 3)
+        ]
+
+    def _has_names(self, column: Column) -> bool:
+        is_text = not column.is_numeric and not column.is_stamped
+        return bool(column.names) and (is_text or all(map(self._site.find, column.names)))
+
+    def _is_supported(self, best: Scored) -> bool:
+        """Whether there is reason to believe the best reading, beyond its being the best."""
+        first = best.channels[0]
+        ranges, ids = self._columns[first.ranges], self._columns[first.antenna or 0]
+        if best.candidate.is_numbered and best.evidence < WORDED:
+            return self._is_proven(best)
+        if best.candidate.is_named:  # unless the table has half of the headings of long form
+            roles = {one.role for one in self._table.headings if one.sure}
+            return best.evidence >= WORDED - 1 or not roles & {"range", "antenna"}
+        if ranges.hint.for_range >= WORDED and (first.antenna is None or ids.hint.for_antenna > 1):
+            return True
+        if len(self._columns) == 3 and not self._table.has_header and first.antenna == 1:
+            return self._has_names(ids) or self._is_proven(best)
+        return self._is_proven(best)
+
+    def _is_proven(self, best: Scored) -> bool:
+        """By the content alone."""
+        if best.round_count < _FEWEST_ROUNDS:
+            return False
+        if not self._site and self._table.has_header and best.channels[0].name.startswith("column"):
+            return False  # they have headings, and these name no antennas
+        if best.candidate.is_in_order:
+            return best.match.fits(2 * GOOD) and not fits_better_swapped(
+                best.rounds, best.match, self._site
+            )
+        if best.match.fit and best.evidence < WORDED:
+            return best.match.fits()
+        return best.ranges.roughness() < 0.2 and (len(best.ranges.names) > 2 or bool(self._lone))
 
 
-def _wide(table: Table, known: set[str], time: int | None) -> Layout | None:
-    names = {
-        column: _antenna_name(heading, known) if table.has_header else table.titles[column]
-        for column, heading in enumerate(table.headings)
-        if column != time and (table.is_numeric(column) or not table.sample(column))
-    }
-    likely = [n for n, name in names.items() if is_name(name) and _may_be_ranges(table, n)]
-    placed = [n for n, name in names.items() if antenna_key(name) in known]
-    labelled = [n for n in likely if _RANGE_AFFIX.search(table.headings[n].name)]
-    columns = next((group for group in (placed, labelled) if len(group) > 1), likely)
-    numbered = all(re.search(r"\d", names[column]) for column in columns)
-    if not columns or not (len(columns) > 2 or numbered or columns in (placed, labelled)):
-        return None
-    _check_distinct([names[column] for column in columns])
-    others = [table.titles[n] for n in likely if n not in columns and table.sample(n)]
-    warnings = [f"Left out columns that name no known antenna: {listed(others)}."] if others else []
-    return Layout(tuple(columns), names=tuple(names[n] for n in columns), warnings=tuple(warnings))
+def _may_be_tags(column: Column) -> bool:
+    is_id = column.heading.role == "antenna" and not column.is_counter
+    return column.hint.for_tag > 3 or is_id or (column.may_be_ids and not column.hint.is_other)
 
 
-def _may_be_ranges(table: Table, column: int) -> bool:
-    heading = table.headings[column]
-    if heading.words == "n":  # a row number, or the northern antenna
-        return not (_rises(table, column) and all(map(str.isdigit, table.sample(column))))
-    is_letter = len(heading.words) == 1 and not heading.sure  # antennas A to H
-    return (heading.role in (None, "range") or is_letter) and not _NO_RANGE.search(heading.words)
-
-
-def _antenna_name(heading: Heading, known: set[str]) -> str:
-    """The antenna that a heading such as `range_A1 (cm)` names, spelt as a known one if it can."""
-    bare = _RANGE_AFFIX.sub("", heading.name)
-    bare = bare if bare == heading.name else bare.rstrip("])")
-    spellings = (heading.name, bare, _ANTENNA_PREFIX.sub("", bare))
-    return tidy_name(next((name for name in spellings if antenna_key(name) in known), bare))
+def _distinct(found: Iterator[Candidate]) -> list[Candidate]:
+    unique: dict[tuple[Channel, ...], Candidate] = {}
+    for one in found:
+        unique.setdefault(one.channels, one)
+    return list(unique.values())
 
 
 def _check_distinct(names: list[str]) -> None:
@@ -163,19 +234,3 @@ def _check_distinct(names: list[str]) -> None:
     for name, key in zip(names, keys, strict=True):
         if keys.count(key) > 1:
             raise InputError(f"the header has more than one column for antenna {name}.")
-
-
-def _tag_column(table: Table, layout: Layout, time: int | None) -> int | None:
-    taken = [time, layout.antenna, *layout.ranges]
-    ids = [n for n, one in enumerate(table.headings) if one.role == "antenna" and n not in taken]
-    untitled = [column for column in ids if _alternates_like_tags(table, column, layout.antenna)]
-    return next((n for n in table.columns_for("tag", taken) + untitled if table.sample(n)), None)
-
-
-def _alternates_like_tags(table: Table, column: int, antenna: int | None) -> bool:
-    """Whether a spare column such as `id` is neither a counter nor the antennas' other names."""
-    ids = table.sample(column)
-    antennas = [""] * len(ids) if antenna is None else table.sample(antenna)
-    recurs = sum(a != b for a, b in pairwise(ids)) >= len(set(ids))
-    shares_antennas = len(set(zip(ids, antennas, strict=False))) > len(set(antennas))
-    return len(set(ids)) <= _MOST_UNTITLED_TAGS and recurs and shares_antennas

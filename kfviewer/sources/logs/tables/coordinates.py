@@ -1,6 +1,8 @@
 """A table's x, y and z columns."""
 
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from itertools import compress
 
 import numpy as np
@@ -10,27 +12,71 @@ from kfviewer.estimation.ranges import Flags, Floats
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.sources.logs.limits import MAX_METRES
 from kfviewer.sources.logs.log import Point
-from kfviewer.sources.logs.names import antenna_key
+from kfviewer.sources.logs.names import antenna_key, listed
+from kfviewer.sources.logs.tables.hints import TRUTH_WORD
 from kfviewer.sources.logs.tables.table import Block, Table
-from kfviewer.sources.logs.text.headings import METRES, Role
+from kfviewer.sources.logs.text.headings import ANTENNA_WORDS, METRES
 
-AXES: tuple[Role, ...] = ("x", "y", "z")
+_AXIS = re.compile(r"(?P<before>.*?)(?P<last>[xyz])|(?P<first>[xyz]) ?(?P<after>.+)")
+_PLACE = re.compile(rf"\b(?:[pt]|pos|position|translation|point|coord\w*|{ANTENNA_WORDS})\b")
+_NO_PLACE = re.compile(
+    r"\b(?:[qvwb]|quat\w*|orient\w*|rot\w*|vel\w*|twist|angular|linear|acc\w*|gyro?|mag\w*"
+    r"|std|sigma|var|cov\w*|err\w*|scale|size)\b"
+)
 _MOST_SPELLINGS = 4 * MAX_ANTENNAS
+
+
+def axis_columns(table: Table, among: Iterable[int] | None = None) -> list[tuple[int, ...]]:
+    """The columns x, y and any z of each position in a table, where several are equally likely.
+
+    Besides plain `x`, they may be named like `pose.position.x`, `tx`, `x_gt` or `p_RS_R_x`.
+    """
+    stems: defaultdict[str, dict[str, int]] = defaultdict(dict)
+    for column in range(len(table.titles)) if among is None else among:
+        heading = table.headings[column]
+        if named := _AXIS.fullmatch(heading.words.removeprefix("field ")):
+            stem = named["before"] or named["after"] or ""
+            stems[stem.strip()].setdefault(named["last"] or named["first"], column)
+        elif heading.role == "z":
+            stems[""].setdefault("z", column)
+    ranks = {
+        stem: (bool(re.search(rf"\b{TRUTH_WORD}\b", stem)), not stem, bool(_PLACE.search(stem)))
+        for stem, axes in stems.items()
+        if {"x", "y"} <= axes.keys() and not _NO_PLACE.search(stem)
+    }
+    height = {"z": stems[""]["z"]} if "z" in stems[""] and "x" not in stems[""] else {}
+    best = [height | stems[stem] for stem in ranks if ranks[stem] == max(ranks.values())]
+    return [tuple(axes[axis] for axis in "xyz" if axis in axes) for axes in best]
+
+
+def lacking_axes(table: Table, key: str, found: Sequence[tuple[int, ...]]) -> InputError:
+    """The error for a table of positions by `key` in which `found` is not just one position."""
+    if len(found) > 1:
+        return InputError(
+            f"several columns could hold x: {listed(table.titles[n[0]] for n in found)}."
+        )
+    missing = key if found else "y" if table.columns_for("x") else "x"
+    has = f"It has: {listed(table.titles)}." if table.has_header else "It has no header."
+    return InputError(f"no {missing} column. The table needs the columns {key}, x and y. {has}")
 
 
 class Coordinates:
     """Reads the columns of a position, in metres."""
 
-    def __init__(self, table: Table, columns: list[int], decimal: str | None) -> None:
+    def __init__(
+        self, table: Table, columns: Sequence[int], decimal: str | None, unit: str = "m"
+    ) -> None:
+        """`unit` holds where the table states none."""
         self._styles = [table.number_style(column, decimal) for column in columns]
         units = [
             style.unit or table.headings[column].unit
             for style, column in zip(self._styles, columns, strict=True)
         ]
-        if wrong := [unit for unit in units if unit and unit not in METRES]:
+        if wrong := [one for one in units if one and one not in METRES]:
             raise InputError(f"a position cannot be in {wrong[0]}.")
-        usual = next(filter(None, units), "m")
-        self._scales = np.array([METRES[unit or usual] for unit in units])
+        self.has_unit = any(units)
+        usual = next(filter(None, units), unit)
+        self._scales = np.array([METRES[one or usual] for one in units])
 
     def read(self, columns: Sequence[Sequence[str]]) -> Floats:
         """A row for each position, with NaN where a cell is empty and inf where it is damaged."""
@@ -48,34 +94,40 @@ class Coordinates:
 
 
 class CarriedPositions:
-    """The antenna positions in a long table: x, y and z columns that are fixed for each antenna.
+    """The antenna positions in a log: x, y and z columns that are fixed for each antenna.
 
     Columns that change hold the tag's position or something else, and are ignored.
     """
 
-    def __init__(self, table: Table, antenna_column: int | None, decimal: str | None) -> None:
+    def __init__(self, table: Table, antenna_columns: Sequence[int | None], decimal: str | None):
+        """Each column of names has its own x and y. None stands for a file's only antenna."""
         self._table, self._decimal = table, decimal
-        x, y, z = [table.columns_for(axis)[:1] for axis in AXES]
-        self._columns = (
-            [antenna_column, *x, *y, *z] if antenna_column is not None and x and y else []
-        )
+        self._groups: list[tuple[int | None, tuple[int, ...]]] = []
+        named = [n for n, one in enumerate(table.headings) if re.search(ANTENNA_WORDS, one.words)]
+        for antenna in antenna_columns:
+            is_one_of_many = antenna is not None and len(antenna_columns) > 1
+            among = table.neighbours(antenna or 0) if is_one_of_many else None
+            if found := (not among and axis_columns(table, named)) or axis_columns(table, among):
+                self._groups.append((antenna, found[0]))
         self._rows: set[tuple[str, ...]] = set()
 
     def add(self, block: Block, intact: Flags) -> None:
-        if self._columns and len(self._rows) <= _MOST_SPELLINGS:
-            rows = zip(*(block.columns[column] for column in self._columns), strict=True)
+        for antenna, axes in self._groups if len(self._rows) <= _MOST_SPELLINGS else ():
+            names = [""] * len(intact) if antenna is None else block.columns[antenna]
+            rows = zip(names, *(block.columns[axis] for axis in axes), strict=True)
             self._rows.update(compress(rows, intact.tolist()))
 
     def of(self, names: Sequence[str]) -> dict[str, Point]:
         if not 0 < len(self._rows) <= _MOST_SPELLINGS:
             return {}
-        coordinates = Coordinates(self._table, self._columns[1:], self._decimal)
+        coordinates = Coordinates(self._table, self._groups[0][1], self._decimal)
+        unnamed = names[0] if self._groups[0][0] is None else ""
         found = {
-            (antenna_key(name), point)
+            (antenna_key(name or unnamed), point)
             for name, *cells in self._rows
-            if (point := coordinates.point(cells))
+            if len(cells) == len(self._groups[0][1]) and (point := coordinates.point(cells))
         }
         points = dict(found)
-        if len(points) < len(found) or len(set(points.values())) < 2:
+        if len(points) < len(found):
             return {}
         return {name: points[key] for name in names if (key := antenna_key(name)) in points}

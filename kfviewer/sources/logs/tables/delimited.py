@@ -3,21 +3,27 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from itertools import compress, repeat
+from itertools import compress, repeat, starmap
 
 import numpy as np
 
 from kfviewer.progress import Progress
 from kfviewer.sources.logs.damage import is_remark
 from kfviewer.sources.logs.limits import MAX_COLUMNS
-from kfviewer.sources.logs.tables.header import Row, filled, header_by_names
+from kfviewer.sources.logs.tables.header import Row, filled, header_by_names, is_data, width
 from kfviewer.sources.logs.tables.table import HEAD_ROWS, Block, Table
 from kfviewer.sources.logs.text.lines import Text
 
+LIST_SEPARATOR = "¦"
+"""Stands between the items of a list that was not quoted, and between no cells."""
 # In order of preference: a comma may be a decimal mark, and a space may be anything.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 # Gaps after a comment sign, before a unit in brackets, and between a date and its time.
-_WITHIN_A_CELL = re.compile(r"\t(?:(?<=[#%]\t)|(?=[(\[])|(?<=\d\d\t)(?=\d\d?:\d\d))")
+_WITHIN_A_CELL = re.compile(
+    r"\t(?:(?<=[#%]\t)|(?=[(\[][^\t¦]*(?:\t|$))|(?<=\d\d\t)(?=\d\d?:\d\d))", re.M
+)
+_BARE_LIST = re.compile(r"\[(?:[^][]|\[[^][]*+\])*+\]|\((?:[^()]|\([^()]*+\))*+\)")
+_LIST_GAP = re.compile(r"(?<=[\w.)\]'])(?:\s*+[,;]\s*+|\s++)(?=[-\w.(\['])")
 _LONGEST_LINE = 50_000
 _MOST_LINES_IN_A_CELL = 10
 
@@ -26,14 +32,32 @@ class DelimitedTable(Table):
     def __init__(self, text: Text) -> None:
         head = [line[:_LONGEST_LINE] for line in text.head[:HEAD_ROWS]]
         self._text = text
+        self._has_lists = sum(map(_has_bare_list, head)) > len(filled(head)) / 2
+        head = self._protected(head)
         self._separator = max(_SEPARATORS, key=lambda separator: _fitness(head, separator))
+        rows = _split(head, self._separator)
+        if self._separator == " " and (index := header_by_names(rows)) is not None:
+            rows[index] = () if _is_torn(rows[index], rows[index + 1 :]) else rows[index]
         super().__init__(
-            _split(head, self._separator),
+            rows,
             f"{_SEPARATORS[self._separator]}-separated table{text.guess}",
             usual_mark="," if self._separator == ";" else ".",
         )
 
     def blocks(self, progress: Progress) -> Iterator[Block]:
+        return starmap(self._read, self._body(progress))
+
+    def rows(self, progress: Progress) -> Iterator[tuple[int, Row]]:
+        for first, lines in self._body(progress):
+            yield from enumerate(_split(lines, self._separator), first)
+
+    def _protected(self, lines: list[str]) -> list[str]:
+        """With each list in brackets made one cell, though its writer did not quote it."""
+        if not self._has_lists:
+            return lines
+        return [_BARE_LIST.sub(lambda found: _as_one_cell(found[0]), line) for line in lines]
+
+    def _body(self, progress: Progress) -> Iterator[tuple[int, list[str]]]:
         before: list[str] = []
         for first, lines, ended in self._text.blocks(progress):
             skipped = max(self.first_line - first, 0)
@@ -41,7 +65,7 @@ class DelimitedTable(Table):
             if body and not ended and _is_cut(body[-1], before) and not is_remark(body[-1]):
                 self.damage.add([first])
             elif body:
-                yield self._read(first + skipped, body)
+                yield first + skipped, self._protected(body)
                 before = body[-200:]
 
     def _read(self, first: int, lines: list[str]) -> Block:
@@ -67,6 +91,15 @@ class DelimitedTable(Table):
         return Block(first + np.flatnonzero(usual), columns[: len(self.titles)])
 
 
+def _has_bare_list(line: str) -> bool:
+    lists = [] if '"' in line else _BARE_LIST.findall(line)
+    return any(len(re.findall(r"\d[,;\s]++[-\d]", one)) > 0 and ":" not in one for one in lists)
+
+
+def _as_one_cell(items: str) -> str:
+    return "".join(_LIST_GAP.sub(LIST_SEPARATOR, items).split())
+
+
 def _without_quotes(lines: list[str], separator: str) -> list[str] | None:
     """The lines without their quotes, unless these protect a separator or a line end."""
     parts = "\n".join(lines).split('"')
@@ -88,7 +121,16 @@ def _fitness(lines: list[str], separator: str) -> tuple[bool, bool]:
     """Whether a separator splits most lines that hold digits, and whether it reveals a header."""
     rows = _split(lines, separator)
     split = [len(row) > 1 for row in rows[-40:] if re.search(r"\d", "".join(row))]
-    return sum(split) >= len(split) / 2, header_by_names(rows) is not None
+    index = header_by_names(rows)
+    return sum(split) >= len(split) / 2, index is not None and not _is_torn(
+        rows[index], rows[index + 1 :]
+    )
+
+
+def _is_torn(titles: Row, rows: Sequence[Row]) -> bool:
+    """Whether headings such as `1 Range` were split, and so no longer stand above their columns."""
+    words, widest = filled(titles), max(map(width, filter(is_data, rows[-20:])), default=0)
+    return len(words) > max(len(set(words)), widest) and widest > 0
 
 
 def _split(lines: list[str], separator: str) -> list[Row]:

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from kfviewer.sources.logs.damage import is_remark
 from kfviewer.sources.logs.text.headings import heading, unit_named
-from kfviewer.sources.logs.text.numbers import is_number
+from kfviewer.sources.logs.text.numbers import NumberStyle, is_number
 from kfviewer.sources.logs.text.stamps import is_date, is_stamp
 
 Row = Sequence[str]
@@ -46,8 +47,48 @@ def find_header(rows: Sequence[Row]) -> Header:
     if index is None:
         index = _header_by_position(rows, data)
     if index is None:
-        return Header(("",) * _usual_width([rows[index] for index in data]), data[0] if data else 0)
-    return _with_units(rows, index)
+        body = data[0] + _numbers_columns([rows[n] for n in data]) if data else 0
+        return Header(("",) * _usual_width([rows[index] for index in data]), body)
+    header = _with_units(rows, index)
+    below = [rows[one] for one in data if one >= header.body]
+    return Header(_with_untitled(header.titles, len(rows[index]), below), header.body)
+
+
+def _numbers_columns(rows: Sequence[Row]) -> bool:
+    """Whether the first row is the 0, 1, 2, … that pandas writes above columns with no names."""
+    cells = filled(rows[0])
+    is_count = len(cells) + (len(rows) > 100) > 3 and cells == [str(n) for n in range(len(cells))]
+    return is_count and len(rows) > 1 and filled(rows[1])[1:] != cells[1:]
+
+
+def _with_untitled(titles: tuple[str, ...], cells: int, below: Sequence[Row]) -> tuple[str, ...]:
+    """Titles for all columns, where the header leaves some blank or out."""
+    widths = Counter(map(width, below))
+    usual, count = widths.most_common(1)[0] if widths else (0, 0)
+    missing = ("",) * (usual - len(titles))
+    if usual <= cells:
+        return titles + missing
+    # Without points, the extra cells may be the decimals of numbers with a decimal comma.
+    has_points = any("." in cell and is_number(cell) for row in below[:9] for cell in row)
+    if count < max(2, 0.9 * len(below)) or not has_points:
+        return titles
+    return (
+        missing + titles
+        if len(missing) == 1 and _has_row_names(titles, below)
+        else titles + missing
+    )
+
+
+def _has_row_names(titles: Row, below: Sequence[Row]) -> bool:
+    """R and pandas write no title, and no separator for one, above the names of the rows."""
+    first, role = [row[0].strip() for row in below], heading(titles[0]).role
+    is_count = all(map(str.isdecimal, first)) and {int(b) - int(a) for a, b in pairwise(first)} == {
+        1
+    }
+    if role == "time":
+        seconds = NumberStyle().read([row[1] for row in below])
+        return is_count and bool((seconds[1:] >= seconds[:-1]).all() and seconds[-1] > seconds[0])
+    return role != "antenna" and (is_count or (role == "x" and not any(map(is_value, first))))
 
 
 def header_by_names(rows: Sequence[Row]) -> int | None:
@@ -57,9 +98,20 @@ def header_by_names(rows: Sequence[Row]) -> int | None:
     scores = {
         index: (sizes[index] >= usual - 1, roles, sizes[index])
         for index, row in enumerate(rows[:_LATEST_HEADER])
-        if sizes[index] > 1 and (roles := _count_roles(row))
+        if sizes[index] > 1 and (roles := _count_roles(row)) and not _is_labelled_data(row, rows)
     }
     return max(scores, key=scores.__getitem__, default=None)
+
+
+def _is_labelled_data(row: Row, rows: Sequence[Row]) -> bool:
+    """Whether a row's words come again in many rows with other numbers, as in `range,7,224`."""
+    words = {column: cell for column, cell in enumerate(row) if heading(cell).role}
+    alike = {
+        tuple(other)
+        for other in rows[:_LATEST_HEADER]
+        if all(other[column : column + 1] == row[column : column + 1] for column in words)
+    }
+    return any(map(is_value, row)) and len(alike) > 3
 
 
 def _count_roles(row: Row) -> int:
@@ -110,4 +162,7 @@ def _with_units(rows: Sequence[Row], index: int) -> Header:
 
 
 def _usual_width(rows: Sequence[Row]) -> int:
-    return Counter(map(width, rows)).most_common(1)[0][0] if rows else 0
+    """The commonest width, or a greater one that is common too, as where antennas come and go."""
+    widths = Counter(map(width, rows))
+    common = [size for size, count in widths.items() if count >= max(3, len(rows) / 10)]
+    return max([*common, *(size for size, _ in widths.most_common(1))], default=0)

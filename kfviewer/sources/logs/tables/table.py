@@ -14,7 +14,8 @@ from kfviewer.progress import Progress
 from kfviewer.sources.logs.damage import Damage, is_remark
 from kfviewer.sources.logs.limits import MAX_COLUMNS
 from kfviewer.sources.logs.names import listed
-from kfviewer.sources.logs.tables.header import Row, filled, find_header, is_data, width
+from kfviewer.sources.logs.tables.header import Header, Row, filled, find_header, is_data, width
+from kfviewer.sources.logs.tables.hints import hint
 from kfviewer.sources.logs.text.headings import Role, heading
 from kfviewer.sources.logs.text.numbers import NumberStyle, evident_mark, is_number, number_style
 
@@ -31,40 +32,72 @@ class Block(NamedTuple):
 class Table(ABC):
     """A table whose header and first rows are known. `blocks` reads the whole."""
 
-    def __init__(self, head: Sequence[Row], kind: str, usual_mark: str = ".") -> None:
+    is_sparse = False
+    """Whether its rows may be records of several kinds, so that one without ranges is no round."""
+
+    def __init__(
+        self, head: Sequence[Row], kind: str, usual_mark: str = ".", header: Header | None = None
+    ) -> None:
         """`usual_mark` is the decimal mark to expect where the cells show none."""
         if max(map(width, head), default=0) > MAX_COLUMNS:
             raise InputError(f"the table has more columns than the limit of {MAX_COLUMNS}.")
-        header = find_header(head)
-        self.kind = kind
+        is_tidy, header = header is not None, header or find_header(head)
+        self.kind, self.name = kind, ""
+        self.advice = ""
+        """What to tell the user if its file seems to hold no ranges."""
         self.headings = [heading(title) for title in header.titles]
+        self.hints = [hint(one) for one in self.headings]
         self.has_header = any(header.titles)
         self.titles = [title or str(n) for n, title in enumerate(header.titles, 1)]
         self.first_line = header.body + 1
         self.first_rows = head[header.body :]
         self.damage = Damage()
         self._usual_mark = usual_mark
-        self._short_widths = self._usual_short_widths()
-        self._sample = [cells for row in self.first_rows if is_data(cells := self._fit(row))]
+        self._short_widths = set() if is_tidy else self._usual_short_widths()
+        fitting = map(self._fit, self.first_rows)
+        self.sample_rows = [row for row in fitting if is_tidy or is_data(row)]
 
     @abstractmethod
     def blocks(self, progress: Progress) -> Iterator[Block]:
         """The rows below the header. Those of the wrong width are counted as damaged."""
 
+    def rows(self, progress: Progress) -> Iterator[tuple[int, Row]]:
+        """The rows below the header with their line numbers, whatever their widths."""
+        for block in self.blocks(progress):
+            yield from zip(block.lines.tolist(), zip(*block.columns, strict=True), strict=True)
+
+    def regrown(self) -> "Table | None":
+        """After a whole reading: this table with the columns that only late rows had, if any."""
+        return None
+
     def sample(self, column: int) -> list[str]:
         """A column's first cells that are not empty."""
-        return filled([row[column] for row in self._sample])
+        return filled([row[column] for row in self.sample_rows])
+
+    def neighbours(self, column: int) -> list[int]:
+        """The columns whose headings have the same numbers, as `nodes2.id` and `nodes2.dis` do."""
+        return [n for n, one in enumerate(self.hints) if one.slot == self.hints[column].slot]
+
+    def label(self, column: int) -> str:
+        """A column as a message names it."""
+        text = self.headings[column].text
+        return repr(text[:40]) if text else f"column {column + 1}"
+
+    def handle(self, column: int) -> str:
+        """A column as an option names it."""
+        title = self.titles[column]
+        return title if self.column_named(title, "") == column else str(column + 1)
 
     def is_numeric(self, column: int) -> bool:
         cells = self.sample(column)
         return any(map(is_number, cells))
 
     def number_style(self, column: int, decimal: str | None) -> NumberStyle:
-        return number_style(self.titles[column], self.sample(column), self._mark, decimal)
+        return number_style(self.titles[column], self.sample(column), self.mark, decimal)
 
     @cached_property
-    def _mark(self) -> str:
-        cells = [cell for row in self._sample[:50] for cell in row]
+    def mark(self) -> str:
+        cells = [cell for row in self.sample_rows[:50] for cell in row]
         return evident_mark(cells) or self._usual_mark
 
     def columns_for(self, role: Role, taken: Iterable[int | None] = ()) -> list[int]:
@@ -108,7 +141,7 @@ class Table(ABC):
 
     def nothing_read(self, what: str) -> InputError:
         """The error for a table that gave no data."""
-        if not self.damage.count:
+        if not self.damage.count or self.is_sparse:
             return InputError(f"the table holds no {what}.")
         line = self.damage.first[0]
         rows = self.first_rows[line - self.first_line :][:1]

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from kfviewer.estimation.ranges import Flags
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs.tables.table import Block, Table
-from kfviewer.sources.logs.text.clock import Clock, are_stamps
-from kfviewer.sources.logs.text.headings import SECONDS
+from kfviewer.sources.logs.text.clock import Clock, are_stamps, in_seconds
+from kfviewer.sources.logs.text.headings import SECONDS, unit_named
+from kfviewer.sources.logs.text.numbers import NumberStyle
 from kfviewer.sources.logs.text.stamps import STAMP, Stamps, is_date
 
 
@@ -21,6 +22,7 @@ class TimeColumn:
     def __init__(self, table: Table, column: int, options: LogOptions) -> None:
         self._column = column
         self._date_column = _date_column(table, column)
+        self._fraction = _fraction_column(table, column)
         sample = table.sample(column)
         if self._date_column is not None:
             sample = _joined(table.sample(self._date_column), sample)
@@ -36,7 +38,23 @@ class TimeColumn:
         cells = block.columns[self._column]
         if self._date_column is not None:
             cells = _joined(block.columns[self._date_column], cells)
-        return self.clock.add(cells)
+        if self._fraction is None:
+            return self.clock.add(cells)
+        column, unit = self._fraction
+        return self.clock.add(cells, in_seconds(NumberStyle().read(block.columns[column]), unit))
+
+
+def _fraction_column(table: Table, seconds: int) -> tuple[int, str] | None:
+    """The column of `nsec` after one of whole `sec`, and its unit."""
+    if seconds + 1 == len(table.titles):
+        return None
+    first, second = table.headings[seconds : seconds + 2]
+    is_pair = first.name == second.name or unit_named(second.name)
+    if not is_pair or second.unit not in ("ms", "us", "ns") or first.unit not in ("s", None):
+        return None
+    whole, parts = (NumberStyle().read(table.sample(n)) for n in (seconds, seconds + 1))
+    is_fraction = all(map(float.is_integer, whole)) and (parts * SECONDS[second.unit] < 1).all()
+    return (seconds + 1, second.unit) if is_fraction and len(parts) else None
 
 
 def _date_column(table: Table, time_column: int) -> int | None:

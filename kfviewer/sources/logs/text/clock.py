@@ -7,9 +7,10 @@ import numpy as np
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.estimation.ranges import Flags, Floats, Indices
 from kfviewer.sources.logs.limits import MAX_SECONDS
+from kfviewer.sources.logs.log import Notes
 from kfviewer.sources.logs.text.headings import SECONDS
 from kfviewer.sources.logs.text.numbers import NumberStyle, is_number
-from kfviewer.sources.logs.text.stamps import DAY, Stamps, is_stamp
+from kfviewer.sources.logs.text.stamps import DAY, Stamps, is_stamp, past_midnight
 
 DEFAULT_RATE = 10.0
 _UNIX_SECONDS = (5e8, 5e9)
@@ -17,10 +18,17 @@ _SPREADSHEET_DAYS = (30_000, 80_000)
 _SPREADSHEET_DAY_OF_1970 = 25_569
 _SLOWEST_LIKELY_ROUND = 10.0
 _SLOWEST_UNIX_ROUND = 60.0
+# From 250 Hz to a round in 3 s: a span of less than 1000, so that only one unit can fit.
+_USUAL_ROUND = (0.004, 3.0)
+_SLOWEST_LOGGER = 60.0
+"""Seconds. A slow logger's rounds may be this far apart, though hardly in their hundreds."""
+_ROUNDS_TO_JUDGE = 6
 
 
 def are_stamps(sample: Sequence[str]) -> bool:
-    return sum(map(is_stamp, sample)) > sum(map(is_number, sample))
+    """Digits alone are stamps only if all are, since a count may look like a date by chance."""
+    stamps = sum(map(is_stamp, sample))
+    return stamps > sum(map(is_number, sample)) or stamps == len(sample) > 0
 
 
 class Clock:
@@ -31,16 +39,16 @@ class Clock:
         self._unit = unit
         self._blocks = [np.empty(0)]
 
-    def add(self, cells: Sequence[str]) -> Flags:
+    def add(self, cells: Sequence[str], fractions: Floats | float = 0.0) -> Flags:
         """Take the next cells, and tell which of them hold a time."""
-        self._blocks.append(self._style.read(cells))
+        self._blocks.append(self._style.read(cells) + fractions)
         return np.isfinite(self._blocks[-1])
 
-    def seconds(self, one_series: Flags | None = None) -> Floats:
+    def seconds(self, notes: Notes, one_series: Flags | None = None) -> Floats:
         """All times, with NaN for damaged ones. Call it once, after the last block.
 
-        `one_series` marks one antenna's rows. If given, times that it shows to be too far
-        apart for seconds are asked about.
+        `one_series` marks one antenna's rows. If given, their spacing tells the unit of bare
+        numbers, or is asked about.
         """
         values = np.concatenate(self._blocks)
         self._blocks.clear()
@@ -49,28 +57,78 @@ class Clock:
             return values
         if isinstance(self._style, Stamps):
             return _without_strays(self._style.settle(values))
-        return _without_strays(_from_numbers(values, self._unit, one_series))
+        notes.used.add("time_unit")
+        if (packed := _from_packed_digits(values, notes)) is not None:
+            return packed
+        return _without_strays(_from_numbers(values, self._unit, one_series, notes))
 
 
-def _from_numbers(values: Floats, unit: str | None, one_series: Flags | None) -> Floats:
+def _from_packed_digits(values: Floats, notes: Notes) -> Floats | None:
+    """Seconds from a time of day written as one number, such as HHMMSSmmm.
+
+    It shows itself where a minute ends: the number leaps by 40 s that did not pass. Within one
+    minute it runs like any count.
+    """
+    start = values[:100_000][np.isfinite(values[:100_000])]
+    steps = np.diff(start)
+    for digits in (0, 1, 2, 3, 6):
+        if len(steps) and start.min() >= 0 and np.median(start) < 24e4 * 10**digits:
+            leaps = np.diff(start // 10 ** (digits + 2)) != 0
+            true_steps = np.diff(unpacked(start / 10**digits)) % DAY
+            usual = np.median(steps[steps > 0]) / 10**digits if (steps > 0).any() else np.inf
+            is_valid = np.isfinite(true_steps).mean() > 0.99 and usual <= 5
+            if is_valid and leaps.any() and np.median(true_steps[leaps]) <= 3 * usual:
+                notes.assume(f"the times are a time of day, HHMMSS{'m' * digits}")
+                return past_midnight(unpacked(values / 10**digits), DAY)
+    return None
+
+
+def unpacked(hhmmss: Floats) -> Floats:
+    """Seconds since midnight, and NaN where the digits are no time of day."""
+    hours, rest = np.divmod(hhmmss, 10_000)
+    minutes, seconds = np.divmod(rest, 100)
+    is_valid = (hours >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60)
+    return np.where(is_valid, np.round(hours * 3600 + minutes * 60 + seconds, 6), np.nan)
+
+
+def _from_numbers(
+    values: Floats, unit: str | None, one_series: Flags | None, notes: Notes
+) -> Floats:
     typical = float(np.nanmedian(values))
-    gap = typical_gap(values if one_series is None else values[one_series])
+    series = values if one_series is None else values[one_series]
+    gap = typical_gap(series)
     if unit is None and (unit := _unix_unit(typical)):
         # A device's own count of microseconds reaches the size of a Unix time within the hour.
         is_count = gap * SECONDS[unit] > _SLOWEST_UNIX_ROUND and not np.nansum(values % 1)
         unit = None if is_count and one_series is not None else unit
-    if unit:
-        # Dividing by 1000 gives the float nearest to the decimal; multiplying by 0.001 does not.
-        return values * SECONDS[unit] if SECONDS[unit] >= 1 else values / round(1 / SECONDS[unit])
-    if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and 0 < gap < 5e-4:
+    if not unit and _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and 0 < gap < 5e-4:
         return np.round((values - _SPREADSHEET_DAY_OF_1970) * DAY, 4)
-    if one_series is not None and gap >= _SLOWEST_LIKELY_ROUND:
-        raise AmbiguousInputError(
-            f"the times have no unit, and steps of {gap:g} are long for seconds.",
-            "time_unit",
-            ("ms", "us", "ns", "s"),
-        )
-    return values
+    if not unit and one_series is not None and gap >= _SLOWEST_LIKELY_ROUND:
+        unit = _unit_of_steps(gap, len(series))
+        notes.assume(f"the times are in {unit}", time_unit=unit)
+    return in_seconds(values, unit or "s")
+
+
+def in_seconds(values: Floats, unit: str) -> Floats:
+    # Dividing by 1000 gives the float nearest to the decimal; multiplying by 0.001 does not.
+    return values * SECONDS[unit] if SECONDS[unit] >= 1 else values / round(1 / SECONDS[unit])
+
+
+def _unit_of_steps(gap: float, rounds: int) -> str:
+    fastest, slowest = _USUAL_ROUND
+    if rounds >= (_ROUNDS_TO_JUDGE if gap > _SLOWEST_LOGGER else 200):
+        for unit in ("ms", "us", "ns"):
+            if fastest <= gap * SECONDS[unit] <= slowest:
+                return unit
+    raise AmbiguousInputError(
+        f"the times have no unit, and steps of {gap:g} are long for seconds.",
+        "time_unit",
+        ("ms", "us", "ns", "s"),
+    )
+
+
+def is_unix_time(value: float) -> bool:
+    return _unix_unit(value) is not None
 
 
 def _unix_unit(typical: float) -> str | None:
@@ -90,7 +148,10 @@ def _without_strays(seconds: Floats) -> Floats:
 
 def typical_gap(times: Floats) -> float:
     """The median interval between distinct times, or 0 if there is none."""
-    gaps = np.diff(np.unique(times[np.isfinite(times)]))
+    gaps = np.diff(known := times[np.isfinite(times)])
+    # Sorting would shuffle the stretches of a clock that restarts into each other.
+    is_in_order = np.count_nonzero(gaps < 0) < np.count_nonzero(gaps > 0) / 20
+    gaps = gaps[gaps > 0] if is_in_order else np.diff(np.unique(known))
     return float(np.median(gaps)) if len(gaps) else 0.0
 
 
@@ -110,10 +171,9 @@ def rounds_of(antenna: Indices, time: Floats | None = None) -> Indices:
     return starts.cumsum()
 
 
-def at_rate(rounds: Indices, rate: float | None, warnings: list[str]) -> Floats:
+def at_rate(rounds: Indices, rate: float | None, notes: Notes) -> Floats:
     """The times of rounds in a log that has none."""
-    if rate is None:
-        warnings.append(f"The log has no times, so a rate of {DEFAULT_RATE:g} Hz is assumed.")
+    notes.used.add("rate")
     return rounds / (rate or DEFAULT_RATE)
 
 

@@ -27,22 +27,25 @@ _UNIT_SPELLINGS = {
     "h": "h|hours?",
     "min": "min|minutes?",
     "s": "s|secs?|seconds?|с|秒",
-    "ms": "ms|msecs?|millis|milliseconds?|мс|毫秒",
-    "us": "[uμ]s|usecs?|micros|microseconds?",
-    "ns": "ns|nsecs?|nanos|nanoseconds?",
+    "ms": "ms|msecs?|millis|millisec(?:ond)?s?|мс|毫秒",
+    "us": "[uμ]s|usecs?|micros|microsec(?:ond)?s?",
+    "ns": "ns|nsecs?|nanos|nanosec(?:ond)?s?",
     "ps": "ps|picoseconds?",
 }
 _UNIT = re.compile("|".join(f"(?P<{unit}>{words})" for unit, words in _UNIT_SPELLINGS.items()))
 
 ANTENNA_WORDS = (
     "antenn[ae]|antena|anchor|anker|ancre|ancla|beacon|base ?station|responder|якорь|антенна|基站"
+    "|アンカー"
 )
 RANGE_WORDS = (
-    "ranges?|distances?|dist|entfernung|abstand|distanz|distancia|distanza|расстояние|距离"
+    "ranges?|distances?|dist|entfernung|abstand|distanz|distancia|distanza|расстояние|距离|距離"
 )
 FLIGHT_WORDS = "toa|tof|to [af]|time of (?:arrival|flight)|flight time"
 _ID = "(?: ?(?:id|name|label|no|nr|num|number|index|idx|addr|address|mac))?"
-_TIME = "time|time ?stamp|date ?time|zeit|zeitstempel|uhrzeit|temps|tiempo|tempo|время|时间"
+_TIME = (
+    "time|time ?stamp|date ?time|zeit|zeitstempel|uhrzeit|temps|tiempo|tempo|время|时间|時刻|時間"
+)
 
 
 def _axis(axis: str) -> tuple[str, str]:

@@ -3,11 +3,12 @@
 import codecs
 import io
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, Protocol
 
 from kfviewer import files
 from kfviewer.errors import AmbiguousInputError, InputError
@@ -15,19 +16,27 @@ from kfviewer.progress import Progress, silent
 from kfviewer.sources.logs import limits
 
 _BLOCK_CHARACTERS = 1 << 18
+_ESCAPED_END = re.compile(r"(?:\\r)?\\n")
+_CONTROL = re.compile("[\\x00-\\x08\\x0e-\\x1a\\x1c-\\x1f]")
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BinaryIO]:
+def opened(path: Path, limit: int) -> Iterator[BinaryIO]:
     """Open an input for reading more than once. Errors raised meanwhile get the file's name."""
     is_pipe = not os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises on a forbidden folder)
     content = files.read_bytes(path, limits.MAX_LOG_BYTES) if is_pipe else b""
-    files.check_size(path, limits.MAX_LOG_BYTES)
+    files.check_size(path, limit)
+    with naming(path), io.BytesIO(content) if is_pipe else path.open("rb") as file:
+        yield file
+
+
+@contextmanager
+def naming(path: Path | str) -> Iterator[None]:
+    """Errors raised meanwhile get the file's name."""
     try:
-        with io.BytesIO(content) if is_pipe else path.open("rb") as file:
-            yield file
+        yield
     except OSError as error:
-        raise files.unreadable(path, error) from error
+        raise files.unreadable(Path(path), error) from error
     except InputError as error:
         error.args = (f"{path}: {error}",)
         raise
@@ -42,29 +51,42 @@ class Lines(NamedTuple):
     """False if the last line has no line end, so that it may have been cut short."""
 
 
+class LineSource(Protocol):
+    head: list[str]
+
+    def blocks(self, progress: Progress = silent) -> Iterator[Lines]: ...
+
+
 class Text:
     """A decoded file. `head` holds its first lines, from which its format is judged."""
 
     def __init__(self, file: BinaryIO, encoding: str | None) -> None:
         self._file = file
-        self._size = file.seek(0, io.SEEK_END)
+        self.size = file.seek(0, io.SEEK_END)
         file.seek(0)
         self._encoding = encoding or files.detect_encoding(file.read(4 * _BLOCK_CHARACTERS))
         is_guess = not encoding and not self._encoding.startswith("utf")
         self.guess = f" in {self._encoding}" if is_guess else ""
         """Names a code page that was guessed, to go after the name of the format."""
+        # A logger that escapes its line ends once too often writes one endless line.
+        start = next(self._chunks()).rstrip()
+        self._is_escaped = "\n" not in start and start.count("\\n") > 2 and '"' not in start
         self.head = [line for block in islice(self.blocks(), 2) for line in block.lines]
-        if not any(map(str.strip, self.head)) and self._size < _BLOCK_CHARACTERS:
+        if not any(map(str.strip, self.head)) and self.size < _BLOCK_CHARACTERS:
             raise InputError("the file is empty.")
 
     def is_binary(self) -> bool:
         start = "".join(self.head)[:4000]
-        return sum(character < "\t" for character in start) > len(start) / 50
+        return len(_CONTROL.findall(start)) > len(start) / 50
+
+    def whole(self) -> str:
+        return "".join(self._chunks())
 
     def blocks(self, progress: Progress = silent) -> Iterator[Lines]:
         number, rest = 1, ""
         for chunk in self._chunks():
-            *lines, rest = (rest + chunk).split("\n")
+            text = rest + chunk
+            *lines, rest = (_ESCAPED_END.sub("\n", text) if self._is_escaped else text).split("\n")
             if lines:
                 yield Lines(number, lines, ended=True)
                 number += len(lines)
@@ -73,7 +95,7 @@ class Text:
                 cut = rest.rfind("}{") + 1 or len(rest)
                 yield Lines(number, [rest[:cut]], ended=False)
                 rest = rest[cut:]
-            progress(min(self._file.tell() / max(self._size, 1), 1.0))
+            progress(min(self._file.tell() / max(self.size, 1), 1.0))
         if rest:
             yield Lines(number, [rest], ended=False)
 

@@ -96,12 +96,17 @@ def evident_mark(cells: Sequence[str]) -> str | None:
     return marks.most_common(1)[0][0] if marks else None
 
 
+def usual_unit(cells: Sequence[str]) -> str | None:
+    """The unit that follows most of these numbers."""
+    units = Counter(unit for _, unit in map(_split_suffix, filter(is_number, cells)))
+    return units.most_common(1)[0][0] if units else None
+
+
 def number_style(
     title: str, cells: Sequence[str], table_mark: str, decimal: str | None
 ) -> NumberStyle:
     """Judge a column from its first cells, and from the mark that the rest of its table uses."""
-    units = Counter(unit for _, unit in map(_split_suffix, filter(is_number, cells)))
-    unit = units.most_common(1)[0][0] if units else None
+    unit = usual_unit(cells)
     if decimal:
         return NumberStyle(DECIMAL_MARKS[decimal], unit)
     return NumberStyle(_undisputed(title, cells, evident_mark(cells) or table_mark), unit)

@@ -34,6 +34,11 @@ STAMP = re.compile(
     re.IGNORECASE,
 )
 _STOPWATCH = re.compile(r"(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
+# As in file names: 20250621143005250, 20250621_143005.25 or 2025-06-21_14-30-05.
+_COMPACT = re.compile(
+    r"(20\d\d)[-_]?(0[1-9]|1[0-2])[-_]?([0-3]\d)[-_T ]?([0-2]\d)[-_.]?([0-5]\d)[-_.]?([0-5]\d)"
+    r"[-_.]?(\d{0,9})Z?"
+)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 
 
@@ -46,7 +51,12 @@ def is_date(cell: str) -> bool:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    return STAMP.fullmatch(cell) or STAMP.fullmatch(_WEEKDAY.sub("", " ".join(cell.split())))
+    if match := STAMP.fullmatch(cell):
+        return match
+    text = _WEEKDAY.sub("", " ".join(cell.split()))
+    if compact := _COMPACT.fullmatch(text):
+        text = compact.expand(r"\1-\2-\3 \4:\5:\6.\g<7>0")
+    return STAMP.fullmatch(text)
 
 
 class Stamps:
@@ -114,13 +124,7 @@ class Stamps:
         if self._dated:
             shift = np.concatenate(self._month_first_shifts) if self._month_first() else 0
             return seconds + shift
-        known = np.isfinite(seconds)
-        jumps = np.diff(seconds[known], prepend=seconds[known][:1])
-        # Only a jump from the end of a day to its start is midnight; others are unsorted rows.
-        midnights = np.where(abs(jumps) > 0.75 * self._period, -np.sign(jumps), 0).cumsum()
-        if seconds[known].max(initial=0) < self._period:
-            seconds[known] += (midnights - midnights.min(initial=0)) * self._period
-        return seconds
+        return past_midnight(seconds, self._period)
 
     def _month_first(self) -> bool:
         if self._date_order:
@@ -138,6 +142,17 @@ class Stamps:
                 ("dmy", "mdy"),
             )
         return month_first
+
+
+def past_midnight(seconds: Floats, period: float) -> Floats:
+    """Times of day, or of the hour, that run on where the clock begins its next period."""
+    known = np.isfinite(seconds)
+    jumps = np.diff(seconds[known], prepend=seconds[known][:1])
+    # Only a jump from the end of a day to its start is midnight; others are unsorted rows.
+    midnights = np.where(abs(jumps) > 0.75 * period, -np.sign(jumps), 0).cumsum()
+    if seconds[known].max(initial=0) < period:
+        seconds[known] += (midnights - midnights.min(initial=0)) * period
+    return seconds
 
 
 def _stopwatch_seconds(cell: str) -> float:

@@ -1,0 +1,144 @@
+"""Live lines that are no device's own: rows of a table, JSON objects, or labelled values."""
+
+import csv
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from kfviewer.errors import InputError
+from kfviewer.progress import Progress
+from kfviewer.scene.log_options import LogOptions
+from kfviewer.sources.logs.devices.formats import Reading
+from kfviewer.sources.logs.devices.lines import DamagedLine
+from kfviewer.sources.logs.layout.layout import find_layout
+from kfviewer.sources.logs.layout.row_reader import RowReader
+from kfviewer.sources.logs.names import tidy_name
+from kfviewer.sources.logs.no_answer import is_marker
+from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.tables.header import header_by_names
+from kfviewer.sources.logs.tables.json_tables import line_records
+from kfviewer.sources.logs.tables.labelled import labelled_record
+from kfviewer.sources.logs.tables.records import UNTITLED, Record, Records, RecordTable
+from kfviewer.sources.logs.tables.table import Block
+from kfviewer.sources.logs.tables.unpacked import with_further_elements
+from kfviewer.sources.logs.text.headings import RANGE_METRES, heading
+
+_NAME = r"\w[\w: -]{0,40}?"
+_PLAIN = re.compile(
+    rf"\s*(?:(?P<time>\d[-\d.:TZ+ ]{{0,40}}?) *(?P<gap>[,;\t]) *"
+    r"(?:(?P<tag>[^\W\d]\w{0,40}) *(?P=gap) *)??)?"
+    rf"(?P<name>{_NAME}) *(?(gap)(?P=gap)|[,;\t]) *"
+    r"(?P<range>[-+]?\d{1,12}(?:\.\d+)?(?:[eE][-+]?\d\d?)?)\s*"
+)
+_MOST_LAYOUTS = 100
+_RETRY_LINES = 20
+"""A first row of zeros tells nothing, so fields that gave no layout are tried again this seldom."""
+
+
+class Rows:
+    """With only one row to go by, the headings must say what is what."""
+
+    def __init__(self, options: LogOptions, site: Site) -> None:
+        self._options, self._site = options, site
+        self._titles: list[str] = []
+        self._names: list[str] = []
+        self._separator = ","
+        self._plain_unit: str = options.range_unit or "m"
+        self._readers: dict[tuple[str, ...], _RecordReader | int] = {}
+
+    def read(self, text: str) -> Reading | None:
+        """In metres. None for a header or a banner. Raises DamagedLine."""
+        if '{"' in text.replace(" ", ""):
+            if (record := next(line_records(text), None)) is None:
+                raise DamagedLine
+            return self._read_record(record)
+        if self._take_header(text):
+            return None
+        cells = _cells(text, self._separator) if self._titles else []
+        is_array = len(self._names) > len(self._titles) and len(cells) > 3
+        if cells and (len(cells) == len(self._titles) or is_array):
+            with suppress(DamagedLine):
+                if reading := self._read_record(dict(zip(self._names, cells, strict=False))):
+                    return reading
+        if len(self._titles) < 4 and len(text) < 200 and (plain := _PLAIN.fullmatch(text)):
+            metres = float(plain["range"]) * RANGE_METRES[self._plain_unit]
+            return Reading(
+                [plain["name"]], [metres], tag=plain["tag"] or "", time=plain["time"] or ""
+            )
+        if reading := self._read_record(labelled_record(text[:2000])):
+            return reading
+        if len(re.split("[,;\t]", text[:200])) > 1 and not re.search("[=:]", text):
+            raise DamagedLine
+        return None
+
+    def _take_header(self, text: str) -> bool:
+        separator = max(",;\t", key=text.count)
+        cells = _cells(text, separator)
+        is_named = sum(bool(self._site.find(cell)) and not cell.isdecimal() for cell in cells) > 2
+        has_numbers = any(cell.isdecimal() and not self._site.find(cell) for cell in cells)
+        if not is_named and (
+            has_numbers or header_by_names([cells]) is None or re.search("[=:]", text)
+        ):
+            return False
+        self._separator = separator
+        self._titles = [cell or f"{UNTITLED}{n}" for n, cell in enumerate(cells)]
+        self._names = with_further_elements(self._titles)
+        unit = heading(cells[-1]).unit
+        self._plain_unit = self._options.range_unit or (
+            unit if unit and unit in RANGE_METRES else "m"
+        )
+        return True
+
+    def _read_record(self, record: Record) -> Reading | None:
+        keys = tuple(record)
+        if len(self._readers) > _MOST_LAYOUTS:
+            self._readers.clear()
+        if not (reader := self._readers.get(keys, 0)) and record:
+            try:
+                reader = self._readers[keys] = _RecordReader(record, self._options, self._site)
+            except InputError:
+                reader = _RETRY_LINES
+        if isinstance(reader, int):
+            self._readers[keys] = max(reader - 1, 0)
+            return None
+        return reader.read(record)
+
+
+class _RecordReader:
+    def __init__(self, first: Record, options: LogOptions, site: Site) -> None:
+        def records(_: Progress) -> Records:
+            yield 1, first
+
+        table = RecordTable(records, "live")
+        self._layout = layout = find_layout(table, options.changed(rate=1), Site(site.names))
+        is_wide = layout.channels[0].antenna is None
+        is_known = is_wide and all(site.find(one.name) for one in layout.channels)
+        if not (layout.is_by_headings or is_known):
+            raise InputError("the headings name no ranges")
+        self._reader = RowReader(table, layout.channels, options)
+        self._has_tags = layout.tag is not None and (
+            layout.tag_is_sure or bool(table.hints[layout.tag].for_tag)
+        )
+
+    def read(self, record: Record) -> Reading:
+        cells, reader, layout = list(record.values()), self._reader, self._layout
+        block = Block(np.ones(1, dtype=np.int64), [[cell] for cell in cells])
+        values = reader.values(block)[0]
+        if np.isinf(values).any():
+            raise DamagedLine
+        names = [one.name if one.antenna is None else cells[one.antenna] for one in layout.channels]
+        heard = np.flatnonzero(np.isfinite(values) & ~(is_marker(values) & (values > 0))).tolist()
+        return Reading(
+            [names[n] for n in heard],
+            (values * reader.scales)[heard].tolist(),
+            tag=tidy_name(cells[layout.tag or 0]) if self._has_tags else "",
+            time="" if layout.time is None else cells[layout.time],
+        )
+
+
+def _cells(text: str, separator: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([text], delimiter=separator), [])]
+    except csv.Error:
+        return []

@@ -1,0 +1,205 @@
+"""One file's ranges: from a device's lines, or from whichever of its tables holds them."""
+
+import math
+import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from kfviewer.errors import AmbiguousInputError, InputError
+from kfviewer.progress import Progress
+from kfviewer.scene.log_options import LogOptions
+from kfviewer.sources.logs.contents import Tables, contents
+from kfviewer.sources.logs.devices.cells import device_lines_in
+from kfviewer.sources.logs.devices.device_log import first_device_lines, read_device_log
+from kfviewer.sources.logs.layout.layout import Layout, UnclearLayout, find_layout
+from kfviewer.sources.logs.layout.matching import MARGIN
+from kfviewer.sources.logs.layout.range_table import read_range_table
+from kfviewer.sources.logs.log import Part
+from kfviewer.sources.logs.positions.antennas import antennas_among
+from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.tables.delimited import DelimitedTable
+from kfviewer.sources.logs.tables.header import filled, is_value
+from kfviewer.sources.logs.tables.hints import RANGE_WORD, words_of
+from kfviewer.sources.logs.tables.json_tables import json_tables
+from kfviewer.sources.logs.tables.labelled import labelled_table
+from kfviewer.sources.logs.tables.table import Table
+from kfviewer.sources.logs.tables.unpacked import unpacked
+from kfviewer.sources.logs.text.lines import LineSource, Text
+
+_NAMED_FOR_RANGES = 3.0
+"""What a table gains in score by a name such as `/uwb/ranges`."""
+
+
+class _Tried(NamedTuple):
+    table: Table
+    outcome: Layout | InputError
+    score: float
+
+
+class FileReader:
+    """Its attributes tell how far it got, for a preview to show even if reading fails."""
+
+    def __init__(self, path: Path, options: LogOptions, site: Site, lone: str = "") -> None:
+        """`lone` names the antenna, should the file be all one antenna's."""
+        self._path, self._options, self._site, self._lone = path, options, site, lone
+        self._most_blocks: int | None = None
+        self.lines: list[str] = []
+        self.tables: Tables | None = None
+        self.table: Table | None = None
+        self.layout: Layout | None = None
+
+    def read(self, progress: Progress, most_blocks: int | None = None) -> Part:
+        self._most_blocks = most_blocks
+        with contents(self._path, self._options.encoding) as found:
+            if isinstance(found, Text):
+                return self._from_text(found, progress)
+            return self._from_tables(found, progress)
+
+    def _from_text(self, text: Text, progress: Progress) -> Part:
+        is_binary = text.is_binary()
+        self.lines = [] if is_binary else text.head
+        if self._options.pattern is not None or self._is_device(text):
+            return self._from_lines(text, progress)
+        if is_binary:
+            raise InputError(
+                "this is neither a text file nor a workbook, bag, MATLAB or NumPy file."
+            )
+        if (tables := json_tables(text)) is not None:
+            if len(tables) != 1:
+                return self._from_tables(Tables(tables, "variable"), progress)
+            return self._from_table(self._try(tables[0]), progress)
+        return self._from_table(self._best_of_text(text), progress)
+
+    def _is_device(self, text: Text) -> bool:
+        try:
+            heard = first_device_lines(text.head)
+        except InputError:
+            if not text.is_binary() and json_tables(text) is None:
+                raise
+            return False
+        return bool(heard)
+
+    def _best_of_text(self, text: Text) -> _Tried:
+        """As separated cells, unless its lines read better as values with labels."""
+        delimited = DelimitedTable(text)
+        separated = self._try(unpacked(delimited))
+        is_read = isinstance(separated.outcome, Layout)
+        cells = [cell for row in separated.table.sample_rows[:50] for cell in filled(row)]
+        is_headed = any(one.role for one in delimited.headings)
+        is_regular = _is_regular(delimited) and sum(map(is_value, cells)) > len(cells) / 4
+        if (is_headed and is_read) or ((is_headed or is_regular) and not _has_labels(cells)):
+            return separated
+        labelled = self._try(labelled_table(text))
+        if isinstance(labelled.outcome, Layout) and labelled.score > separated.score - MARGIN:
+            return labelled
+        if is_read:
+            return separated
+        problem = "found neither a table of ranges nor the lines of a known device."
+        start = f"The file starts with {' '.join(filled(text.head))[:60]!r}."
+        if labelled.table.titles:
+            advice = "If these are home-made lines, say where their numbers are."
+            raise AmbiguousInputError(f"{problem} {advice} {start}", "pattern")
+        raise InputError(f"{problem} {start}")
+
+    def _from_tables(self, tables: Tables, progress: Progress) -> Part:
+        self.tables = tables
+        if not tables.all:
+            raise InputError("found neither a table of ranges nor a list of records in it.")
+        name = getattr(self._options, tables.option)
+        among = [tables.named(name, tables.option)] if name else tables.all
+        self.table = among[0]
+        if lines := next(filter(None, (device_lines_in(t, self._options) for t in among)), None):
+            self.table, self.lines = None, lines.head
+            part = self._from_lines(lines, progress)
+        else:
+            own = None if self._site else antennas_among(tables, self._options)
+            self._site = Site(own[1], self._site.tag_height) if own else self._site
+            part = self._from_table(self._best_of(tables, among), progress)
+            if own and any(map(self._site.find, part.log.names)):
+                part.log.positions.update(own[1])
+                part.notes.assume(f"{own[0]} holds the antennas", antennas_from=own[0])
+        part.notes.used |= {tables.option, "antennas_from"}
+        return part
+
+    def _best_of(self, tables: Tables, among: Sequence[Table]) -> _Tried:
+        best, *others = sorted(
+            (self._try(unpacked(one)) for one in among), key=lambda one: -one.score
+        )
+        if not others and not (best.table.advice and best.score == -math.inf):
+            return best
+        self.table = best.table
+        if best.score == -math.inf:
+            problem = f"no {tables.option} seems to hold ranges"
+            raise tables.question(
+                f"{problem}. {best.table.advice}".strip(". "), tables.option, among
+            )
+        if rivals := [one.table for one in others if _is_rival(one, best)]:
+            problem = f"several {tables.option}s hold such a table"
+            raise tables.question(problem, tables.option, [best.table, *rivals])
+        if isinstance(best.outcome, Layout) and (
+            tables.option != "sheet" or not best.outcome.is_by_headings
+        ):
+            clause = f"{tables.option} {best.table.name} holds the ranges"
+            best.outcome.notes.assumptions.insert(0, clause)
+            best.outcome.notes.answers[tables.option] = best.table.name
+        return best
+
+    def _try(self, table: Table) -> _Tried:
+        bonus = _NAMED_FOR_RANGES * bool(re.search(rf"\b{RANGE_WORD}\b", words_of(table.name)))
+        try:
+            if not table.titles:
+                raise InputError("the table holds no ranges.")
+            layout = find_layout(table, self._options, self._site, self._lone)
+        except InputError as error:
+            return _Tried(
+                table, error, error.score + bonus if isinstance(error, UnclearLayout) else -math.inf
+            )
+        return _Tried(table, layout, layout.score + bonus)
+
+    def _from_table(self, tried: _Tried, progress: Progress) -> Part:
+        self.table, layout = tried.table, tried.outcome
+        if isinstance(layout, InputError):
+            self.layout = layout.guess if isinstance(layout, UnclearLayout) else None
+            raise layout
+        self.layout = layout
+        blocks = islice(tried.table.blocks(progress), self._most_blocks)
+        part = read_range_table(tried.table, blocks, layout, self._options)
+        # An antenna may first be heard, or a list grow, after the rows that the layout came from.
+        if self._most_blocks is None and (wider := tried.table.regrown()):
+            return self._from_table(self._try(wider), progress)
+        part.notes.has_header = tried.table.has_header or tried.table.is_sparse or bool(self.tables)
+        return part
+
+    def _from_lines(self, lines: LineSource, progress: Progress) -> Part:
+        blocks = islice(lines.blocks(progress), self._most_blocks)
+        return read_device_log(lines.head, blocks, self._options, self._site)
+
+
+def _is_regular(table: Table) -> bool:
+    return len(table.sample_rows) > 0.6 * sum(any(filled(row)) for row in table.first_rows)
+
+
+def _has_labels(cells: Sequence[str]) -> bool:
+    """Whether many cells are like `A1=2.24` or `t: 7`."""
+    labelled = [
+        cell
+        for cell in cells
+        if re.search(r"\w ?[=:](?: ?[-\d(\[]|$)", cell)
+        and not is_value(cell)
+        and cell.count(":") < 3
+    ]
+    return len(labelled) > len(cells) / 8
+
+
+def _is_rival(other: _Tried, best: _Tried) -> bool:
+    """Topics that are read together are no rivals of each by itself."""
+    if not isinstance(other.outcome, Layout) or not isinstance(best.outcome, Layout):
+        return False
+    names = sorted((other.table.name, best.table.name), key=lambda name: "*" not in name)
+    if "*" in names[0] and fnmatchcase(names[1], names[0]):
+        return False
+    both_named = other.outcome.is_by_headings and best.outcome.is_by_headings
+    return best.score - other.score < (3 * MARGIN if both_named else MARGIN)

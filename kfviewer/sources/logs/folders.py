@@ -1,0 +1,93 @@
+"""Sorting files into logs, antennas and truths, and finding those that lie beside a log."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from kfviewer.errors import InputError
+from kfviewer.files import unreadable
+from kfviewer.sources.logs import limits
+from kfviewer.sources.logs.contents import contents
+from kfviewer.sources.logs.log import Kind
+from kfviewer.sources.logs.names import natural_order
+from kfviewer.sources.logs.positions.antennas import ANTENNAS_NAME, holds_antennas
+from kfviewer.sources.logs.positions.truth import TRUTH_NAME, holds_truth
+from kfviewer.sources.logs.tables.hints import words_of
+
+_NO_DATA = {
+    *(".md", ".rst", ".pdf", ".html", ".png", ".jpg", ".jpeg", ".gif", ".svg", ".mp4", ".avi"),
+    *(".py", ".ipynb", ".m", ".c", ".cpp", ".h", ".ino", ".sh", ".launch", ".rviz", ".xml", ".msg"),
+    *(".db3-wal", ".db3-shm", ".part"),
+}
+_ABOUT = re.compile(r"readme|licen[cs]e|about|notes?|metadata|thumbs|desktop")
+
+
+def kind_of_file(path: Path) -> Kind:
+    """What a file is meant as, by its content and its name. Whatever is unclear counts as a log."""
+    with suppress(InputError):
+        if path.is_file():  # a pipe can be read only once
+            with contents(path, None) as found:
+                words = words_of(path.stem)
+                is_numbered = bool(re.search(r"\d", path.stem))
+                if holds_antennas(found, bool(ANTENNAS_NAME.search(words)) and not is_numbered):
+                    return "antennas"
+                if holds_truth(found, bool(TRUTH_NAME.search(words))):
+                    return "truth"
+    return "log"
+
+
+def logs_in(folder: Path) -> list[Path]:
+    """The files that may hold ranges, in natural order."""
+    logs = [path for path in data_files(folder) if kind_of_file(path) == "log"]
+    if not logs:
+        raise InputError(f"{folder}: the directory holds no log.")
+    return logs
+
+
+def data_files(folder: Path) -> list[Path]:
+    try:
+        entries = list(islice(_entries(folder), limits.MAX_FILES + 1))
+    except OSError as error:
+        raise unreadable(folder, error) from error
+    if len(entries) > limits.MAX_FILES:
+        raise InputError(f"{folder}: there are more files than the limit of {limits.MAX_FILES}.")
+    return sorted(entries, key=lambda path: natural_order(path.name))
+
+
+def _entries(folder: Path) -> Iterator[Path]:
+    for path in folder.iterdir():
+        if path.is_dir() and (path / "metadata.yaml").is_file():  # a ROS 2 bag
+            yield from (one for one in path.iterdir() if one.suffix in (".db3", ".mcap"))
+        elif path.is_file() and _may_hold_data(path):
+            yield path
+
+
+def _may_hold_data(path: Path) -> bool:
+    is_other = path.suffix.lower() in _NO_DATA or _ABOUT.fullmatch(path.stem.lower())
+    return not (is_other or path.name.startswith((".", "~$")))
+
+
+def beside(log: Path, kind: Kind) -> Path | None:
+    """The one file of antennas, or of truth, that goes with a log or lies in a folder of logs.
+
+    Its name must say what it is, and name no other run: `gt_2.csv` does not go with `run_1.csv`.
+    """
+    name = TRUTH_NAME if kind == "truth" else ANTENNAS_NAME
+    with suppress(InputError, OSError):
+        is_folder = log.is_dir()
+        files = data_files(log if is_folder else log.parent) if is_folder or log.is_file() else []
+        named = [one for one in files if one != log and name.search(words_of(one.stem))]
+        if not is_folder:
+            runs = [one for one in named if _numbers(one) == _numbers(log)]
+            named = runs or [one for one in named if not _numbers(one) and kind == "antennas"]
+        elif kind == "antennas":
+            named = named or files
+        found = [one for one in named if kind_of_file(one) == kind]
+        return found[0] if len(found) == 1 else None
+    return None
+
+
+def _numbers(path: Path) -> list[int]:
+    return [int(number) for number in re.findall(r"[0-9]{1,18}", path.stem)]

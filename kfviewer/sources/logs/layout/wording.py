@@ -1,0 +1,96 @@
+"""What the user is told of a layout: what was assumed, or what is left to say."""
+
+from collections.abc import Sequence
+
+from kfviewer.errors import AmbiguousInputError, InputError
+from kfviewer.scene.log_options import LogOptions
+from kfviewer.sources.logs.layout.candidates import is_free
+from kfviewer.sources.logs.layout.given import spans
+from kfviewer.sources.logs.layout.sample import Column
+from kfviewer.sources.logs.layout.scoring import Scored
+from kfviewer.sources.logs.log import Notes
+from kfviewer.sources.logs.names import listed
+from kfviewer.sources.logs.tables.table import Table
+from kfviewer.sources.logs.text.headings import Role
+
+
+def tell(
+    best: Scored, table: Table, spare: Sequence[Column], options: LogOptions, notes: Notes
+) -> None:
+    """Note what the headings did not say outright."""
+    first, ranges = best.channels[0], spans([one.ranges for one in best.channels])
+    if best.candidate.is_named:
+        _tell_wide(best, table, spare, notes)
+    elif len(best.channels) == 1:
+        roles: dict[Role, int | None] = {"antenna": first.antenna, "range": first.ranges}
+        for role, column in roles.items():
+            option = f"{role}_column"
+            if (
+                column is not None
+                and table.columns_for(role) != [column]
+                and option not in options.given
+            ):
+                notes.assume(
+                    f"{table.label(column)} is the {role}", **{option: table.handle(column)}
+                )
+    elif first.antenna is None:
+        names = [one.name for one in best.channels]
+        whose = f" to {listed(names)}" * best.candidate.is_in_order
+        clause = f"columns {ranges} are the ranges{whose}"
+        notes.assume(clause, range_columns=ranges, antenna_names=",".join(names))
+    elif table.hints[first.ranges].for_range:
+        value, name = table.label(first.ranges), table.label(first.antenna)
+        notes.assume(f"{value} is a range to the antenna in {name}, and so on")
+    else:
+        ids = spans([one.antenna or 0 for one in best.channels])
+        clause = f"columns {ranges} are ranges, to the antennas in columns {ids}"
+        notes.assume(clause, range_columns=ranges, antenna_columns=ids)
+
+
+def _tell_wide(best: Scored, table: Table, spare: Sequence[Column], notes: Notes) -> None:
+    used = [one.ranges for one in best.channels]
+    others = [one for one in spare if is_free(one) and one.is_numeric]
+    has_range_word = table.hints[used[0]].for_range
+    if any(one.hint.slot for one in others) if has_range_word else best.candidate.is_numbered:
+        notes.assume(f"columns {spans(used)} are the ranges")
+    elif others:
+        titles = listed(table.titles[one.index] for one in others)
+        notes.warnings.append(f"Left out columns that name no known antenna: {titles}.")
+
+
+def question(
+    best: Scored, rivals: Sequence[Scored], table: Table, options: LogOptions
+) -> AmbiguousInputError:
+    """With no rivals, the best reading has too little to show for itself."""
+    close = [one.channels for one in (best, *rivals)]
+    if any(len(channels) > 1 for channels in close):
+        choices = dict.fromkeys(spans([one.ranges for one in channels]) for channels in close)
+        problem = "it is not clear which columns hold the ranges, or whose they are"
+        if best.candidate.is_in_order and not rivals:
+            problem = "no columns fit the antennas in the order of their file"
+        message = f"{problem}. Columns: {listed(table.titles)}."
+        return AmbiguousInputError(message, "range_columns", list(choices))
+    ranges = list(dict.fromkeys(one.ranges for (one,) in close))
+    ids = list(dict.fromkeys(one.antenna for (one,) in close if one.antenna is not None))
+    is_range_known = rivals or table.hints[ranges[0]].for_range or options.range_column
+    role = "antenna" if len(ranges) == 1 and ids and is_range_known else "range"
+    if not rivals:
+        return table.question(f"it is not clear which column holds the {role}", f"{role}_column")
+    columns = ids if role == "antenna" else ranges
+    return table.question(f"several columns could hold the {role}", f"{role}_column", columns)
+
+
+def missing(table: Table, free: Sequence[Column]) -> InputError:
+    """The error for a table that cannot be read in any way."""
+    role = "range" if table.columns_for("antenna") else "antenna"
+    others = [one for one in free if one.heading.role not in ("antenna", "range")]
+    if all(one.heading.role in ("x", "y", "z") for one in others):
+        return InputError(
+            f"there is no {role} column among {listed(table.titles)}. A log has the columns "
+            "time, antenna and range, or a time and then a column for each antenna."
+        )
+    if role == "antenna" and not table.columns_for("range"):
+        problem = f"no columns seem to hold ranges. Columns: {listed(table.titles)}."
+        return AmbiguousInputError(problem, "range_columns")
+    indices = [one.index for one in others]
+    return table.question(f"no column is named as the {role}", f"{role}_column", indices)

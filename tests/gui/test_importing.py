@@ -26,6 +26,13 @@ def pick(box, text):
     QTest.keyClick(view, Qt.Key.Key_Return)
 
 
+def choose(button, text):
+    menu = button.menu()
+    (spot,) = (menu.actionGeometry(one).center() for one in menu.actions() if one.text() == text)
+    QTimer.singleShot(0, lambda: QTest.mouseClick(menu, LEFT, pos=spot))
+    QTest.mouseClick(button, LEFT)
+
+
 def plotted(dialog):
     return [series.y for series in dialog.plot.chart.series]
 
@@ -71,10 +78,7 @@ def test_the_numbers_of_a_home_made_line_are_marked(app):
         if not dialog.marks.isChecked():
             QTest.mouseClick(dialog.marks, LEFT, pos=dialog.marks.rect().topLeft() + QPoint(6, 9))
         for button, role in zip(dialog.editor.buttons, ("Antenna", "Range", "Time"), strict=False):
-            (action,) = (a for a in button.menu().actions() if a.text() == role)
-            spot = button.menu().actionGeometry(action).center()
-            QTimer.singleShot(0, lambda m=button.menu(), s=spot: QTest.mouseClick(m, LEFT, pos=s))
-            QTest.mouseClick(button, LEFT)
+            choose(button, role)
         wait_until(lambda: len(plotted(dialog)) == 4 and not app.workspace.engine.is_busy, 20)
         pressing("Read")(dialog)
 

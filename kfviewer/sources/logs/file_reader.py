@@ -183,11 +183,11 @@ def _is_regular(table: Table) -> bool:
 
 
 def _has_labels(cells: Sequence[str]) -> bool:
-    """Whether many cells are like `A1=2.24` or `t: 7`."""
+    """Whether many cells are like `A1=2.24` or `t: 7`, or open a bracket, as `<A1` does."""
     labelled = [
         cell
         for cell in cells
-        if re.search(r"\w ?[=:](?: ?[-\d(\[]|$)", cell)
+        if re.search(r"\w ?[=:](?: ?[-\d(\[]|$)|^[<(\[][^>)\]]*$", cell)
         and not is_value(cell)
         and cell.count(":") < 3
     ]

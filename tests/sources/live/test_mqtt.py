@@ -80,7 +80,7 @@ def test_a_topic_may_name_the_antenna_or_the_tag(broker):
 
 def test_a_password_is_used_and_never_shown(broker, monkeypatch):
     shown = f"mqtt://me@{broker.address}/uwb"
-    with pytest.raises(InputError, match="password|refuses") as refused:
+    with pytest.raises(InputError, match=r"password|refuses") as refused:
         Listener(shown.replace("me@", "me:wrong@")).__enter__()
     assert str(refused.value).startswith(f"{shown}: ")
     for listener in (

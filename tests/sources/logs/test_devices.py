@@ -161,3 +161,8 @@ def test_device_text_is_found_inside_json_or_a_table(read, wrapping, line):
     times = [1750000000.5, 1750000000.75, 1750000001.25]
     log = read("".join(wrapping.format(time, line) + "\n" for time in times))
     assert rows(log) == [(time, *one) for time in times for one in RANGES_OF[line].items()]
+
+
+def test_a_devices_object_inside_a_loggers_keeps_its_time(read):
+    log = read("".join(f'{{"ts": {time}, "data": {LINKS}}}\n' for time in (0.5, 2.5)))
+    assert step_times(log) == [0.5, 2.5]

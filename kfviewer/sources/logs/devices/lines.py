@@ -18,6 +18,7 @@ _FRAGMENT = re.compile(
 )
 _TREK_ASIDE = re.compile(r"\bma [0-9a-f]{2} ")  # ranges between the anchors
 _NEXT_OBJECT = re.compile(r'(?=\{\s*"(?:links"|Block"|id"\s*:\s*\d+\s*,\s*"range"))')
+_ADJOINING_OBJECT = re.compile(r'(?:(?<=\})|^)(?=\{")')
 _TERMINAL_CODE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
 _QUOTED = re.compile(r""""(?:[^"\\]|\\.|"")*+"|(?<=\bb)'(?:[^'\\]|\\.)*+'""")
 _SHORTEST_MESSAGE = 16
@@ -34,9 +35,11 @@ class DamagedLine(ValueError):
 def split_objects(line: str) -> list[str]:
     """A line without colour codes, and split where JSON objects follow each other in it."""
     line = _TERMINAL_CODE.sub("", line) if "\x1b" in line else line
-    if line.count("{") < 2 or sum(map(line.count, ('"links"', '"Block"', '"range"'))) < 2:
+    if line.count("{") < 2:
         return [line]
-    prefix, *objects = _NEXT_OBJECT.split(line)
+    # A device's object is known by its first key, and so is found even after one that was cut.
+    is_known = sum(map(line.count, ('"links"', '"Block"', '"range":['))) > 1
+    prefix, *objects = (_NEXT_OBJECT if is_known else _ADJOINING_OBJECT).split(line)
     if len(objects) < 2 or "{" in prefix:
         return [line]
     return [prefix + one for one in objects]

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
@@ -9,10 +10,29 @@ from PySide6.QtWidgets import QApplication
 from kfviewer.gui.app import configure
 from kfviewer.gui.commands.exports import Request
 from kfviewer.gui.figures import save_png
+from kfviewer.progress import Cancelled
 from kfviewer.scene.examples import resource
 from tests.driving import Driver, isolate_settings
+from tests.sources.logs.layouts import WALK, lines
 
 FOLDER = Path(__file__).resolve().parents[1] / "screenshots"
+
+
+def shoot_import(driver):
+    """A simulated log with no header, in millimetres."""
+
+    def answer(dialog):
+        driver.settle()
+        save_png(dialog.grab().toImage(), FOLDER / "import.png")
+        dialog.reject()
+
+    folder = Path(tempfile.mkdtemp())
+    log, antennas = folder / "walk.txt", folder / "antennas.csv"
+    log.write_text(lines(WALK.time, range(80), *(1000 * WALK.metres.T).astype(int), [-81] * 80))
+    antennas.write_text(lines(WALK.names, *WALK.places.T))
+    driver.expect(answer)
+    with suppress(Cancelled):
+        driver.window.commands.files.open_files([log, antennas], asks=True)
 
 
 def main():
@@ -39,6 +59,7 @@ def main():
     shoot("step", "1-hall", 0.3, "Step", "step", "step")
     shoot("log", "4-log", 0.8, "Ranges", "Dark")
     shoot("plan", "3-flat", 0.5, "Error", "Plan", "map_bound", "Light")
+    shoot_import(driver)
     driver.close()
 
 

@@ -28,6 +28,7 @@ ANTENNAS = [
     "anchor_ids: [10, 11, 12]\nanchor_positions: [0, 0, 2, 6.5, 0, 2, 6, -5, 2.5]",
     "high: &h 2\nanchors:\n  10: [0, 0, *h]\n  11: [6.5, 0, *h]\n  12: [6, -5, 2.5]",
     json.dumps(PLACES),
+    f"```json\n// measured by tape\n{json.dumps(PLACES)}\n```",
     json.dumps({"anchors": [{"name": n, "position": p} for n, p in PLACES.items()]}, indent=1),
     json.dumps({"unit": "mm", "anchors": {n: [1000 * v for v in p] for n, p in PLACES.items()}}),
     "[" + each('{{"id": {}, "pos": "{}, {}, {}"}}', ",") + "]",
@@ -61,10 +62,11 @@ LAUGHS = "a0: &a0 [1, 2]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n"
         ("a: 1\n" * 60_000, "limit of 0.25 MB"),
         ("anchors:\n  a: [1, 2\n  b: [3, 4]", "line 3: this is not valid YAML"),
         ('{"a": [1, 2],\n "b": [3, 4}', "line 2, column 12"),
+        ('{"a": [0, 0], "b": [null, 2], "c": [3, 4]}', "entry 2: the position '', '2' is not"),
         ("a: [1, 2]\na: [3, 4]", "'a' stands twice"),
         ("a: !!python/object/apply:os.mkdir [sprung]", "found no antennas"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bad_documents_are_refused(write, content, words, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -122,7 +124,7 @@ def test_truths_read_alike(write, name):
 
 
 def test_files_are_told_apart_by_their_content(write):
-    kinds = {ANTENNAS[2]: "antennas", ANTENNAS[11]: "antennas", TRUTHS["TUM"]: "truth"}
+    kinds = {ANTENNAS[2]: "antennas", ANTENNAS[-2]: "antennas", TRUTHS["TUM"]: "truth"}
     kinds |= {TRUTHS["EuRoC"]: "truth", lines(UNIX, *WALK.metres.T): "log"}
     assert [kind_of_file(write(content)) for content in kinds] == list(kinds.values())
 

@@ -9,6 +9,7 @@ from typing import Any
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.progress import Progress
 from kfviewer.sources.logs.limits import MAX_YAML_BYTES, check_depth
+from kfviewer.sources.logs.tables.header import filled
 from kfviewer.sources.logs.tables.hints import hint, words_of
 from kfviewer.sources.logs.tables.records import Record, Records, RecordTable
 from kfviewer.sources.logs.tables.table import Table
@@ -35,7 +36,7 @@ def document_tables(text: Text) -> list[Table] | None:
     """None if the text is neither JSON nor YAML."""
     if topic_dump(text):
         return []
-    lines = [line for line in text.head[:100] if line.strip() and not line.lstrip().startswith("#")]
+    lines = [line for line in filled(text.head[:100]) if not line.startswith(("#", "//", "```"))]
     if re.match(r'\s*(?:\{\s*"|\[\s*[\[{])', "".join(lines[:3])):
         if text.size > MAX_YAML_BYTES:  # a log; no list of antennas is so long
             return []
@@ -104,11 +105,15 @@ def _row(name: str | None, value: Any, unit: str | None) -> Record | None:
     if isinstance(value, dict):
         return _row_of_keys(name, value, unit)
     cells = re.findall(r"[^\s,;()\[\]]+", value) if isinstance(value, str) else value
-    if not isinstance(cells, list) or not all(isinstance(cell, str) for cell in cells):
+    if not isinstance(cells, list) or not all(isinstance(cell, str | None) for cell in cells):
         return None
+    cells = [cell or "" for cell in cells]
     if name is None and cells and (len(cells) == 4 or not is_number(cells[0])):
         name, *cells = cells
-    if len(cells) not in (2, 3) or not all(map(is_number, cells)):
+    # A list with one bad number is an antenna to complain of, and not one to pass over.
+    if len(cells) not in (2, 3) or sum(map(is_number, cells)) < len(cells) - isinstance(
+        value, list
+    ):
         return None
     axes = {_titled(axis, unit): cell for axis, cell in zip("xyz", cells, strict=False)}
     return ({"antenna": name} if name else {}) | axes

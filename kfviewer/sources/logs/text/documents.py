@@ -1,6 +1,7 @@
 """JSON and YAML as plain dicts, lists and texts. Numbers stay text, so that ids keep their form."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +11,8 @@ from kfviewer.sources.logs import limits
 from kfviewer.sources.logs.text.lines import Text
 
 JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_ASIDE = re.compile(r"^[ \t]*+(?://|```).*", re.MULTILINE)
+"""A comment, or the fence that came along from a README."""
 
 
 def whole_json(text: Text) -> Any:
@@ -43,7 +46,7 @@ def _content(text: Text, limit: int, what: str) -> str:
         raise InputError(
             f"the file is larger than the limit of {limit / MEGABYTE:g} MB for {what}."
         )
-    return text.whole()
+    return _ASIDE.sub("", text.whole())
 
 
 class _Builder:

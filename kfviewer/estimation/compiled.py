@@ -58,7 +58,7 @@ def _cache_folder() -> str:
     that is called from another file.
     """
     package = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))
     name = f"kfviewer-{hashlib.sha256(sources).hexdigest()[:12]}"
     personal = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     for root in filter(None, (numba.config.CACHE_DIR, package / "__pycache__", personal)):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks.measuring import best_time, show, whole_command
 from kfviewer import save_scenario, simulate
-from kfviewer.analysis.monte_carlo import monte_carlo
-from kfviewer.analysis.tuning import tune
+from kfviewer.analysis.quality.monte_carlo import monte_carlo
+from kfviewer.analysis.quality.tuning import tune
 from tests.scenes import FILTER_NAMES, scenario
 
 

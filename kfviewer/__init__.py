@@ -8,13 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kfviewer.analysis.opening import load_scenario
+    from kfviewer.analysis.running.opening import load_scenario
     from kfviewer.errors import InputError
-    from kfviewer.estimation.kalman import gauss_pdf, kf_predict, kf_update
-    from kfviewer.estimation.ranges import Ranges
-    from kfviewer.estimation.registry import make_tracker
-    from kfviewer.estimation.settings import Settings
-    from kfviewer.estimation.track import Track
+    from kfviewer.estimation.data.ranges import Ranges
+    from kfviewer.estimation.data.settings import Settings
+    from kfviewer.estimation.data.track import Track
+    from kfviewer.estimation.filters.registry import make_tracker
+    from kfviewer.estimation.paper import gauss_pdf, kf_predict, kf_update
     from kfviewer.scene.scenario import Scenario
     from kfviewer.scene.storage import save_scenario
     from kfviewer.sources.simulator import simulate
@@ -37,15 +37,15 @@ __all__ = [
 
 _HOMES = {
     "InputError": "errors",
-    "Ranges": "estimation.ranges",
+    "Ranges": "estimation.data.ranges",
     "Scenario": "scene.scenario",
-    "Settings": "estimation.settings",
-    "Track": "estimation.track",
-    "gauss_pdf": "estimation.kalman",
-    "kf_predict": "estimation.kalman",
-    "kf_update": "estimation.kalman",
-    "load_scenario": "analysis.opening",
-    "make_tracker": "estimation.registry",
+    "Settings": "estimation.data.settings",
+    "Track": "estimation.data.track",
+    "gauss_pdf": "estimation.paper",
+    "kf_predict": "estimation.paper",
+    "kf_update": "estimation.paper",
+    "load_scenario": "analysis.running.opening",
+    "make_tracker": "estimation.filters.registry",
     "save_scenario": "scene.storage",
     "simulate": "sources.simulator",
 }

@@ -28,8 +28,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from kfviewer.gui.throttle import Throttle
-from kfviewer.gui.window import MainWindow
+from kfviewer.gui.model.throttle import Throttle
+from kfviewer.gui.shell.window import MainWindow
 
 LEFT, NO_KEYS = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QSlider, QTo
 
 from kfviewer.gui import FIGURE_KINDS
 from kfviewer.gui.commands.exports import Request
-from kfviewer.gui.figures import Paper
+from kfviewer.gui.exporting.figures import Paper
 from kfviewer.scene.examples import example_files
 from tests.driving import spin
 

@@ -5,9 +5,9 @@ import json
 import numpy as np
 
 from kfviewer import Ranges, Scenario
-from kfviewer.analysis import opening
-from kfviewer.analysis.metrics import score
-from kfviewer.analysis.run import run_trackers
+from kfviewer.analysis.quality.metrics import score
+from kfviewer.analysis.running import opening
+from kfviewer.analysis.running.run import run_trackers
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import LogLink
 from kfviewer.sources.placed_log import recording_of

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from kfviewer.analysis.monte_carlo import MonteCarlo
-from kfviewer.analysis.run import Run
+from kfviewer.analysis.quality.monte_carlo import MonteCarlo
+from kfviewer.analysis.running.run import Run
 from kfviewer.gui.system import prepare_headless
 from kfviewer.progress import Progress
 from kfviewer.scene.scenario import Scenario
@@ -72,6 +72,6 @@ def write_png(
     monte_carlo: MonteCarlo | None = None,
 ) -> None:
     prepare_headless()
-    from kfviewer.gui.headless import export
+    from kfviewer.gui.exporting.headless import export
 
     export(arguments.png, kind, scenario, run, monte_carlo, (*arguments.size, arguments.dpi))

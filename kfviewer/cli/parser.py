@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from kfviewer import __version__, limits
-from kfviewer.estimation.registry import FILTERS
+from kfviewer.estimation.filters.registry import FILTERS
 from kfviewer.gui import FIGURE_KINDS
 from kfviewer.scene.log_options import LogOptions, choices_of, flag_for
 

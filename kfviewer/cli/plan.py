@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
-from kfviewer.analysis.accuracy import describe
-from kfviewer.analysis.checks import layout_warnings
-from kfviewer.analysis.opening import load_scenario
-from kfviewer.analysis.placement import Goal, Placement, assess, place, place_fewest
+from kfviewer.analysis.planning.accuracy import describe
+from kfviewer.analysis.planning.placement import Goal, Placement, assess, place, place_fewest
+from kfviewer.analysis.quality.checks import layout_warnings
+from kfviewer.analysis.running.opening import load_scenario
 from kfviewer.cli.output import (
     print_json,
     print_table,

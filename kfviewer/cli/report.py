@@ -4,13 +4,13 @@ from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
-from kfviewer.analysis.checks import run_warnings
-from kfviewer.analysis.diagnosis import diagnose
-from kfviewer.analysis.metrics import SCORE_LABELS, Score, scores
-from kfviewer.analysis.monte_carlo import MonteCarlo, monte_carlo
-from kfviewer.analysis.run import Run, run_trackers
-from kfviewer.analysis.tables import write_csv
-from kfviewer.analysis.tuning import tune
+from kfviewer.analysis.quality.checks import run_warnings
+from kfviewer.analysis.quality.diagnosis import diagnose
+from kfviewer.analysis.quality.metrics import SCORE_LABELS, Score, scores
+from kfviewer.analysis.quality.monte_carlo import MonteCarlo, monte_carlo
+from kfviewer.analysis.quality.tuning import tune
+from kfviewer.analysis.running.run import Run, run_trackers
+from kfviewer.analysis.running.tables import write_csv
 from kfviewer.cli.output import print_json, print_table, progress_bar, warn, write_png
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import Scenario

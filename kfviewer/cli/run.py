@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from kfviewer.analysis.opening import load_scenario
+from kfviewer.analysis.running.opening import load_scenario
 from kfviewer.cli.report import report, with_filters
 from kfviewer.cli.track import track_linked
 from kfviewer.errors import InputError

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from kfviewer.analysis.neighbours import open_with_neighbours
-from kfviewer.analysis.opening import (
+from kfviewer.analysis.running.neighbours import open_with_neighbours
+from kfviewer.analysis.running.opening import (
     AntennasFile,
     Measurements,
     link_to,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kfviewer.estimation.ranges import Floats
+from kfviewer.estimation.data.ranges import Floats
 from kfviewer.scene.scenario import Scenario, Wall
 
 
@@ -10,7 +10,7 @@ def link_excess(scenario: Scenario, antennas: Floats, points: Floats) -> Floats:
     """(antennas, points): metres added by walls; infinite if blocked or out of range."""
     excess = np.zeros((len(antennas), len(points)))
     if scenario.walls:
-        from kfviewer.estimation.walls import wall_excess
+        from kfviewer.estimation.models.walls import wall_excess
 
         excess = wall_excess(antennas, points, wall_array(scenario.walls))
     if scenario.ranging.max_range is not None:

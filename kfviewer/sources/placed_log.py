@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from kfviewer.estimation.positions import Positions
-from kfviewer.estimation.ranges import Ranges
+from kfviewer.estimation.data.positions import Positions
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.scene.edits import room_around
 from kfviewer.scene.log_options import flag_for
 from kfviewer.scene.scenario import Antenna, Scenario

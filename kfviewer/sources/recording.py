@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kfviewer.estimation.positions import Positions
-from kfviewer.estimation.ranges import Floats, Indices, Ranges
+from kfviewer.estimation.data.positions import Positions
+from kfviewer.estimation.data.ranges import Floats, Indices, Ranges
 
 
 @dataclass(frozen=True, eq=False)

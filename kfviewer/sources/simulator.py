@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kfviewer.estimation.positions import Positions
-from kfviewer.estimation.ranges import Flags, Floats, Ranges
+from kfviewer.estimation.data.positions import Positions
+from kfviewer.estimation.data.ranges import Flags, Floats, Ranges
 from kfviewer.scene.scenario import Antenna, Ranging, Scenario
 from kfviewer.sources.links import antennas_of, link_excess, true_ranges
 from kfviewer.sources.recording import Recording

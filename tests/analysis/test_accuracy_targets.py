@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from kfviewer import load_scenario
-from kfviewer.analysis.diagnosis import diagnose
-from kfviewer.analysis.monte_carlo import monte_carlo
-from kfviewer.analysis.placement import Goal, place
-from kfviewer.analysis.run import run_trackers
-from kfviewer.analysis.tuning import tune
+from kfviewer.analysis.planning.placement import Goal, place
+from kfviewer.analysis.quality.diagnosis import diagnose
+from kfviewer.analysis.quality.monte_carlo import monte_carlo
+from kfviewer.analysis.quality.tuning import tune
+from kfviewer.analysis.running.run import run_trackers
 from tests.scenes import FILTER_NAMES, changed, recorded, rmse
 from tests.shared import RECORDINGS, shared
 

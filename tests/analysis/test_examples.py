@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from kfviewer import load_scenario
-from kfviewer.analysis.checks import run_warnings
-from kfviewer.analysis.consistency import verdict
-from kfviewer.analysis.diagnosis import diagnose
-from kfviewer.analysis.inspection import Inspector
-from kfviewer.analysis.opening import open_recording
-from kfviewer.analysis.placement import Goal, place
-from kfviewer.analysis.results import recording_for
-from kfviewer.analysis.run import run_trackers
+from kfviewer.analysis.planning.placement import Goal, place
+from kfviewer.analysis.quality.checks import run_warnings
+from kfviewer.analysis.quality.consistency import verdict
+from kfviewer.analysis.quality.diagnosis import diagnose
+from kfviewer.analysis.running.inspection import Inspector
+from kfviewer.analysis.running.opening import open_recording
+from kfviewer.analysis.running.results import recording_for
+from kfviewer.analysis.running.run import run_trackers
 from kfviewer.scene.edits import distance_to_segments, with_antenna
 from kfviewer.scene.examples import resource
 from kfviewer.sources.links import antennas_of, wall_array

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from kfviewer import kf_predict, kf_update
-from kfviewer.analysis.inspection import Inspector, update_of
+from kfviewer.analysis.running.inspection import Inspector, update_of
 from tests.scenes import SQUARE, changed, distances, run_of, scenario
 
 ROUGH = scenario(SQUARE + 3, ranging__nlos_probability=0.15, ranging__dropout=0.15)

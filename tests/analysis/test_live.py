@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from kfviewer.analysis.live import LiveTracking
-from kfviewer.analysis.opening import scenario_for_real_ranges
-from kfviewer.estimation.ranges import Ranges
+from kfviewer.analysis.running.live import LiveTracking
+from kfviewer.analysis.running.opening import scenario_for_real_ranges
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.scene.scenario import Filtering
 from tests.scenes import SQUARE
 

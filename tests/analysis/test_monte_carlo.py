@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kfviewer import simulate
-from kfviewer.analysis.metrics import score
-from kfviewer.analysis.monte_carlo import monte_carlo
+from kfviewer.analysis.quality.metrics import score
+from kfviewer.analysis.quality.monte_carlo import monte_carlo
 from kfviewer.progress import Cancelled
 from tests.references import RangeModel, motion
 from tests.scenes import run_of, scenario

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kfviewer import InputError, Settings, make_tracker
-from kfviewer.analysis.accuracy import accuracy_map, bounds_at
-from kfviewer.analysis.placement import TARGET_SHARE, Goal, assess, place, place_fewest
+from kfviewer.analysis.planning.accuracy import accuracy_map, bounds_at
+from kfviewer.analysis.planning.placement import TARGET_SHARE, Goal, assess, place, place_fewest
 from kfviewer.scene.edits import distance_to_segments
 from kfviewer.sources.links import antennas_of
 from tests.scenes import SQUARE, changed, distances, scenario, steady

@@ -5,9 +5,9 @@ import pytest
 from scipy.signal import lfilter
 
 from kfviewer import InputError, simulate
-from kfviewer.analysis.consistency import verdict
-from kfviewer.analysis.run import run_trackers
-from kfviewer.analysis.tuning import tune
+from kfviewer.analysis.quality.consistency import verdict
+from kfviewer.analysis.quality.tuning import tune
+from kfviewer.analysis.running.run import run_trackers
 from tests.scenes import changed, rmse, run_of, scenario, steady
 
 REFERENCE = scenario([(0.5, 0.5), (9.5, 0.5), (9.5, 7.5), (0.5, 7.5)])

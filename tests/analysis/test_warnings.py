@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kfviewer import simulate
-from kfviewer.analysis.checks import run_warnings
-from kfviewer.analysis.diagnosis import as_simulation, diagnose
-from kfviewer.analysis.opening import scenario_for_real_ranges
-from kfviewer.analysis.run import run_trackers
+from kfviewer.analysis.quality.checks import run_warnings
+from kfviewer.analysis.quality.diagnosis import as_simulation, diagnose
+from kfviewer.analysis.running.opening import scenario_for_real_ranges
+from kfviewer.analysis.running.run import run_trackers
 from kfviewer.sources.links import antennas_of
 from tests.scenes import FILTER_NAMES, SQUARE, distances, run_of, scenario, steady
 

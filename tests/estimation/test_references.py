@@ -6,8 +6,8 @@ from filterpy.kalman import KalmanFilter, rts_smoother
 from numpy.testing import assert_allclose
 
 from kfviewer import Ranges, Settings, kf_predict, kf_update, make_tracker
-from kfviewer.analysis.consistency import chi_square_band, nees
-from kfviewer.estimation.settings import MOTION_ORDERS
+from kfviewer.analysis.quality.consistency import chi_square_band, nees
+from kfviewer.estimation.data.settings import MOTION_ORDERS
 from tests.references import RangeModel, filterpy_steps, motion
 from tests.scenes import FILTER_NAMES, SQUARE, distances, steady
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from kfviewer import Ranges, Settings, Track, make_tracker, simulate
-from kfviewer.estimation.registry import FILTERS
-from kfviewer.estimation.settings import MOTION_ORDERS
+from kfviewer.estimation.data.settings import MOTION_ORDERS
+from kfviewer.estimation.filters.registry import FILTERS
 from tests.scenes import SQUARE, distances, rmse, run_of, scenario, steady
 
 every_filter = pytest.mark.parametrize("name", FILTERS)

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 from kfviewer.gui.drawing.thinning import CELL, thin_dots, thin_line, thin_series
-from kfviewer.gui.figure_kinds import panels_of
-from kfviewer.gui.figures import Paper, render
+from kfviewer.gui.exporting.figure_kinds import panels_of
+from kfviewer.gui.exporting.figures import Paper, render
 from kfviewer.gui.room.picture import Picture
 from tests.driving import pixels_of
 from tests.scenes import SQUARE, run_of, scenario

@@ -15,7 +15,7 @@ from PySide6.QtWidgets import (
 )
 
 from kfviewer import kf_predict
-from kfviewer.analysis import results
+from kfviewer.analysis.running import results
 from kfviewer.gui.tabs.typeset import cells_of
 from tests.driving import pressing, typing, wait_until
 from tests.scenes import FILTER_NAMES, rmse, scenario
@@ -76,7 +76,7 @@ def test_a_slow_filter_does_not_hold_back_the_others(app, monkeypatch):
         gate.wait(60)
         return results.completed(*arguments)
 
-    monkeypatch.setattr("kfviewer.gui.engine.completed", held)
+    monkeypatch.setattr("kfviewer.gui.model.engine.completed", held)
     for seed in (2, 3):
         app.keys("N")
         wait_until(lambda wanted=seed: app.canvas.plot.picture.run.scenario.seed == wanted)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from kfviewer import simulate
-from kfviewer.estimation.walls import wall_excess
+from kfviewer.estimation.models.walls import wall_excess
 from kfviewer.scene.edits import with_antenna, without
 from tests.scenes import changed, distances, scenario
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfviewer.analysis.consistency import ChiSquare, nees_history, nis_history
-from kfviewer.analysis.diagnosis import Diagnosis
-from kfviewer.analysis.metrics import score
-from kfviewer.analysis.monte_carlo import ERROR_EDGES, MonteCarlo
-from kfviewer.analysis.run import Run, track_label
-from kfviewer.estimation.ranges import Floats
-from kfviewer.estimation.registry import MEASURED
-from kfviewer.estimation.track import XX, YY
+from kfviewer.analysis.quality.consistency import ChiSquare, nees_history, nis_history
+from kfviewer.analysis.quality.diagnosis import Diagnosis
+from kfviewer.analysis.quality.metrics import score
+from kfviewer.analysis.quality.monte_carlo import ERROR_EDGES, MonteCarlo
+from kfviewer.analysis.running.run import Run, track_label
+from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.data.track import XX, YY
+from kfviewer.estimation.filters.registry import MEASURED
 from kfviewer.gui.charts.chart import Chart, Series
-from kfviewer.gui.theme import OUTLIER, Style, Theme, numbered_style, track_style
+from kfviewer.gui.drawing.theme import OUTLIER, Style, Theme, numbered_style, track_style
 from kfviewer.sources.logs import Log
 
 TIME = "Time (s)"

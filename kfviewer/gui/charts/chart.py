@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kfviewer.estimation.ranges import Floats
+from kfviewer.estimation.data.ranges import Floats
 from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.plot import Plot
 from kfviewer.gui.drawing.sketch import Sketch
+from kfviewer.gui.drawing.theme import Style, Theme
 from kfviewer.gui.drawing.thinning import thin_series
-from kfviewer.gui.theme import Style, Theme
 
 _MARKER_SPACING = 110
 """Pixels between the markers that tell one line from another."""

@@ -10,7 +10,7 @@ from kfviewer.gui.commands.logs import LogCommands
 from kfviewer.gui.commands.planning import PlanCommands
 from kfviewer.gui.commands.recovery import Recovery
 from kfviewer.gui.commands.studies import StudyCommands
-from kfviewer.gui.workspace import Workspace
+from kfviewer.gui.model.workspace import Workspace
 
 
 class Commands:

@@ -8,15 +8,19 @@ from typing import NamedTuple
 from PySide6.QtCore import QObject, QSettings, QTimer, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLayout, QLineEdit, QWidget
 
-from kfviewer.analysis.opening import Measurements, scenario_for_real_ranges, with_own_places
-from kfviewer.gui.actions import telling_failures
+from kfviewer.analysis.running.opening import (
+    Measurements,
+    scenario_for_real_ranges,
+    with_own_places,
+)
 from kfviewer.gui.commands.dialogs import FormDialog, choose_target, run_dialog
 from kfviewer.gui.commands.files import FileCommands
 from kfviewer.gui.commands.logs import LogCommands
-from kfviewer.gui.document import LiveRanges
 from kfviewer.gui.importing.marking import PatternEditor
+from kfviewer.gui.menus.actions import telling_failures
+from kfviewer.gui.model.document import LiveRanges
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import Form, plain_label
-from kfviewer.gui.workspace import Workspace
 from kfviewer.scene.log_options import LogOptions, choices_of
 from kfviewer.sources.live import Listener, serial_ports
 from kfviewer.sources.live.feed import Feed

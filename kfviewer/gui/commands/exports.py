@@ -9,20 +9,20 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QGuiApplication, QImage, QPixmap
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDialogButtonBox, QWidget
 
-from kfviewer.analysis.tables import write_csv
+from kfviewer.analysis.running.tables import write_csv
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
 from kfviewer.gui import FIGURE_KINDS
 from kfviewer.gui.commands.dialogs import FormDialog, choose_target, run_dialog
 from kfviewer.gui.commands.files import file_stem
 from kfviewer.gui.commands.jobs import Jobs
-from kfviewer.gui.figure_kinds import panels_of
-from kfviewer.gui.figures import Paper, render, save_png
+from kfviewer.gui.drawing.theme import DARK, LIGHT
+from kfviewer.gui.exporting.figure_kinds import panels_of
+from kfviewer.gui.exporting.figures import Paper, render, save_png
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.layout import plain_label
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS
-from kfviewer.gui.theme import DARK, LIGHT
-from kfviewer.gui.workspace import Workspace
 from kfviewer.limits import EXPORT_SIDES
 from kfviewer.progress import Cancelled
 

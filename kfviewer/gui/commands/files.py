@@ -7,7 +7,7 @@ from pathlib import Path
 from PySide6.QtCore import QSettings
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.analysis.opening import load_scenario
+from kfviewer.analysis.running.opening import load_scenario
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
 from kfviewer.gui.commands.dialogs import (
@@ -22,9 +22,9 @@ from kfviewer.gui.commands.dialogs import (
 )
 from kfviewer.gui.commands.logs import LOGS, LogCommands
 from kfviewer.gui.commands.planning import PlanCommands
-from kfviewer.gui.document import Document
+from kfviewer.gui.model.document import Document
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room.plan_image import IMAGE_SUFFIXES, check_plan
-from kfviewer.gui.workspace import Workspace
 from kfviewer.scene.scenario import Ranging, Scenario
 from kfviewer.scene.storage import is_scenario, save_scenario
 from kfviewer.sources.logs import kind_of_file

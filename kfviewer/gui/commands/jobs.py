@@ -7,7 +7,7 @@ from typing import TypeVar
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 from PySide6.QtWidgets import QProgressBar, QProgressDialog, QWidget
 
-from kfviewer.gui.engine import Engine
+from kfviewer.gui.model.engine import Engine
 from kfviewer.progress import Cancelled, Progress
 
 Result = TypeVar("Result")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.analysis.neighbours import antennas_beside, open_with_neighbours, relocated
-from kfviewer.analysis.opening import (
+from kfviewer.analysis.running.neighbours import antennas_beside, open_with_neighbours, relocated
+from kfviewer.analysis.running.opening import (
     AntennasFile,
     Measurements,
     link_to,
@@ -21,7 +21,7 @@ from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.gui.commands.dialogs import choose_file, choose_one, confirm, run_dialog, tell
 from kfviewer.gui.commands.jobs import Jobs
 from kfviewer.gui.importing.dialog import ImportDialog
-from kfviewer.gui.workspace import Workspace
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.progress import Cancelled, Progress
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.scenario import LogLink, Scenario

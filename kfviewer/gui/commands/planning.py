@@ -4,14 +4,14 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 
-from kfviewer.analysis.accuracy import describe
-from kfviewer.analysis.placement import MAX_PLACED, TARGET_SHARE, Goal, place, place_fewest
+from kfviewer.analysis.planning.accuracy import describe
+from kfviewer.analysis.planning.placement import MAX_PLACED, TARGET_SHARE, Goal, place, place_fewest
 from kfviewer.gui.commands.dialogs import FormDialog, choose_file, inform, run_dialog
 from kfviewer.gui.commands.jobs import Jobs
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.layout import plain_label
 from kfviewer.gui.room.plan_image import drawn_area, import_plan
-from kfviewer.gui.workspace import Workspace
 from kfviewer.scene.scenario import Scenario
 
 

@@ -2,19 +2,19 @@
 
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.analysis.checks import NO_PATH
-from kfviewer.analysis.consistency import mean_nis
-from kfviewer.analysis.diagnosis import as_simulation, diagnose
-from kfviewer.analysis.metrics import score
-from kfviewer.analysis.monte_carlo import monte_carlo
-from kfviewer.analysis.run import Run, run_trackers, track_label
-from kfviewer.analysis.tuning import tune
+from kfviewer.analysis.quality.checks import NO_PATH
+from kfviewer.analysis.quality.consistency import mean_nis
+from kfviewer.analysis.quality.diagnosis import as_simulation, diagnose
+from kfviewer.analysis.quality.metrics import score
+from kfviewer.analysis.quality.monte_carlo import monte_carlo
+from kfviewer.analysis.quality.tuning import tune
+from kfviewer.analysis.running.run import Run, run_trackers, track_label
 from kfviewer.errors import InputError
 from kfviewer.gui.commands.dialogs import FormDialog, inform, run_dialog
 from kfviewer.gui.commands.jobs import Jobs
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.layout import plain_label
-from kfviewer.gui.workspace import Workspace
 from kfviewer.limits import MAX_RUNS
 from kfviewer.progress import Progress
 

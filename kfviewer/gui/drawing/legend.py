@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetricsF, QPainter
 
 from kfviewer.gui.drawing.sketch import Frame, Sketch
-from kfviewer.gui.theme import LIGHT, Style, Theme
+from kfviewer.gui.drawing.theme import LIGHT, Style, Theme
 
 _SAMPLE, _GAP, _ROW = 22, 12, 17
 

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QGraphicsGridLayout, QGraphicsItem
 
 from kfviewer.gui.drawing.legend import Legend
 from kfviewer.gui.drawing.sketch import Frame, Sketch
-from kfviewer.gui.theme import LIGHT, Style, Theme
+from kfviewer.gui.drawing.theme import LIGHT, Style, Theme
 
 
 class Axis(pg.AxisItem):

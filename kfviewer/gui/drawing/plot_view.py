@@ -5,7 +5,7 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QGraphicsView
 
 from kfviewer.gui.drawing.plot import Plot
-from kfviewer.gui.theme import Theme
+from kfviewer.gui.drawing.theme import Theme
 from kfviewer.scene.scenario import Point
 
 

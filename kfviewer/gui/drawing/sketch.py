@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPen, QPixmap, QPolygonF
 
-from kfviewer.estimation.ranges import Floats
+from kfviewer.estimation.data.ranges import Floats
+from kfviewer.gui.drawing.theme import Style, Theme
 from kfviewer.gui.drawing.thinning import thin_dots, thin_line
-from kfviewer.gui.theme import Style, Theme
 from kfviewer.scene.scenario import Point
 
 CHI_SQUARE_95 = 5.991464547107979

@@ -12,11 +12,11 @@ from kfviewer.gui.charts.builders import TIME, logged_ranges_chart
 from kfviewer.gui.charts.chart import Chart, ChartPlot
 from kfviewer.gui.commands.dialogs import FormDialog
 from kfviewer.gui.drawing.plot_view import PlotView
+from kfviewer.gui.drawing.theme import Theme
 from kfviewer.gui.importing.columns import ColumnTable
 from kfviewer.gui.importing.marking import PatternEditor
-from kfviewer.gui.lane import Lane
+from kfviewer.gui.model.lane import Lane
 from kfviewer.gui.panels.layout import Form, plain_label, row
-from kfviewer.gui.theme import Theme
 from kfviewer.scene.log_options import LogOptions, choices_of
 from kfviewer.scene.messages import explain
 from kfviewer.sources.logs import Log, Preview

@@ -4,15 +4,15 @@ from functools import partial
 
 from PySide6.QtWidgets import QMenu
 
-from kfviewer.gui.actions import Actions
 from kfviewer.gui.commands.all import Commands
-from kfviewer.gui.document import Document
+from kfviewer.gui.menus.actions import Actions
+from kfviewer.gui.model.document import Document
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import Binding
 from kfviewer.gui.panels.filters import SWITCHES, TRACKERS
 from kfviewer.gui.panels.room import PATH_SWITCHES
 from kfviewer.gui.room.selection import Selection
 from kfviewer.gui.room.tools import TOOLS, add_antenna, add_wall
-from kfviewer.gui.workspace import Workspace
 
 
 def fill_edit_menu(menu: QMenu, actions: Actions, workspace: Workspace, chosen: Selection) -> None:

@@ -5,22 +5,22 @@ from functools import partial
 
 from PySide6.QtWidgets import QMenu, QTabWidget
 
-from kfviewer.analysis.metrics import DEVICE
-from kfviewer.analysis.run import track_label
-from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
-from kfviewer.gui.actions import Actions
-from kfviewer.gui.appearance import THEME_CHOICES, Appearance
+from kfviewer.analysis.quality.metrics import DEVICE
+from kfviewer.analysis.running.run import track_label
+from kfviewer.estimation.filters.registry import FILTERS, MEASURED, SMOOTHED
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.commands.dialogs import inform
-from kfviewer.gui.display import Display
-from kfviewer.gui.notes import NOTES
-from kfviewer.gui.player import SPEEDS
+from kfviewer.gui.drawing.theme import TRUE
+from kfviewer.gui.menus.actions import Actions
+from kfviewer.gui.model.display import Display
+from kfviewer.gui.model.player import SPEEDS
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room.canvas import Canvas
 from kfviewer.gui.room.map_colours import MAP_LABELS
 from kfviewer.gui.room.notices import NOTICES
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS
-from kfviewer.gui.theme import TRUE
-from kfviewer.gui.workspace import Workspace
+from kfviewer.gui.shell.appearance import THEME_CHOICES, Appearance
+from kfviewer.gui.shell.notes import NOTES
 
 _TRACKS = (TRUE, MEASURED, *(name + end for name in FILTERS for end in ("", SMOOTHED)), DEVICE)
 _HIDEABLE = {name: track_label(name) for name in _TRACKS} | {

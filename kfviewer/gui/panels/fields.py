@@ -9,7 +9,7 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QValidator, QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QSlider, QWidget
 
-from kfviewer.gui.document import Document
+from kfviewer.gui.model.document import Document
 from kfviewer.scene.edits import value_at, with_value
 from kfviewer.scene.scenario import Scenario
 

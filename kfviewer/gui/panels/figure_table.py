@@ -7,9 +7,9 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
-from kfviewer.analysis.metrics import SCORE_LABELS, Score
-from kfviewer.analysis.run import track_label
-from kfviewer.gui.theme import Theme, track_style
+from kfviewer.analysis.quality.metrics import SCORE_LABELS, Score
+from kfviewer.analysis.running.run import track_label
+from kfviewer.gui.drawing.theme import Theme, track_style
 
 _ROW_HEIGHT = 20
 

@@ -2,9 +2,9 @@
 
 from PySide6.QtGui import QAction
 
-from kfviewer.analysis.tuning import PROCESS_NOISE_SPAN
-from kfviewer.estimation.registry import FILTERS
-from kfviewer.gui.document import Document
+from kfviewer.analysis.quality.tuning import PROCESS_NOISE_SPAN
+from kfviewer.estimation.filters.registry import FILTERS
+from kfviewer.gui.model.document import Document
 from kfviewer.gui.panels.fields import Binding, Check, Choice, LogSlider, Number
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
 from kfviewer.gui.panels.noise import SIGMA_SLIDER

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 from PySide6.QtWidgets import QHeaderView, QSizePolicy, QTableView
 
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room.selection import noun
-from kfviewer.gui.workspace import Workspace
 from kfviewer.scene.edits import value_at
 
 Index = QModelIndex | QPersistentModelIndex

@@ -1,7 +1,7 @@
 """The simulated radios."""
 
-from kfviewer.estimation.ranges import METRES_PER_NANOSECOND
-from kfviewer.gui.document import Document
+from kfviewer.estimation.data.ranges import METRES_PER_NANOSECOND
+from kfviewer.gui.model.document import Document
 from kfviewer.gui.panels.fields import Binding, LogSlider, Number
 from kfviewer.gui.panels.layout import Form, heading, plain_label
 from kfviewer.scene.edits import with_value

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QComboBox
 
-from kfviewer.analysis.accuracy import describe
+from kfviewer.analysis.planning.accuracy import describe
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import Binding, Number
 from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
 from kfviewer.gui.panels.room import ANYWHERE
 from kfviewer.gui.panels.walls import WallPanel
 from kfviewer.gui.room.map_colours import MAP_LABELS
-from kfviewer.gui.workspace import Workspace
 
 _VIEWS = [None, *MAP_LABELS]
 _TARGET = Binding.to("target_accuracy", "Target", "The accuracy wanted over the floor.")

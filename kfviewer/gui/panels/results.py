@@ -1,8 +1,8 @@
 """Each track's error over the whole run."""
 
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.figure_table import FigureTable, score_rows
 from kfviewer.gui.panels.layout import Form, heading, plain_label
-from kfviewer.gui.workspace import Workspace
 
 
 class ResultsPanel(Form):

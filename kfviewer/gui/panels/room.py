@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from PySide6.QtGui import QAction
 
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import Binding, Check, Number
 from kfviewer.gui.panels.item_table import Column, ItemTable
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
-from kfviewer.gui.workspace import Workspace
 from kfviewer.limits import MAX_COORDINATE, MAX_ROOM_SIDE
 
 ANYWHERE = (-MAX_COORDINATE, MAX_COORDINATE)

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.filters import FilterPanel
 from kfviewer.gui.panels.layout import Form, scrolling
 from kfviewer.gui.panels.noise import NoisePanel
 from kfviewer.gui.panels.plan import PlanPanel
 from kfviewer.gui.panels.results import ResultsPanel
 from kfviewer.gui.panels.room import RoomPanel
-from kfviewer.gui.workspace import Workspace
 
 
 class SidePanel(QWidget):

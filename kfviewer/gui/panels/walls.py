@@ -6,10 +6,10 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QComboBox
 
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.item_table import Column, ItemTable
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
-from kfviewer.gui.workspace import Workspace
 from kfviewer.scene.edits import value_at
 from kfviewer.scene.materials import MATERIALS
 from kfviewer.scene.scenario import Wall

@@ -7,12 +7,12 @@ from PySide6.QtCore import QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QKeyEvent, QMouseEvent
 
 from kfviewer.gui.drawing.plot_view import PlotView
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
 from kfviewer.gui.room.notices import Notices
 from kfviewer.gui.room.room_plot import RoomPlot
 from kfviewer.gui.room.selection import Selection, anchor_of, dragged, item_of, noun
 from kfviewer.gui.room.tools import TOOLS, Pointer, Tool
-from kfviewer.gui.workspace import Workspace
 from kfviewer.scene.edits import value_at
 
 _DRAG_THRESHOLD = 4

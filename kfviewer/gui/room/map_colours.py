@@ -8,11 +8,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter
 
-from kfviewer.analysis.accuracy import AccuracyMap
-from kfviewer.estimation.ranges import Flags, Floats
-from kfviewer.estimation.settings import SMALLEST_SIGMA
+from kfviewer.analysis.planning.accuracy import AccuracyMap
+from kfviewer.estimation.data.ranges import Flags, Floats
+from kfviewer.estimation.data.settings import SMALLEST_SIGMA
+from kfviewer.gui.drawing.theme import LIGHT, Style, Theme
 from kfviewer.gui.room.picture import MapView
-from kfviewer.gui.theme import LIGHT, Style, Theme
 
 MAP_LABELS: dict[MapView, str] = {
     "bound": "Position bound (m)",

@@ -4,7 +4,7 @@ from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QLabel, QWidget
 
-from kfviewer.gui.workspace import Workspace
+from kfviewer.gui.model.workspace import Workspace
 
 NOTICES = "notices"
 _MOST_SHOWN = 3

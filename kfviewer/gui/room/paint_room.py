@@ -3,10 +3,10 @@
 import numpy as np
 
 from kfviewer.gui.drawing.sketch import Sketch, hairline
+from kfviewer.gui.drawing.theme import TRUE, Style, Theme, track_style
 from kfviewer.gui.room.map_colours import MAP_OPACITY, map_image
 from kfviewer.gui.room.picture import Picture
 from kfviewer.gui.room.plan_image import decode, far_corner
-from kfviewer.gui.theme import TRUE, Style, Theme, track_style
 from kfviewer.scene.edits import value_at
 from kfviewer.scene.scenario import Wall
 from kfviewer.sources.links import wall_array

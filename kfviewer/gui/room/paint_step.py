@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.analysis.inspection import Inspection
-from kfviewer.estimation.explanation import KalmanStep, ParticleStep
-from kfviewer.estimation.ranges import Floats
-from kfviewer.estimation.registry import MEASURED
+from kfviewer.analysis.running.inspection import Inspection
+from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
+from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.filters.registry import MEASURED
 from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.sketch import Sketch, ellipse_points
+from kfviewer.gui.drawing.theme import LIGHT, PALETTE, TRUE, Style, Theme, track_style
 from kfviewer.gui.room.paint_tracks import cloud_style, paint_signals
 from kfviewer.gui.room.picture import Picture
-from kfviewer.gui.theme import LIGHT, PALETTE, TRUE, Style, Theme, track_style
 
 PREDICT, MEASURE, UPDATE = range(3)
 _ARROW = Style(PALETTE[3], 2)

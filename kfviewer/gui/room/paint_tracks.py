@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfviewer.analysis.metrics import DEVICE
-from kfviewer.analysis.run import Run
-from kfviewer.estimation.explanation import ParticleStep
-from kfviewer.estimation.ranges import Floats
+from kfviewer.analysis.quality.metrics import DEVICE
+from kfviewer.analysis.running.run import Run
+from kfviewer.estimation.data.explanation import ParticleStep
+from kfviewer.estimation.data.ranges import Floats
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.drawing.sketch import Sketch, hairline
+from kfviewer.gui.drawing.theme import OUTLIER, PALETTE, TRUE, Style, track_style
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
-from kfviewer.gui.theme import OUTLIER, PALETTE, TRUE, Style, track_style
 from kfviewer.sources.links import link_excess
 
 LINK_STYLES = {

@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from kfviewer.analysis.accuracy import AccuracyMap
-from kfviewer.analysis.inspection import Inspection
-from kfviewer.analysis.run import Run
-from kfviewer.estimation.ranges import Floats
-from kfviewer.gui.theme import LIGHT, Theme
+from kfviewer.analysis.planning.accuracy import AccuracyMap
+from kfviewer.analysis.running.inspection import Inspection
+from kfviewer.analysis.running.run import Run
+from kfviewer.estimation.data.ranges import Floats
+from kfviewer.gui.drawing.theme import LIGHT, Theme
 from kfviewer.scene.scenario import Point, Scenario
 
 MapView = Literal["bound", "gdop", "heard"]

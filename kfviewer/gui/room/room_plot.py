@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfviewer.analysis.metrics import DEVICE
-from kfviewer.analysis.run import track_label
+from kfviewer.analysis.quality.metrics import DEVICE
+from kfviewer.analysis.running.run import track_label
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.plot import Plot
 from kfviewer.gui.drawing.sketch import Sketch
+from kfviewer.gui.drawing.theme import OUTLIER, TRUE, track_style
 from kfviewer.gui.room import paint_room, paint_tracks
 from kfviewer.gui.room.map_colours import UNCOVERED, ColourBar, scale_of
 from kfviewer.gui.room.paint_step import paint_step, step_extent, step_legend
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
-from kfviewer.gui.theme import OUTLIER, TRUE, track_style
 
 TRAIL = 100
 """Steps behind the tag that are drawn bold at every frame. Older ones join the backdrop."""

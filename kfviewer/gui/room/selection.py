@@ -2,9 +2,9 @@
 
 from PySide6.QtWidgets import QInputDialog, QWidget
 
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
 from kfviewer.gui.room.tools import Pointer
-from kfviewer.gui.workspace import Workspace
 from kfviewer.scene import edits
 from kfviewer.scene.scenario import Antenna, Point, Scenario, Wall
 

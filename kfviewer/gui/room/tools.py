@@ -5,8 +5,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
-from kfviewer.gui.workspace import Workspace
 from kfviewer.scene import edits
 from kfviewer.scene.scenario import Point, Scenario, Wall
 from kfviewer.sources.placed_log import unplaced

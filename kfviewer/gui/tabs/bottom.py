@@ -7,13 +7,13 @@ from PySide6.QtCore import QSize
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QTabWidget
 
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.tabs.consistency import ConsistencyTab
 from kfviewer.gui.tabs.error import ErrorTab
 from kfviewer.gui.tabs.monte_carlo import MonteCarloTab
 from kfviewer.gui.tabs.ranges import RangesTab
 from kfviewer.gui.tabs.step import StepTab
 from kfviewer.gui.tabs.tab import Tab
-from kfviewer.gui.workspace import Workspace
 
 
 class BottomTabs(QTabWidget):

@@ -2,15 +2,15 @@
 
 from PySide6.QtGui import QAction
 
-from kfviewer.analysis.consistency import Verdict, verdict
-from kfviewer.analysis.run import Run
+from kfviewer.analysis.quality.consistency import Verdict, verdict
+from kfviewer.analysis.running.run import Run
 from kfviewer.gui.charts.builders import consistency_charts
 from kfviewer.gui.charts.chart import Chart
-from kfviewer.gui.engine import Derived
+from kfviewer.gui.drawing.theme import Theme
+from kfviewer.gui.model.engine import Derived
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import button_for, plain_label, row
 from kfviewer.gui.tabs.tab import ChartRow, FilterChoice, Tab
-from kfviewer.gui.theme import Theme
-from kfviewer.gui.workspace import Workspace
 from kfviewer.progress import Progress
 
 

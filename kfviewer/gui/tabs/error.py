@@ -1,8 +1,8 @@
 """Error against time."""
 
 from kfviewer.gui.charts.builders import error_chart
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.tabs.tab import ChartRow, Tab
-from kfviewer.gui.workspace import Workspace
 
 
 class ErrorTab(Tab):

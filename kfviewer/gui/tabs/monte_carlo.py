@@ -4,10 +4,10 @@ from PySide6.QtGui import QAction
 
 from kfviewer.gui.charts.builders import monte_carlo_charts
 from kfviewer.gui.charts.chart import Chart
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.figure_table import FigureTable, Row, figure, score_rows
 from kfviewer.gui.panels.layout import button_for, column, plain_label, row
 from kfviewer.gui.tabs.tab import ChartRow, Tab
-from kfviewer.gui.workspace import Workspace
 
 _INVITATION = "One run can be lucky. Repeat it on fresh noise to compare filters fairly."
 

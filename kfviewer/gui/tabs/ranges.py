@@ -4,15 +4,15 @@ import numpy as np
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QTableWidget
 
-from kfviewer.analysis.diagnosis import AntennaReport, Diagnosis, diagnose, duration_of
+from kfviewer.analysis.quality.diagnosis import AntennaReport, Diagnosis, diagnose, duration_of
 from kfviewer.gui.charts.builders import TIME, logged_ranges_chart, range_charts
 from kfviewer.gui.charts.chart import Chart
-from kfviewer.gui.engine import Derived
+from kfviewer.gui.drawing.theme import numbered_style
+from kfviewer.gui.model.engine import Derived
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.figure_table import FigureTable, Row, figure
 from kfviewer.gui.panels.layout import button_for, column, row
 from kfviewer.gui.tabs.tab import ChartRow, Tab
-from kfviewer.gui.theme import numbered_style
-from kfviewer.gui.workspace import Workspace
 from kfviewer.progress import Progress
 from kfviewer.sources.logs import Log
 from kfviewer.sources.placed_log import unplaced

@@ -11,12 +11,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import plain_label, row, scrolling
 from kfviewer.gui.room.paint_step import PREDICT
 from kfviewer.gui.tabs.step_cards import Card, cards
 from kfviewer.gui.tabs.tab import FilterChoice, Tab
 from kfviewer.gui.tabs.typeset import Equation
-from kfviewer.gui.workspace import Workspace
 
 _STAGES = ("Predict", "Measure", "Update")
 _MOST_CARDS = 4

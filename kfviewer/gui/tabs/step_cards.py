@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.analysis.inspection import Inspection, Update, update_of
-from kfviewer.estimation.explanation import RESAMPLE_BELOW, KalmanStep, ParticleStep
-from kfviewer.estimation.ranges import Floats
+from kfviewer.analysis.running.inspection import Inspection, Update, update_of
+from kfviewer.estimation.data.explanation import RESAMPLE_BELOW, KalmanStep, ParticleStep
+from kfviewer.estimation.data.ranges import Floats
 from kfviewer.gui.room.paint_step import MEASURE, PREDICT
 
 

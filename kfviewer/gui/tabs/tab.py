@@ -6,12 +6,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent, QShowEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QVBoxLayout, QWidget
 
-from kfviewer.analysis.run import track_label
+from kfviewer.analysis.running.run import track_label
 from kfviewer.gui.charts.builders import TIME
 from kfviewer.gui.charts.chart import Chart, ChartPlot
 from kfviewer.gui.drawing.plot_view import PlotView
-from kfviewer.gui.throttle import Throttle
-from kfviewer.gui.workspace import Workspace
+from kfviewer.gui.model.throttle import Throttle
+from kfviewer.gui.model.workspace import Workspace
 
 _REFRESH_EVERY = 0.12
 """Seconds. During a drag the canvas comes first."""

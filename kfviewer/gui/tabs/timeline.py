@@ -3,8 +3,8 @@
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QHBoxLayout, QSlider, QWidget
 
+from kfviewer.gui.model.player import Player
 from kfviewer.gui.panels.layout import plain_label
-from kfviewer.gui.player import Player
 
 
 class Timeline(QWidget):

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from contextlib import ExitStack
 
-from kfviewer.estimation.ranges import Ranges
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.sources.live.listener import SILENCE_SECONDS, Listener
 from kfviewer.sources.logs import Log
 

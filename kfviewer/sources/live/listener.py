@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from kfviewer.errors import InputError
-from kfviewer.estimation.ranges import Ranges
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.live.decoder import Decoder, Step
 from kfviewer.sources.live.link import Link

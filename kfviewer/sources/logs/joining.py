@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError, InputError
-from kfviewer.estimation.positions import Positions
-from kfviewer.estimation.ranges import Ranges
+from kfviewer.estimation.data.positions import Positions
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.sources.logs import limits
 from kfviewer.sources.logs.log import Log, Notes, Part, named_ranges
 from kfviewer.sources.logs.names import Numbering, antenna_key, distinguishing, listed, which_tag

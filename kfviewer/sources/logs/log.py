@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from kfviewer.estimation.positions import Positions
-from kfviewer.estimation.ranges import Floats, Indices, Ranges
+from kfviewer.estimation.data.positions import Positions
+from kfviewer.estimation.data.ranges import Floats, Indices, Ranges
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs.limits import check_antenna_count
 from kfviewer.sources.logs.names import natural_order

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError
-from kfviewer.estimation.positions import Positions
-from kfviewer.estimation.ranges import Ranges
+from kfviewer.estimation.data.positions import Positions
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.scene.log_options import LogOptions, choices_of
 from kfviewer.sources.logs.layout.fit import sample_rounds
 from kfviewer.sources.logs.layout.matching import MARGIN, Match, matches

@@ -3,7 +3,7 @@
 import time
 from itertools import pairwise
 
-from kfviewer.estimation.ranges import Ranges
+from kfviewer.estimation.data.ranges import Ranges
 
 PATIENCE_SECONDS = 10
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError, InputError
-from kfviewer.estimation.positions import Positions
+from kfviewer.estimation.data.positions import Positions
 from kfviewer.progress import silent
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs.contents import Tables, contents

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-from kfviewer.estimation.ranges import METRES_PER_NANOSECOND
+from kfviewer.estimation.data.ranges import METRES_PER_NANOSECOND
 
 Role = Literal["time", "date", "antenna", "range", "tag", "x", "y", "z"]
 

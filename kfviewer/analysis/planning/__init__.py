@@ -1,0 +1,1 @@
+"""Where antennas should go."""

@@ -1,0 +1,1 @@
+"""How good a run is, and what is wrong with it."""

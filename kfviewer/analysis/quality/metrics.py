@@ -1,0 +1,40 @@
+"""Figures of a track's error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kfviewer.analysis.running.run import Run
+from kfviewer.estimation.data.ranges import Floats
+
+DEVICE = "device"
+
+
+class Score(NamedTuple):
+    """Of the distance to the truth, in metres, over the steps that have both; else None."""
+
+    rmse: float | None = None
+    median: float | None = None
+    p95: float | None = None
+    max: float | None = None
+
+
+SCORE_LABELS = ("RMSE", "Median", "95 %", "Max")
+
+
+def score(error: Floats | None) -> Score:
+    known = np.empty(0) if error is None else np.sort(error[np.isfinite(error)])
+    if not len(known):
+        return Score()
+    ranks = np.array([0.5, 0.95]) * (len(known) - 1)
+    median, p95 = np.interp(ranks, np.arange(len(known)), known).tolist()
+    return Score(float(np.sqrt(np.mean(known**2))), median, p95, float(known[-1]))
+
+
+def scores(run: Run) -> dict[str, Score]:
+    """A score for each track, and for the device's own if the log holds one."""
+    result = {name: score(run.error(name)) for name in run.tracks}
+    own, truth = run.recording.device_track, run.recording.truth
+    if own is not None and truth is not None:
+        result[DEVICE] = score(np.hypot(*(own.position - truth.at(own.time)).T))
+    return result

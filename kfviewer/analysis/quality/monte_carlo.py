@@ -1,0 +1,118 @@
+"""Many runs of one scenario on fresh noise, beside the Cramér-Rao bounds."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kfviewer.analysis.planning.accuracy import bounds_at
+from kfviewer.analysis.quality.metrics import Score, score
+from kfviewer.analysis.running.run import run_trackers, settings_for, track_names
+from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.data.track import GAIN, XX, YY, Track
+from kfviewer.progress import Progress, silent
+from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.recording import Recording
+from kfviewer.sources.simulator import in_outage, simulate
+
+ERROR_EDGES = np.geomspace(1e-6, 1e6, 12_001)
+"""Errors are counted in bins 0.23 % wide, so memory does not grow with the runs."""
+_STEPS_PER_BATCH = 20_000
+
+
+class Tally:
+    """One track's errors over many runs."""
+
+    def __init__(self, steps: int) -> None:
+        self._squares, self._counts = np.zeros(steps), np.zeros(steps)
+        self._histogram = np.zeros(len(ERROR_EDGES))
+        self._largest = 0.0
+
+    def add(self, errors: Floats) -> None:
+        """Count errors of shape (runs, steps)."""
+        known = np.isfinite(errors)
+        self._squares += np.nansum(errors**2, axis=0)
+        self._counts += known.sum(axis=0)
+        bins = np.searchsorted(ERROR_EDGES[:-1], np.sort(errors[known]))
+        self._histogram += np.bincount(bins, minlength=len(ERROR_EDGES))
+        self._largest = max(self._largest, errors[known].max(initial=0.0))
+
+    @property
+    def rmse_by_step(self) -> Floats:
+        return np.sqrt(self._squares / np.where(self._counts > 0, self._counts, np.nan))
+
+    @property
+    def cdf(self) -> Floats:
+        """The share of errors up to each of `ERROR_EDGES`."""
+        return np.asarray(np.cumsum(self._histogram) / max(self._histogram.sum(), 1), dtype=float)
+
+    @property
+    def score(self) -> Score:
+        if not self._counts.any():
+            return Score()
+        quantiles = np.minimum(ERROR_EDGES[np.searchsorted(self.cdf, [0.5, 0.95])], self._largest)
+        rmse = np.sqrt(self._squares.sum() / self._counts.sum())
+        return Score(float(rmse), float(quantiles[0]), float(quantiles[1]), float(self._largest))
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarlo:
+    scenario: Scenario
+    runs: int
+    time: Floats
+    tallies: dict[str, Tally]
+    fix_bound: Floats
+    """At each step, the Cramér-Rao bound on the RMS error of a single fix."""
+    posterior_bound: Floats
+    """The same for a filter, if the tag moved as the motion model says."""
+
+    @property
+    def scores(self) -> dict[str, Score]:
+        return {name: tally.score for name, tally in self.tallies.items()}
+
+    @property
+    def rms_bounds(self) -> dict[str, float | None]:
+        """Both bounds, RMS over the path."""
+        return {"fix": score(self.fix_bound).rmse, "filter": score(self.posterior_bound).rmse}
+
+
+def monte_carlo(scenario: Scenario, runs: int, progress: Progress = silent) -> MonteCarlo:
+    """Run i uses the scenario's seed plus i. The compiled loops run on every core."""
+    names, steps = track_names(scenario), scenario.step_count
+    tallies = {name: Tally(steps) for name in names}
+    cores, done = os.cpu_count() or 1, 0
+
+    def errors_of(seed: int) -> Floats:
+        seeded = scenario.model_copy(update={"seed": seed})
+        run = run_trackers(seeded, simulate(seeded), names, lambda _: progress(done / runs))
+        return np.array([run.error(name) for name in names])
+
+    batch = max(cores, _STEPS_PER_BATCH // max(steps, 200))
+    with ThreadPoolExecutor(cores) as pool:
+        for first in range(scenario.seed, scenario.seed + runs, batch):
+            errors = []
+            for error in pool.map(
+                errors_of, range(first, min(first + batch, scenario.seed + runs))
+            ):
+                errors.append(error)
+                done += 1
+            for name, of_track in zip(names, np.swapaxes(errors, 0, 1), strict=True):
+                tallies[name].add(of_track)
+    recording = simulate(scenario)
+    return MonteCarlo(scenario, runs, recording.time, tallies, *_bounds(scenario, recording))
+
+
+def _bounds(scenario: Scenario, recording: Recording) -> tuple[Floats, Floats]:
+    """The posterior bound is a Kalman filter's covariance with R the single-fix bound."""
+    from kfviewer.estimation.filters.kalman import KalmanTracker
+
+    true = scenario.path.curve.at(recording.time * scenario.path.speed)
+    bounds, single = bounds_at(scenario, true), Track.blank(recording.time, 0)
+    single.position[:], single.table[:, XX : YY + 1] = true, bounds.covariance
+    single.table[:, GAIN] = 1 - scenario.ranging.dropout
+    fix_bound, unheard = bounds.metres, in_outage(scenario.ranging, recording.time)
+    single.table[unheard], fix_bound[unheard] = np.nan, np.nan
+    settings = replace(settings_for(scenario, recording), reject_outliers=False)
+    best = KalmanTracker(recording.antennas, settings).filter_fixes(single)
+    return fix_bound, np.sqrt(best.table[:, XX] + best.table[:, YY])

@@ -1,0 +1,81 @@
+"""A run with its figures and warnings, as the window shows it."""
+
+from dataclasses import dataclass, replace
+
+from kfviewer.analysis.quality.checks import run_warnings
+from kfviewer.analysis.quality.metrics import Score, scores
+from kfviewer.analysis.running.opening import Measurements
+from kfviewer.analysis.running.run import Run, run_trackers, track_names
+from kfviewer.estimation.data.ranges import Ranges
+from kfviewer.estimation.data.track import Track
+from kfviewer.estimation.filters.registry import FILTERS, SMOOTHED
+from kfviewer.progress import Progress, silent
+from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.links import antennas_of
+from kfviewer.sources.placed_log import recording_of
+from kfviewer.sources.recording import Recording
+from kfviewer.sources.simulator import simulate
+
+_QUICK_SMOOTHING = 6000
+"""Ranges times filters up to which smoothing takes a small part of a frame."""
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    run: Run
+    scores: dict[str, Score]
+    warnings: list[str]
+    pending: tuple[str, ...] = ()
+    """Slow tracks that are still to come. `run` may hold an outdated one in the meantime."""
+
+    @classmethod
+    def of(cls, run: Run, pending: tuple[str, ...] = ()) -> "Results":
+        return cls(run, scores(run), run_warnings(run), pending)
+
+    def with_stand_ins(self, other: "Results") -> "Results":
+        """Show another run's version of the pending tracks, so that they don't blink."""
+        shape = len(self.run.recording.time), len(self.run.recording.ranges)
+        usable = {
+            name: track
+            for name, track in other.run.tracks.items()
+            if name in self.pending and (len(track), len(track.weights)) == shape
+        }
+        if not usable:
+            return self
+        run = _with_tracks(self.run, usable)
+        known = self.scores | {name: other.scores[name] for name in usable}
+        return replace(self, run=run, scores={name: known[name] for name in run.tracks} | known)
+
+
+def recording_for(scenario: Scenario, measurements: Measurements | None) -> Recording:
+    if measurements:
+        return recording_of(measurements.log, measurements.truth, scenario)
+    if scenario.log:
+        warning = f"{scenario.log.path} is not read. Find it with File > Link to Log."
+        return Recording(Ranges.join([]), antennas_of(scenario), None, 0, False, None, (warning,))
+    return simulate(scenario)
+
+
+def quick_results(scenario: Scenario, recording: Recording, progress: Progress = silent) -> Results:
+    """All but the tracks that would hold the others back."""
+    is_long = len(recording.ranges) * len(scenario.filter.trackers) > _QUICK_SMOOTHING
+    names = track_names(scenario)
+    slow = tuple(name for name in names if _is_slow(name) or (is_long and SMOOTHED in name))
+    run = run_trackers(scenario, recording, [n for n in names if n not in slow], progress)
+    return Results.of(run, slow)
+
+
+def completed(results: Results, progress: Progress = silent) -> Results:
+    run = results.run
+    slow = run_trackers(run.scenario, run.recording, results.pending, progress)
+    return Results.of(_with_tracks(run, slow.tracks))
+
+
+def _is_slow(name: str) -> bool:
+    entry = FILTERS.get(name.removesuffix(SMOOTHED))
+    return entry is not None and entry.slow
+
+
+def _with_tracks(run: Run, more: dict[str, Track]) -> Run:
+    tracks = run.tracks | more
+    return replace(run, tracks={n: tracks[n] for n in track_names(run.scenario) if n in tracks})

@@ -1,0 +1,129 @@
+"""One run: a recording, and the tracks that the chosen filters make of it."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from kfviewer.estimation.data.ranges import Flags, Floats, Ranges
+from kfviewer.estimation.data.settings import Settings
+from kfviewer.estimation.data.track import Track
+from kfviewer.estimation.filters.registry import FILTERS, MEASURED, SMOOTHED, make_tracker
+from kfviewer.progress import Progress, silent
+from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.recording import Recording
+
+_WORTH_THREADS = 200_000
+"""Ranges from which the tracks of one run are worked out side by side."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    scenario: Scenario
+    recording: Recording
+    tracks: dict[str, Track]
+    """By name: "measured", "kf", "kf_smoothed" and so on."""
+    _errors: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def filters(self) -> list[str]:
+        """The names of the tracks that are neither measured nor smoothed."""
+        return [name for name in self.tracks if name in FILTERS]
+
+    def error(self, name: str) -> Floats | None:
+        """A track's distance from the truth at each step; None with no truth."""
+        true = self.recording.true_position
+        if true is not None and name not in self._errors:
+            self._errors[name] = np.hypot(*(self.tracks[name].position - true).T)
+        return self._errors.get(name)
+
+    @property
+    def leading(self) -> Track:
+        """The first filter's track, else the measured one: whose outliers the plots mark."""
+        return self.tracks[(self.filters or [MEASURED])[0]]
+
+    @cached_property
+    def rejected_steps(self) -> Flags:
+        """The steps at which the leading track rejected a range."""
+        return np.logical_or.reduceat(self.leading.rejected, self.recording.bounds[:-1])
+
+
+def track_names(scenario: Scenario) -> list[str]:
+    """The tracks that a scenario asks for, in the order in which they are listed."""
+    endings = ("", SMOOTHED) if scenario.filter.smooth else ("",)
+    chosen = [name for name in FILTERS if name in scenario.filter.trackers]
+    return [MEASURED, *(name + ending for name in chosen for ending in endings)]
+
+
+def track_label(name: str) -> str:
+    base = name.removesuffix(SMOOTHED)
+    label = FILTERS[base].label if base in FILTERS else base.capitalize()
+    return label if base == name else f"{label} smoothed"
+
+
+def settings_for(scenario: Scenario, recording: Recording, name: str = MEASURED) -> Settings:
+    """What the scenario has the named filter assume."""
+    chosen, paper = scenario.filter, scenario.filter.paper
+    settings = Settings(
+        sigma=scenario.assumed_sigma,
+        process_noise=chosen.process_noise,
+        motion=chosen.motion,
+        tag_height=scenario.tag_height,
+        reject_outliers=chosen.reject_outliers,
+        estimate_bias=chosen.estimate_bias,
+        max_age=recording.max_age,
+        near=scenario.room.centre,
+        particles=chosen.particles,
+        seed=scenario.seed,
+    )
+    if name != "kf" or paper is None:
+        return settings
+    return replace(
+        settings,
+        motion="constant_velocity",
+        constant_q=paper.q,
+        constant_r=paper.r,
+        start=paper.x0,
+        start_covariance=paper.p0,
+        # The paper predicts once from X0 before its first measurement.
+        start_lead=1 / scenario.ranging.rate,
+    )
+
+
+def run_trackers(
+    scenario: Scenario,
+    recording: Recording,
+    names: Iterable[str] | None = None,
+    progress: Progress = silent,
+) -> Run:
+    """Run the scenario's filters, or the named tracks, on the same ranges."""
+    wanted = track_names(scenario) if names is None else list(names)
+    jobs = [_job(scenario, recording, name) for name in wanted]
+    shares = [0.0] * len(jobs)
+
+    def work(index: int) -> Track:
+        def report(share: float) -> None:
+            shares[index] = share
+            progress(sum(shares) / len(shares))
+
+        track = jobs[index](recording.ranges, report)
+        shares[index] = 1.0
+        return track
+
+    if len(recording.ranges) < _WORTH_THREADS:
+        tracks = list(map(work, range(len(jobs))))
+    else:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            tracks = list(pool.map(work, range(len(jobs))))
+    return Run(scenario, recording, dict(zip(wanted, tracks, strict=True)))
+
+
+def _job(
+    scenario: Scenario, recording: Recording, name: str
+) -> Callable[[Ranges, Progress], Track]:
+    base = name.removesuffix(SMOOTHED)
+    tracker = make_tracker(base, recording.antennas, settings_for(scenario, recording, base))
+    return tracker.run if base == name else tracker.smooth

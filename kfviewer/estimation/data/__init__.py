@@ -1,0 +1,1 @@
+"""What trackers take and give."""

@@ -1,0 +1,104 @@
+"""The interface that every tracker shares."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
+from kfviewer.estimation.data.ranges import Ranges
+from kfviewer.estimation.data.settings import Settings
+from kfviewer.estimation.data.track import Track
+from kfviewer.estimation.fixes.fix import make_latest
+from kfviewer.estimation.models.ranging import Steps, make_site, make_steps
+from kfviewer.progress import Progress, silent
+
+_NOTHING = Ranges([], [], [])
+
+
+class Tracker(ABC):
+    """Turns ranges into a track, and carries its state from one call to the next.
+
+    A new tracker implements `_advance`. It never sees the true path.
+    """
+
+    def __init__(self, antennas: ArrayLike, settings: Settings | None = None) -> None:
+        self.settings = settings or Settings()
+        self._site, self._origin = make_site(antennas, self.settings)
+        self._latest = make_latest(self._site, self._origin, self.settings.near)
+        self._waiting = _NOTHING
+        self._reached = -np.inf
+
+    def feed(self, ranges: Ranges) -> Track:
+        """Take the next chunk, and give the steps that it completes.
+
+        The newest step waits for the next chunk, which may hold more of its ranges.
+        """
+        ranges = self._with_waiting(ranges)
+        cut = int(np.searchsorted(ranges.time, ranges.time[-1])) if len(ranges) else 0
+        self._waiting = Ranges.join([ranges[cut:]])  # a copy: the caller may reuse its arrays
+        return self._track(ranges[:cut], silent)
+
+    def run(self, ranges: Ranges = _NOTHING, progress: Progress = silent) -> Track:
+        """Take the last chunk, or the only one, and give every step that is left."""
+        return self._track(self._with_waiting(ranges), progress)
+
+    def smooth(self, ranges: Ranges, progress: Progress = silent) -> Track:
+        """Like `run`, but each position also uses the ranges that came after it."""
+        return self._smoothed(self._with_waiting(ranges), progress)
+
+    def explain(self, ranges: Ranges) -> KalmanStep | ParticleStep | None:
+        """Take the ranges of one step, and give its inner numbers, if the tracker has any."""
+        self.run(ranges)
+        return None
+
+    @abstractmethod
+    def _advance(self, steps: Steps, track: Track) -> None:
+        """Fill in a blank track for these steps, with positions counted from the origin."""
+
+    def _smoothed(self, ranges: Ranges, progress: Progress) -> Track:
+        raise ValueError(f"{type(self).__name__} has no smoother")
+
+    def _block_length(self) -> int:
+        """How many steps to take between reports of progress."""
+        return 8192
+
+    def _with_waiting(self, ranges: Ranges) -> Ranges:
+        if len(ranges) and ranges.time[0] < self._reached:
+            raise ValueError("ranges must not go back in time from one chunk to the next")
+        if len(ranges):
+            self._reached = ranges.time[-1]
+        waiting, self._waiting = self._waiting, _NOTHING
+        return Ranges.join([waiting, ranges]) if len(waiting) else ranges
+
+    def _begin(self, ranges: Ranges) -> tuple[Steps, Track]:
+        steps = make_steps(ranges, self._site)
+        return steps, Track.blank(steps.time, len(ranges))
+
+    def _finish(self, track: Track) -> Track:
+        track.table[:, 0] += self._origin[0]
+        track.table[:, 1] += self._origin[1]
+        return track
+
+    def _track(self, ranges: Ranges, progress: Progress) -> Track:
+        steps, track = self._begin(ranges)
+        for block, part in blocks(steps, track, self._block_length(), progress):
+            self._advance(block, part)
+        return self._finish(track)
+
+
+def blocks(
+    steps: Steps, track: Track, length: int, progress: Progress
+) -> Iterator[tuple[Steps, Track]]:
+    """Successive stretches of the steps, each with a view of its part of the track."""
+    total = len(track)
+    for start, stop in pairwise([*range(0, total, length), total]):
+        progress(start / total)
+        first, last = steps.bounds[start], steps.bounds[stop]
+        time, bounds = steps.time[start:stop], steps.bounds[start : stop + 1] - first
+        yield (
+            Steps(time, bounds, steps.antenna[first:last], steps.metres[first:last]),
+            Track(time, track.table[start:stop], track.weights[first:last]),
+        )

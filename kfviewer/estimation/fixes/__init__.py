@@ -1,0 +1,1 @@
+"""Positions from one round of ranges, and how good they can be."""

@@ -1,0 +1,1 @@
+"""How the tag moves, and what the antennas measure."""

@@ -1,0 +1,1 @@
+"""Backward passes, which let each position use later ranges too."""

@@ -1,0 +1,86 @@
+"""Colours. A track keeps its colour in every plot and theme, and differs by line or marker too."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+from PySide6.QtGui import QColor, QPalette
+
+from kfviewer.estimation.filters.registry import FILTERS, MEASURED, SMOOTHED
+
+Marker = Literal["circle", "square", "diamond", "triangle", "cross"]
+
+
+@dataclass(frozen=True)
+class Style:
+    colour: str
+    width: float = 0.0
+    """Of the line, in logical pixels; 0 for none."""
+    dashes: tuple[float, ...] = ()
+    marker: Marker | None = None
+    size: float = 7.0
+    opacity: float = 1.0
+    fill: float = 0.0
+    """The opacity of the area inside."""
+
+    def qcolor(self, opacity: float | None = None) -> QColor:
+        colour = QColor(self.colour)
+        colour.setAlphaF(self.opacity if opacity is None else opacity)
+        return colour
+
+
+@dataclass(frozen=True)
+class Theme:
+    window: str
+    paper: str
+    floor: str
+    grid: str
+    faint: str
+    text: str
+    notice: str
+    accent: str = "#2f80d1"
+
+
+LIGHT = Theme("#f2f3f5", "#ffffff", "#f8f9fb", "#e1e4e9", "#69707b", "#1d2229", "#fff3cd")
+DARK = Theme("#272b31", "#181b1f", "#1f2328", "#31363e", "#99a1ad", "#e7eaee", "#51431a")
+
+# After Okabe and Ito's palette, which stays distinct under colour blindness.
+PALETTE = ("#2f80d1", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8f6bd8", "#b5a400", "#8c8c8c")
+MARKERS: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle")
+OUTLIER = Style("#e0314b", marker="cross", size=7)
+TRUE = "true"
+
+
+@cache
+def track_style(name: str, theme: Theme) -> Style:
+    base = name.removesuffix(SMOOTHED)
+    if base in FILTERS:
+        style = numbered_style(list(FILTERS).index(base))
+        return style if base == name else replace(style, dashes=(3, 1.5), marker=None)
+    if name == MEASURED:
+        return Style("#e69f00", marker="circle", size=4, opacity=0.8)
+    return Style(theme.text, 1.3) if name == TRUE else Style(theme.faint, 1.3, dashes=(1, 2))
+
+
+def numbered_style(index: int) -> Style:
+    marker = MARKERS[(index + index // len(PALETTE)) % len(MARKERS)]
+    return Style(PALETTE[index % len(PALETTE)], 2.0, marker=marker)
+
+
+def widget_palette(theme: Theme) -> QPalette:
+    button = QColor(theme.window).lighter(150 if theme is DARK else 102)
+    palette, role = QPalette(button, QColor(theme.window)), QPalette.ColorRole
+    for part in (role.WindowText, role.Text, role.ButtonText, role.ToolTipText):
+        palette.setColor(part, QColor(theme.text))
+        palette.setColor(QPalette.ColorGroup.Disabled, part, QColor("#8b919a"))
+    for part, colour in (
+        (role.Base, "#3a4048" if theme is DARK else theme.paper),
+        (role.AlternateBase, theme.floor),
+        (role.ToolTipBase, theme.paper),
+        (role.PlaceholderText, theme.faint),
+        (role.Highlight, theme.accent),
+        (role.Accent, theme.accent),
+        (role.HighlightedText, "#ffffff"),
+    ):
+        palette.setColor(part, QColor(colour))
+    return palette

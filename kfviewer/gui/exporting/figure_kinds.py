@@ -1,0 +1,35 @@
+"""Which panels each kind of figure holds."""
+
+from dataclasses import replace
+
+from kfviewer.analysis.planning.accuracy import accuracy_map
+from kfviewer.analysis.quality.diagnosis import diagnose
+from kfviewer.analysis.quality.monte_carlo import MonteCarlo
+from kfviewer.analysis.running.run import track_label
+from kfviewer.errors import InputError
+from kfviewer.gui.charts import builders
+from kfviewer.gui.exporting.figures import Panel
+from kfviewer.gui.room.picture import Picture
+
+
+def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None) -> list[Panel]:
+    """`kind` is a key of `FIGURE_KINDS`. This may compute, and touches no widget."""
+    run, theme = picture.run, picture.theme
+    if kind == "map":
+        accuracy = accuracy_map(picture.scenario)
+        return [replace(picture, run=None, inspection=None, accuracy=accuracy)]
+    if kind == "monte-carlo":
+        if monte_carlo is None:
+            raise InputError("There are no Monte Carlo results to plot yet.")
+        return [*builders.monte_carlo_charts(monte_carlo, theme)]
+    if kind == "room" or run is None or (kind == "both" and picture.step is None):
+        return [picture]
+    if kind == "ranges":
+        return [*builders.range_charts(diagnose(run))]
+    if kind == "consistency":
+        if not run.filters:
+            raise InputError("Consistency is a filter's, and none is chosen.")
+        name = picture.focus if picture.focus in run.filters else run.filters[0]
+        return [*builders.consistency_charts(run, name, theme, track_label(name))]
+    error = builders.error_chart(run, theme, picture.hidden, with_rmse=True)
+    return [picture, error] if kind == "both" else [error]

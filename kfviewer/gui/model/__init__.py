@@ -1,0 +1,1 @@
+"""What the window shows, and the work behind it. Widgets read these."""

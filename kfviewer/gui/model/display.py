@@ -1,0 +1,44 @@
+"""How the document is shown: choices that are not part of it and are not undone."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+
+from kfviewer.gui.drawing.theme import LIGHT, Theme
+from kfviewer.gui.room.picture import MapView
+from kfviewer.scene.materials import MATERIALS
+
+
+@dataclass(frozen=True)
+class Options:
+    theme: Theme = LIGHT
+    hidden: frozenset[str] = frozenset()
+    whole_run: bool = False
+    map_view: MapView | None = None
+    focus: str = ""
+    """The filter that the Consistency and Step tabs are about."""
+    stage: int | None = None
+    """Which part of a step is being inspected; None when none is."""
+    tool: str = "select"
+    selected: str = ""
+    """The dotted key of the selected antenna, waypoint or wall."""
+    snap: bool = False
+    new_wall_excess: float | None = MATERIALS["Brick"]
+
+
+class Display(QObject):
+    changed = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.options = Options()
+
+    def set(self, **changes: Any) -> None:
+        options = replace(self.options, **changes)
+        if options != self.options:
+            self.options = options
+            self.changed.emit()
+
+    def set_shown(self, key: str, shown: bool) -> None:
+        self.set(hidden=self.options.hidden - {key} if shown else self.options.hidden | {key})

@@ -1,0 +1,182 @@
+"""The open scenario, its file, and its undo history."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtGui import QUndoCommand, QUndoStack
+
+from kfviewer.analysis.running.opening import Measurements, scenario_for_real_ranges
+from kfviewer.errors import InputError
+from kfviewer.scene.edits import with_value
+from kfviewer.scene.messages import explain
+from kfviewer.scene.scenario import LogLink, Scenario
+
+Change = Callable[[Scenario], Scenario]
+
+
+@dataclass(eq=False)
+class LiveRanges:
+    """A device's newest ranges. They are replaced as more arrive, outside the undo history."""
+
+    measurements: Measurements
+    record: Path | None = None
+
+
+class _State(NamedTuple):
+    scenario: Scenario
+    live: LiveRanges | None
+
+
+class Document(QObject):
+    """Every edit goes through here. Widgets hold no state of the scenario themselves."""
+
+    changed = Signal()
+    replaced = Signal()
+    refused = Signal(str)
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.scenario = Scenario()
+        self.path: Path | None = None
+        self.history = QUndoStack(self)
+        self.logs: dict[LogLink, Measurements] = {}
+        """What was read for each link that the scenario has had, so undo need not read again."""
+        self.live: LiveRanges | None = None
+        self._opened = Scenario()
+        self._gesture: tuple[str, Scenario] | None = None
+
+    @property
+    def measurements(self) -> Measurements | None:
+        """The real ranges in use; None when they are simulated, or a linked log is unread."""
+        if self.live:
+            return self.live.measurements
+        return self.logs.get(self.scenario.log) if self.scenario.log else None
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.scenario.log is None and self.live is None
+
+    @property
+    def is_modified(self) -> bool:
+        return not self.history.isClean()
+
+    @property
+    def is_own_site(self) -> bool:
+        """Whether it has antennas that the user placed or opened, and not just an example's."""
+        is_own = self.path is not None or self.scenario.antennas != self._opened.antennas
+        return is_own and bool(self.scenario.antennas)
+
+    @property
+    def is_in_gesture(self) -> bool:
+        return self._gesture is not None
+
+    @property
+    def data_files(self) -> list[Path | str | None]:
+        """The files that its ranges are in, which nothing may be saved over."""
+        read = self.measurements.files if self.measurements else ()
+        return [self.live.record if self.live else None, *self.scenario.linked_files, *read]
+
+    @property
+    def source(self) -> Path | None:
+        """Its own file, or else its log's."""
+        return self.path or (Path(self.scenario.log.path) if self.scenario.log else None)
+
+    @property
+    def name(self) -> str:
+        return self.source.name if self.source else self.scenario.title or "Untitled"
+
+    def for_real_ranges(self) -> Scenario:
+        """The scenario, with the settings for real ranges if its own are a simulation's."""
+        if not self.is_simulated:
+            return self.scenario
+        real = scenario_for_real_ranges()
+        scenario = self.scenario.changed(filter=real.filter, ranging=real.ranging)
+        if self.path is not None:
+            return scenario
+        # An example's title, note and path are not about these ranges.
+        is_examples = scenario.path == self._opened.path
+        return scenario.changed(
+            title="", notes="", path=real.path if is_examples else scenario.path
+        )
+
+    def replace(
+        self, scenario: Scenario, path: Path | None = None, log: Measurements | None = None
+    ) -> None:
+        self.scenario, self.path, self.live, self._gesture = scenario, path, None, None
+        self.logs = {scenario.log: log} if scenario.log and log else {}
+        self._opened = Scenario() if scenario.log else scenario
+        self.history.clear()
+        self.replaced.emit()
+        self.changed.emit()
+
+    def edit(self, label: str, change: Change) -> bool:
+        """Apply a change as one undo step, or as part of a gesture. False if it is refused."""
+        try:
+            edited = change(self.scenario)
+        except (ValidationError, InputError) as error:
+            cause = explain(error) if isinstance(error, ValidationError) else str(error)
+            self.refused.emit(f"{label} is not possible: {cause}")
+            return False
+        if edited != self.scenario:
+            if self._gesture:
+                self.show(edited, self.live)
+            else:
+                self.change_source(label, edited, self.live)
+        return True
+
+    def change_source(self, label: str, scenario: Scenario, live: LiveRanges | None = None) -> None:
+        """One undo step that may also bring in a device's ranges, or leave them."""
+        self.end_gesture()
+        before, after = _State(self.scenario, self.live), _State(scenario, live)
+        if before != after:
+            self.history.push(_Edit(self, label, before, after))
+
+    def set(self, label: str, key: str, value: Any) -> bool:
+        return self.edit(label, lambda scenario: with_value(scenario, key, value))
+
+    def begin_gesture(self, label: str) -> None:
+        """Edits from now until `end_gesture`, such as those of one drag, are one undo step."""
+        self.end_gesture()
+        self._gesture = label, self.scenario
+
+    def end_gesture(self) -> None:
+        gesture, self._gesture = self._gesture, None
+        if gesture and gesture[1] != self.scenario:
+            before, after = _State(gesture[1], self.live), _State(self.scenario, self.live)
+            self.history.push(_Edit(self, gesture[0], before, after))
+
+    def cancel_gesture(self) -> None:
+        gesture, self._gesture = self._gesture, None
+        if gesture:
+            self.show(gesture[1], self.live)
+
+    def undo(self) -> None:
+        if not self._gesture:
+            self.history.undo()
+
+    def redo(self) -> None:
+        if not self._gesture:
+            self.history.redo()
+
+    def show(self, scenario: Scenario, live: LiveRanges | None) -> None:
+        if scenario is not self.scenario or live is not self.live:
+            self.scenario, self.live = scenario, live
+            self.changed.emit()
+
+
+class _Edit(QUndoCommand):
+    """Scenarios are immutable and share their parts, so keeping both sides costs little."""
+
+    def __init__(self, document: Document, label: str, before: _State, after: _State) -> None:
+        super().__init__(label)
+        self._document, self._before, self._after = document, before, after
+
+    def undo(self) -> None:
+        self._document.show(*self._before)
+
+    def redo(self) -> None:
+        self._document.show(*self._after)

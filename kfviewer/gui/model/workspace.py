@@ -1,0 +1,127 @@
+"""The models that the widgets show. Each widget is handed this, and no widget knows another."""
+
+import numpy as np
+from PySide6.QtCore import QObject, Signal
+
+from kfviewer.analysis.planning.accuracy import AccuracyMap, accuracy_map
+from kfviewer.analysis.quality.diagnosis import Diagnosis, diagnose
+from kfviewer.analysis.quality.monte_carlo import MonteCarlo
+from kfviewer.analysis.running.inspection import Inspection, Inspector
+from kfviewer.analysis.running.run import Run
+from kfviewer.gui.model.display import Display
+from kfviewer.gui.model.document import Document
+from kfviewer.gui.model.engine import Derived, Engine
+from kfviewer.gui.model.player import Player
+from kfviewer.gui.room.paint_step import UPDATE
+from kfviewer.gui.room.picture import CLOUD, Picture
+
+
+class Workspace(QObject):
+    """Owns the models, and asks for what each view of them needs."""
+
+    picture_changed = Signal()
+    monte_carlo_changed = Signal()
+    told = Signal(str)
+    """Why something that the user tried did not happen."""
+    reported = Signal(str)
+    """That something is done."""
+    measured = Signal(float)
+    """The distance between two points that were clicked on the floor plan."""
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.document, self.display, self.player = Document(self), Display(self), Player(self)
+        self.engine = Engine(self.document)
+        self.accuracy: Derived[AccuracyMap] = Derived(self.engine, "map")
+        self.diagnosis: Derived[Diagnosis] = Derived(self.engine, "diagnosis")
+        self.inspection: Derived[Inspection] = Derived(self.engine, "step")
+        self.monte_carlo: MonteCarlo | None = None
+        self._inspector = Inspector()
+        self._wire()
+
+    def _wire(self) -> None:
+        self.document.refused.connect(self.told)
+        self.document.replaced.connect(self._start_over)
+        self.engine.changed.connect(self._take_results)
+        for signal in (self.document.changed, self.display.changed, self.player.moved):
+            signal.connect(self._ask)
+        for derived in (self.accuracy, self.inspection):
+            derived.changed.connect(self.picture_changed)
+
+    @property
+    def run(self) -> Run | None:
+        return self.engine.results.run if self.engine.results else None
+
+    @property
+    def focus(self) -> str:
+        """The filter to look into: the chosen one while it runs, else the first; else ""."""
+        filters, chosen = self.run.filters if self.run else [], self.display.options.focus
+        return chosen if chosen in filters else next(iter(filters), "")
+
+    @property
+    def warnings(self) -> list[str]:
+        found = self.diagnosis.value.warnings if self.diagnosis.value else []
+        return found + (self.engine.results.warnings if self.engine.results else [])
+
+    def picture(self) -> Picture:
+        options, inspection = self.display.options, self.inspection.value
+        return Picture(
+            scenario=self.document.scenario,
+            run=self.run,
+            index=self.player.index,
+            whole_run=options.whole_run,
+            hidden=options.hidden,
+            theme=options.theme,
+            accuracy=self.accuracy.value,
+            map_view=options.map_view or "bound",
+            cloud=inspection if inspection and inspection.name == "pf" else None,
+            inspection=None if options.stage is None else inspection,
+            stage=options.stage or 0,
+            focus=self.focus,
+            handles=True,
+            selected=options.selected,
+        )
+
+    def step(self, direction: int) -> None:
+        """One step on or back; in the inspector, one stage of a step."""
+        if (stage := self.display.options.stage) is None:
+            self.player.step(direction)
+            return
+        steps, stage = divmod(stage + direction, UPDATE + 1)
+        if 0 <= self.player.index + steps <= self.player.last:
+            self.player.step(steps)
+            self.display.set(stage=stage)
+
+    def _start_over(self) -> None:
+        self.monte_carlo, self._inspector = None, Inspector()
+        self.display.set(selected="", tool="select", map_view=None)
+        self.player.seek(0)
+
+    def _take_results(self) -> None:
+        run = self.run
+        self.player.set_times(run.recording.time if run else np.empty(0))
+        if run and not run.recording.simulated:
+            self.diagnosis.request(diagnose, run)
+        elif self.diagnosis.value and self.diagnosis.value.warnings:
+            self.diagnosis.clear()
+
+    def _ask(self) -> None:
+        if self.display.options.map_view:
+            self.accuracy.request(
+                lambda scenario, _: accuracy_map(scenario), self.document.scenario
+            )
+        else:
+            self.accuracy.clear()
+        self._ask_for_step()
+        self.picture_changed.emit()
+
+    def _ask_for_step(self) -> None:
+        run, options = self.run, self.display.options
+        name = self.focus if options.stage is not None else "pf"
+        is_wanted = options.stage is not None or not {name, CLOUD} & options.hidden
+        if is_wanted and self.engine.results and name in self.engine.results.pending:
+            return
+        if run and is_wanted and name in run.tracks and self.player.index < len(run.recording.time):
+            self.inspection.request(self._inspector.inspect, run, name, self.player.index)
+        else:
+            self.inspection.clear()

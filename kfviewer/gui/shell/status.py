@@ -1,0 +1,64 @@
+"""The status bar: what the tool does, what is going on, and where the mouse is."""
+
+import math
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QSizePolicy, QStatusBar
+
+from kfviewer.gui.model.workspace import Workspace
+from kfviewer.gui.panels.layout import plain_label
+from kfviewer.gui.room.tools import TOOLS
+from kfviewer.sources.placed_log import unplaced
+
+_WORKING = "Working… (first use compiles, once)"
+
+
+class StatusBar(QStatusBar):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(sizeGripEnabled=False)
+        self._workspace, self._stalled = workspace, 0
+        self.hint, self.activity, self.place = (plain_label(wraps=False) for _ in range(3))
+        self.hint.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        metrics = self.fontMetrics()
+        self.place.setFixedSize(metrics.horizontalAdvance("0" * 36), metrics.height())
+        self.place.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.place.setIndent(8)
+        self.addWidget(self.hint, 1)
+        self.addPermanentWidget(self.activity)
+        self.addPermanentWidget(self.place)
+        self._timer = QTimer(self, interval=250)
+        self._timer.timeout.connect(self._watch)
+        self._timer.start()
+        workspace.reported.connect(lambda text: self.showMessage(text, 6000))
+        for source in (workspace.display, workspace.document):
+            source.changed.connect(self._show_hint)
+        for worker in (workspace.engine, workspace.accuracy, workspace.diagnosis):
+            worker.changed.connect(self._note_progress)
+
+    def show_place(self, x: float, y: float) -> None:
+        accuracy, view = self._workspace.accuracy.value, self._workspace.display.options.map_view
+        text = f"x {x:.2f}  y {y:.2f} m"
+        if accuracy and view and (cell := accuracy.cell_at(x, y)):
+            value = getattr(accuracy, view)[cell]
+            pattern = {"bound": "bound {:.3f} m", "gdop": "GDOP {:.2f}", "heard": "{:.0f} in reach"}
+            text = f"{'not covered' if math.isnan(value) else pattern[view].format(value)}   {text}"
+        self.place.setText(text)
+
+    def _show_hint(self) -> None:
+        document, tool = self._workspace.document, self._workspace.display.options.tool
+        names = document.measurements.log.names if document.measurements else ()
+        waiting = unplaced(names, document.scenario) if tool == "antenna" else []
+        placing = f"Click where {waiting[0]} is, or use File > Import Antennas." if waiting else ""
+        self.hint.setText(placing or TOOLS[tool].hint)
+
+    def _note_progress(self) -> None:
+        self._stalled = 0
+
+    def _watch(self) -> None:
+        self._stalled = self._stalled + 1 if self._workspace.engine.is_busy else 0
+        count = len(self._workspace.warnings)
+        parts = (
+            _WORKING if self._stalled > 1 else "",
+            f"⚠ {count} warning{'s' * (count > 1)}" if count else "",
+        )
+        self.activity.setText("   ".join(filter(None, parts)))

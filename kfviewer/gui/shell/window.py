@@ -1,0 +1,165 @@
+"""The main window. It only puts the parts together."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, QEvent, QPoint, QSettings, QSize, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QAbstractButton, QComboBox, QMainWindow, QMenu, QSplitter
+
+from kfviewer.gui.commands.all import Commands
+from kfviewer.gui.commands.help import show_about, show_shortcuts
+from kfviewer.gui.menus import edit, file, view
+from kfviewer.gui.menus.actions import Actions, control_wants, telling_failures
+from kfviewer.gui.model.workspace import Workspace
+from kfviewer.gui.panels.layout import column
+from kfviewer.gui.panels.side import SidePanel
+from kfviewer.gui.room.canvas import Canvas
+from kfviewer.gui.shell.appearance import Appearance
+from kfviewer.gui.shell.live_bar import LiveBar
+from kfviewer.gui.shell.notes import NotesBar
+from kfviewer.gui.shell.status import StatusBar
+from kfviewer.gui.shell.toolbar import Toolbar
+from kfviewer.gui.tabs.bottom import BottomTabs
+from kfviewer.gui.tabs.timeline import Timeline
+
+_USUAL_SIZE = QSize(1360, 860)
+_CONTEXT_MENU = ("rename", "pin", "delete", "Smooth Path", "Closed Path", "snap", "fit")
+
+
+def _shortened(folder: Path) -> str:
+    with suppress(ValueError, RuntimeError):
+        return str("~" / folder.relative_to(Path.home()))
+    return str(folder)
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self.workspace = Workspace(self)
+        self._appearance = Appearance(self.workspace.display)
+        self.commands, self.entries = Commands(self, self.workspace), Actions(self)
+        self.canvas = Canvas(self.workspace)
+        view_menu = self._add_menus()
+        self.side = SidePanel(self.workspace, self.entries)
+        self.tabs = BottomTabs(self.workspace, self.entries)
+        view.add_tab_entries(view_menu, self.entries, (self.tabs, self.side.tabs))
+        self._lay_out()
+        self._connect()
+        self._restore_layout()
+
+    def open_files(self, paths: list[Path]) -> None:
+        with telling_failures(self):
+            self.commands.files.open_files(paths)
+
+    def _add_menus(self) -> QMenu:
+        workspace, actions, commands = self.workspace, self.entries, self.commands
+        titles = ("&File", "&Edit", "&View", "&Play", "&Tools", "E&xamples", "&Help")
+        files, edits, views, plays, tools, examples, helps = map(self.menuBar().addMenu, titles)
+        file.fill_file_menu(files, actions, commands, workspace.document, lambda: self.tabs.figure)
+        edit.fill_edit_menu(edits, actions, workspace, self.canvas.selection)
+        view.fill_view_menu(views, actions, workspace, self.canvas, self._appearance)
+        view.fill_play_menu(plays, actions, workspace)
+        edit.fill_tools_menu(tools, actions, workspace, commands)
+        file.fill_examples_menu(examples, actions, commands)
+        actions.add(
+            helps, "keys", "&Shortcuts", lambda: show_shortcuts(self, actions.values()), "F1"
+        )
+        actions.add(helps, "about", "&About kfviewer", lambda: show_about(self))
+        return views
+
+    def _lay_out(self) -> None:
+        self.timeline, self.notes = Timeline(self.workspace.player), NotesBar(self.workspace)
+        self._rows = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
+        self.live = LiveBar(self.commands.devices, self.entries["disconnect"])
+        self._rows.addWidget(column(self.notes, self.live, self.canvas, self.timeline, stretched=2))
+        self._rows.addWidget(self.tabs)
+        self._columns = QSplitter(childrenCollapsible=False)
+        self._columns.addWidget(self._rows)
+        self._columns.addWidget(self.side)
+        for splitter in (self._rows, self._columns):
+            splitter.setStretchFactor(0, 1)
+        self.status = StatusBar(self.workspace)
+        self.setCentralWidget(self._columns)
+        self.addToolBar(Toolbar(self.workspace, self.entries))
+        self.setStatusBar(self.status)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self.setAcceptDrops(True)
+        # A click leaves the focus on the canvas, so that Space and the tools' keys keep working.
+        for kind in (QAbstractButton, QComboBox):
+            for control in self._columns.findChildren(kind):
+                control.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.canvas.setFocus()
+
+    def _connect(self) -> None:
+        document = self.workspace.document
+        for source in (document, self.workspace.display, self.commands.devices):
+            source.changed.connect(self._refresh)
+        document.history.indexChanged.connect(self._refresh)
+        document.history.cleanChanged.connect(self._refresh)
+        self.canvas.hovered.connect(self.status.show_place)
+        self.canvas.menu_wanted.connect(self._show_context_menu)
+
+    def _refresh(self) -> None:
+        document = self.workspace.document
+        self.entries.refresh()
+        tag = document.scenario.log and document.scenario.log.options.tag
+        name = f"{document.name}, tag {tag}" if tag else document.name
+        # Recordings are often all called ranges.csv, and differ only in their folders.
+        name += f" ({_shortened(document.source.absolute().parent)})" if document.source else ""
+        self.setWindowTitle(f"{name.replace('[*]', '')}[*] – kfviewer")
+        self.setWindowModified(document.is_modified)
+
+    def _show_context_menu(self, position: QPoint) -> None:
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        menu.addActions([self.entries[name] for name in _CONTEXT_MENU])
+        menu.popup(position)
+
+    def _restore_layout(self) -> None:
+        self.resize(self.screen().availableSize().boundedTo(_USUAL_SIZE))
+        if self.size() != _USUAL_SIZE:
+            self.setWindowState(Qt.WindowState.WindowMaximized)
+        self._rows.setSizes([10_000, 1])
+        self._columns.setSizes([10_000, 1])
+        for key, restore in (
+            ("geometry", self.restoreGeometry),
+            ("rows", self._rows.restoreState),
+            ("columns", self._columns.restoreState),
+        ):
+            if isinstance(state := QSettings().value(key), QByteArray):
+                restore(state)
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ShortcutOverride and control_wants(event):
+            event.accept()
+            return True
+        return super().event(event)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+        event.acceptProposedAction()
+        # After the drop has ended: a dialog during it would freeze the program it came from.
+        QTimer.singleShot(0, self, lambda: self.open_files(paths))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not self.commands.files.may_discard():
+            event.ignore()
+            return
+        settings = QSettings()
+        settings.setValue("geometry", self.saveGeometry())
+        settings.setValue("rows", self._rows.saveState())
+        settings.setValue("columns", self._columns.saveState())
+        self.commands.jobs.cancel()
+        self.workspace.player.play(False)
+
+    def shut_down(self) -> None:
+        """Wait for every thread. Close the window first: a compile may take a while."""
+        self.workspace.document.history.blockSignals(True)
+        self.commands.devices.close()
+        self.workspace.engine.stop()
+        self.commands.recovery.close()

@@ -101,6 +101,10 @@ def _legacy_encoding(content: bytes) -> str:
     is_japanese = len(leads) > 0.8 * len(pairs) > 1 and not set(leads) <= _WESTERN_SIGNS
     if is_japanese and foreign.decode("cp932", "replace").count("\ufffd") <= 1:
         return "cp932"
+    if re.search(
+        "基站|时间|距离|标签", foreign.decode("gb18030", "replace")
+    ):  # a log's usual words
+        return "gb18030"
     # Western words have an accent here and there; other scripts are not ASCII throughout.
     if sum(byte > 127 for byte in foreign) < max(4, 0.4 * len(foreign)):
         return "cp1252"

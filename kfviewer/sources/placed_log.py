@@ -11,6 +11,7 @@ from kfviewer.scene.log_options import flag_for
 from kfviewer.scene.scenario import Antenna, Scenario
 from kfviewer.sources.links import antennas_of
 from kfviewer.sources.logs import Log, antenna_key
+from kfviewer.sources.logs.text.headings import METRES
 from kfviewer.sources.recording import Recording, suitable_max_age
 
 Places = Mapping[str, tuple[float, float, float]]
@@ -76,6 +77,30 @@ def recording_of(log: Log, truth: Positions | None, scenario: Scenario) -> Recor
         device_track=log.device_track,
         warnings=tuple(warnings),
     )
+
+
+def truth_in_metres(
+    truth: Positions, log: Log, scenario: Scenario, warnings: list[str]
+) -> Positions:
+    """A truth that fits the ranges only as centimetres or millimetres is taken so."""
+    ranges = placed_ranges(log.ranges[:: len(log.ranges) // 2000 + 1], log.names, scenario)
+    points, antennas = truth.at(ranges.time), antennas_of(scenario)[ranges.antenna]
+    known = np.isfinite(points[:, 0])
+    if not known.any():
+        return truth
+
+    def misfit(unit: str) -> float:
+        flat = np.hypot(*(METRES[unit] * points - antennas[:, :2]).T)
+        distances = np.hypot(flat, antennas[:, 2] - scenario.tag_height)
+        return float(np.median(abs(distances - ranges.metres)[known]))
+
+    unit, usual = min(("cm", "mm"), key=misfit), np.median(ranges.metres)
+    # In another frame a truth is far off too, but then its size is right.
+    is_large = np.ptp(points[known], axis=0).max() > 4 * usual or misfit(unit) < 0.1 * usual
+    if not (is_large and misfit("m") > 4 * usual > 8 * misfit(unit)):
+        return truth
+    warnings.append(f"The truth fits the ranges only as {unit}, and is taken so.")
+    return Positions(truth.time, METRES[unit] * truth.position)
 
 
 def unused_options(log: Log) -> str:

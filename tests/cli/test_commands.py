@@ -166,6 +166,15 @@ def test_antennas_and_truth_are_found_with_the_log(kfviewer):
     assert "Use --antennas" in kfviewer("track", "log.csv", status=2)
 
 
+def test_a_truth_in_centimetres_is_noticed(kfviewer):
+    right = kfviewer(*TRACK, "--truth", "truth.csv", "--json")["tracks"]["ekf"]["rmse"]
+    rows = [f"{r['time']},{100 * float(r['x'])},{100 * float(r['y'])}" for r in table("truth.csv")]
+    write("truth.csv", "time,x,y", rows)
+    result = kfviewer(*TRACK, "--truth", "truth.csv", "--json")
+    assert result["tracks"]["ekf"]["rmse"] == pytest.approx(right)
+    assert "only as cm" in result["warnings"][0]
+
+
 def test_a_question_names_its_flag(kfviewer):
     write(
         "log.csv", "time,tag,antenna,range", [f"0,{tag},A{n},5" for tag in "PQ" for n in (1, 2, 3)]

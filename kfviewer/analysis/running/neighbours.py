@@ -19,7 +19,7 @@ from kfviewer.sources.logs import (
     read_truth,
     truth_within,
 )
-from kfviewer.sources.placed_log import overlap, unplaced
+from kfviewer.sources.placed_log import overlap, truth_in_metres, unplaced
 
 
 def antennas_beside(link: LogLink) -> AntennasFile | None:
@@ -64,6 +64,9 @@ def _with_truth_found(
         if path and overlap(
             truth := read_truth(path, options, None, log.position_unit), log.ranges
         ):
+            said = list(log.warnings)
+            truth = truth_in_metres(truth, log, scenario, said)
+            log = replace(log, warnings=tuple(said))
             linked = scenario.changed(log=link.changed(truth=str(path), options=options))
             return linked, Measurements(log, truth, (*measurements.files, path))
     return None

@@ -32,7 +32,7 @@ from kfviewer.sources.logs.log import scaled_places
 from kfviewer.sources.logs.names import listed
 from kfviewer.sources.logs.text.clock import in_seconds
 from kfviewer.sources.logs.text.headings import METRES
-from kfviewer.sources.placed_log import Places, unplaced, with_places
+from kfviewer.sources.placed_log import Places, truth_in_metres, unplaced, with_places
 
 _DEFAULTS = LogOptions()
 
@@ -54,6 +54,7 @@ class AntennasFile:
     in_metres: bool
     """False if it states no unit, so that a log may yet show another."""
     scenario: Scenario | None = None
+    has_names: bool = True
 
     def added_to(self, scenario: Scenario, unit: str = "m") -> Scenario:
         """Of another scenario it takes the room and the tag's height too."""
@@ -95,7 +96,8 @@ def link_to(*paths: Path, **more: Any) -> LogLink:
 def site_of(scenario: Scenario, antennas: AntennasFile | None = None) -> Site:
     """What a log is read against: the antennas of a file if there is one, else a scenario's."""
     if antennas:
-        return Site(antennas.places, (antennas.scenario or scenario).tag_height, antennas.in_metres)
+        height = (antennas.scenario or scenario).tag_height
+        return Site(antennas.places, height, antennas.in_metres, antennas.has_names)
     return Site(_places_of(scenario), scenario.tag_height)
 
 
@@ -129,6 +131,7 @@ def open_recording(
     )
     if truth and (unit := link.all_options.time_unit):
         truth = _on_clock_of(log, truth, unit)
+    truth = truth and truth_in_metres(truth, log, placed, warnings)
     others = [Path(link.truth) if link.truth else None, antennas.path if antennas else None]
     files = (*log.files, *filter(None, others))
     return placed, Measurements(replace(log, warnings=tuple(warnings)), truth, files)
@@ -163,7 +166,7 @@ def read_antennas_file(path: Path, options: LogOptions = _DEFAULTS) -> AntennasF
 
 def _from_table(path: Path, options: LogOptions) -> AntennasFile:
     antennas = read_antennas(path, options)
-    return AntennasFile(path, antennas, antennas.has_unit)
+    return AntennasFile(path, antennas, antennas.has_unit, None, antennas.has_names)
 
 
 def with_places_from(scenario: Scenario, places: Places, origin: Path | str) -> Scenario:

@@ -24,6 +24,7 @@ from kfviewer.sources.logs.tables.delimited import DelimitedTable
 from kfviewer.sources.logs.tables.header import filled, is_value
 from kfviewer.sources.logs.tables.hints import RANGE_WORD, words_of
 from kfviewer.sources.logs.tables.json_tables import json_tables
+from kfviewer.sources.logs.tables.kinds import tables_by_kind
 from kfviewer.sources.logs.tables.labelled import labelled_table
 from kfviewer.sources.logs.tables.table import Table
 from kfviewer.sources.logs.tables.unpacked import unpacked
@@ -71,7 +72,10 @@ class FileReader:
             if len(tables) != 1:
                 return self._from_tables(Tables(tables, "variable"), progress)
             return self._from_table(self._try(tables[0]), progress)
-        return self._from_table(self._best_of_text(text), progress)
+        delimited = DelimitedTable(text)
+        if kinds := tables_by_kind(delimited):
+            return self._from_tables(Tables(kinds, "variable"), progress)
+        return self._from_table(self._best_of_text(text, delimited), progress)
 
     def _is_device(self, text: Text) -> bool:
         try:
@@ -82,9 +86,8 @@ class FileReader:
             return False
         return bool(heard)
 
-    def _best_of_text(self, text: Text) -> _Tried:
+    def _best_of_text(self, text: Text, delimited: Table) -> _Tried:
         """As separated cells, unless its lines read better as values with labels."""
-        delimited = DelimitedTable(text)
         separated = self._try(unpacked(delimited))
         is_read = isinstance(separated.outcome, Layout)
         cells = [cell for row in separated.table.sample_rows[:50] for cell in filled(row)]
@@ -116,7 +119,9 @@ class FileReader:
             part = self._from_lines(lines, progress)
         else:
             own = None if self._site else antennas_among(tables, self._options)
-            self._site = Site(own[1], self._site.tag_height) if own else self._site
+            self._site = (
+                Site(own[1], self._site.tag_height, True, own[1].has_names) if own else self._site
+            )
             part = self._from_table(self._best_of(tables, among), progress)
             if own and any(map(self._site.find, part.log.names)):
                 part.log.positions.update(own[1])

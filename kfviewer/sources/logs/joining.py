@@ -112,6 +112,12 @@ def _check_alike(parts: Mapping[Path, Part]) -> None:
     if len({part.has_times for part in parts.values()}) > 1:
         names = listed(path.name for path, part in parts.items() if not part.has_times)
         raise InputError(f"there are no times in {names}, so it cannot be joined to the others.")
+    logs = [part.log for part in parts.values() if not part.has_times and len(part.log.names) == 1]
+    ends = [float(log.ranges.time[-1]) for log in logs]
+    if logs and np.ptp(ends) > max(2.5 * typical_gap(logs[0].ranges.time), 0.01 * max(ends)):
+        raise InputError(
+            "the files have no times, and differ in length, so their rows cannot be paired."
+        )
     if len({part.in_metres for part in parts.values()}) > 1:
         names = listed(path.name for path, part in parts.items() if not part.in_metres)
         problem = f"the other files state the unit of their ranges, and {names} does not."

@@ -57,6 +57,8 @@ def _matched(log: Log, in_metres: bool, site: Site, notes: Notes) -> Log:
     ]
     if renamed := {old: new for old, new in zip(log.names, names, strict=True) if old != new}:
         notes.assume(f"{listed(renamed)} are the antennas {listed(renamed.values())}")
+    elif not site.has_names and len(log.names) < len(site.names):
+        notes.assume("the antennas file has no names, and the log counts its rows from 1")
     places = scaled_places(log.positions, METRES[match.position_unit] if not site.places else 1)
     return replace(
         log,

@@ -27,8 +27,13 @@ class Site:
         antennas: Mapping[str, Point] | Collection[str] = (),
         tag_height: float = 0.0,
         in_metres: bool = True,
+        has_names: bool = True,
     ) -> None:
-        """`in_metres` is False for positions from a file that states no unit."""
+        """`in_metres` is False for positions from a file that states no unit.
+
+        `has_names` is False if that file had none, so that they were just numbered from 1.
+        """
+        self.has_names = has_names
         self.names = list(antennas)
         self.places = dict(antennas) if isinstance(antennas, Mapping) else {}
         self.tag_height, self.in_metres = tag_height, in_metres
@@ -50,6 +55,13 @@ class Site:
     def namings(self, names: Sequence[str]) -> list[Naming]:
         """Matching names, and then the other ways that would place more of the log's antennas."""
         direct = Naming([self.find(name) for name in names])
+        if (
+            not self.has_names
+            and all(direct.antennas)
+            and str(len(self.names)) not in direct.antennas
+        ):
+            # The log may as well count from 0, with that antenna silent.
+            return [direct, Naming([self.names[int(n or 0)] for n in direct.antennas], 0.0, True)]
         others = [
             naming
             for naming in self._other_namings(names)

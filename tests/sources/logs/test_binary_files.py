@@ -87,8 +87,9 @@ def test_arrays_read_like_tables(read, name):
     assert is_walk(read(ARRAYS[name], WALK.site))
 
 
-def test_antennas_are_found_in_the_logs_own_file(read):
-    log = read(saved(savemat, {"ranges": WIDE, "anchors": WALK.places}))
+@pytest.mark.parametrize("places", [WALK.places, WALK.places.T])
+def test_antennas_are_found_in_the_logs_own_file(read, places):
+    log = read(saved(savemat, {"ranges": WIDE, "anchors": places}))
     assert list(log.positions.values()) == list(WALK.site.values())
     np.testing.assert_allclose(log.ranges.metres, WALK.metres.ravel())
 

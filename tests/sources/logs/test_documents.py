@@ -32,6 +32,8 @@ ANTENNAS = [
     json.dumps({"anchors": [{"name": n, "position": p} for n, p in PLACES.items()]}, indent=1),
     json.dumps({"unit": "mm", "anchors": {n: [1000 * v for v in p] for n, p in PLACES.items()}}),
     "[" + each('{{"id": {}, "pos": "{}, {}, {}"}}', ",") + "]",
+    "Anchors found: 3\n" + each("ANCHOR,{},X: {}, Y: {}, Z: {}"),
+    "id,10,11,12\nx,0,6.5,6\ny,0,0,-5\nz,2,2,2.5",
     each("{} {} {} {}"),
     ",x,y,z\n" + each("{},{},{},{}"),
     "x,y,z\n" + each("{},{},{},{}"),
@@ -110,6 +112,8 @@ TRUTHS = {
     + lines(UNIX, X, Y, ZERO, ZERO, ZERO, ZERO, ZERO + 1, separator=" "),
     "EuRoC": lines(NANOS, X, Y, ZERO, Y, X, header=EUROC),
     "rostopic": lines(NANOS, ZERO, ZERO, X, Y, header=["%time", *ROS]),
+    "Motive": ",,Rotation,Rotation,Position,Position\n"
+    + lines(range(80), UNIX, ZERO, ZERO, X, Y, header=["Frame", "Time (Seconds)", *"XYXY"]),
     "no header": lines(UNIX, X, Y),
     "a blank heading": lines(UNIX, X, Y, header=["", "x", "y"]),
     "numbered rows": lines(range(len(X)), UNIX, X, Y, header=["", "t", "x", "y"]),

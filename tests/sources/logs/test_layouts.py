@@ -8,7 +8,7 @@ import pytest
 
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs import read_log
+from kfviewer.sources.logs import Site, read_log
 from tests.sources.logs.layouts import WALK, as_table, is_walk, lines, walk, written
 
 T, M, NAMES, SITE = WALK.time, WALK.metres, WALK.names, WALK.site
@@ -81,6 +81,35 @@ LAYOUTS = {
     "escaped line ends": singly(lambda t, n, m: f"{t},{n},{m}", "time,id,range\n").replace(
         "\n", "\\n"
     ),
+    "a list of objects a line": singly(lambda t, n, m: json.dumps([{"t": t, "id": n, "dist": m}])),
+    "an id on a line of its own": singly(lambda t, n, m: f"Anchor ID: {n}\nDistance: {m} m"),
+    "values told by their units": singly(
+        lambda t, n, m: f"{n}: {1000 * t:.0f}ms, {1000 * m:.0f}mm, -80dBm"
+    ),
+    "labels between commas": singly(
+        lambda t, n, m: f"14:30:{t:06.3f} D RTT : [status=0, mac={n}, distanceMm={1e3 * m:.0f}]"
+    ),
+    "rows of several kinds": singly(lambda t, n, m: f"ACCE;{t};0.1;9.8\nWRTT;{t};{n};{m}"),
+    "round trips": singly(lambda t, n, m: f"{t},{n},{2 * m / 0.299792458}", "t,bssid,rtt_ns\n"),
+    "a round trip beside the distance": singly(
+        lambda t, n, m: f"{t},{n},{m / 0.15 + 14:.0f},{100 * m:.0f}", "t,anchor,rtt_raw,dist_est\n"
+    ),
+    "a list of those in sight": rounds(
+        lambda t, r: f"{t},{cells(r)},1 2 3", f"t,{cells(NAMES, '{} RTT (m)')},LOS APs\n"
+    ),
+    "a time for each antenna": rounds(
+        lambda t, r: cells(r, f"{t},{{}}"), cells(range(1, 5), "t{0},d{0}") + "\n"
+    ),
+    "two rows of headings": rounds(
+        lambda t, r: f"{t},{cells(r, '{},-70')}",
+        f"Time,{cells(NAMES, '{},')}\n,{cells(NAMES, 'Distance (m),RSSI')}\n",
+    ),
+    "seconds and nanoseconds": singly(
+        lambda t, n, m: f"{int(t)},{round(t % 1 * 1e9)},{n},{m}", "sec,nanosec,anchor,range\n"
+    ),
+    "stamps that a spreadsheet rounded": rounds(
+        lambda t, r: f"1.68736E+18,{cells(r)}", f"time,{cells(NAMES)}\n"
+    ),
     "rostopic echo": rounds(lambda t, r: dumped(t, r, "  - \n    ")),
     "ros2 topic echo": rounds(lambda t, r: dumped(t, r, "- ")),
 }
@@ -97,6 +126,13 @@ def test_numbered_antennas_are_not_matched_to_column_numbers(read):
     np.testing.assert_allclose(as_table(log, "1234"), M, atol=0.002)
     (said,) = log.warnings
     assert "columns 3-6 are the ranges to 1, 2, 3, 4" in said and "in mm" in said
+
+
+@pytest.mark.parametrize("rows", [[0, 1, 2], [1, 2, 3]])
+def test_ids_may_count_unnamed_antennas_from_0_or_from_1(read, rows):
+    site = Site(dict(zip("1234", SITE.values(), strict=True)), has_names=False)
+    log = read(lines(T, *M.T[rows], header=["time", 1, 2, 3]), site)
+    assert log.names == tuple(str(row + 1) for row in rows) and log.warnings
 
 
 def test_what_was_assumed_reads_the_same_without_the_antennas(write):

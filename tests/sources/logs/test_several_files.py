@@ -67,6 +67,12 @@ def test_two_runs_in_a_folder_are_not_mixed(files, tmp_path):
         read_log(tmp_path)
 
 
+def test_untimed_files_of_unequal_length_are_not_paired(files):
+    paths = files({f"A{n + 1}.txt": lines(M[9 * n :, n], header=["range"]) for n in range(4)})
+    with pytest.raises(InputError, match="differ in length"):
+        read_log(paths)
+
+
 def test_a_named_file_that_holds_nothing_is_refused(files):
     with pytest.raises(InputError, match=r"b\.csv"):
         read_log(files({"a.csv": lines(T, *M.T, header=HEADER), "b.csv": "words"}))

@@ -63,14 +63,24 @@ def array_tables(arrays: Mapping[str, Array], kind: str) -> list[Table]:
             matrices[name] = array.reshape(len(array), -1)
     found = []
     for name, matrix in matrices.items():
-        # MATLAB's users keep a sample in each column as often as in each row.
-        is_wide = matrix.shape[1] > max(len(matrix), 8) and len(matrix) < matrix.shape[1] / 2
-        matrix = matrix.T if is_wide else matrix
+        matrix = matrix.T if _lies_on_its_side(matrix) else matrix
         untitled = [("", one) for one in matrix.T[: limits.MAX_COLUMNS + 1]]
         found.append((name, [*vectors.get(len(matrix), ()), *untitled]))
     found += [(", ".join(name for name, _ in one), one) for one in vectors.values() if len(one) > 1]
     fitting = [(name, one) for name, one in found if len(one) <= limits.MAX_COLUMNS]
     return [ArrayTable(name, kind, columns) for name, columns in fitting[:_MOST_TABLES]]
+
+
+def _lies_on_its_side(matrix: Array) -> bool:
+    """MATLAB's users keep a sample, or an antenna, in each column as often as in each row."""
+    rows, columns = matrix.shape
+    if columns > max(2 * rows, 8):
+        return True
+    if rows > 3 or columns < 3 or matrix.dtype.kind not in "iuf" or not np.isfinite(matrix).all():
+        return False
+    if columns == 3:  # the heights differ least
+        return bool(rows == 3 and np.ptp(1.0 * matrix[2]) < np.ptp(1.0 * matrix[:, 2]))
+    return not (rows == 3 and columns == 4 and (np.diff(matrix[:, 0]) == 1).all())  # id, x, y, z
 
 
 def _plain(arrays: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:

@@ -75,7 +75,7 @@ def named_pairs(columns: Sequence[Column]) -> Iterator[Candidate]:
                 for one in ranges
                 if one.hint.slot in by_slot
             )
-            if len(channels) > 1:
+            if len(channels) > 1 and ranges[0].hint.slot == names[0].hint.slot:
                 yield Candidate(channels, ranges[0].hint.for_range + names[0].hint.for_antenna + 1)
 
 
@@ -205,7 +205,8 @@ def _are_alike(group: Sequence[Column]) -> bool:
 def antenna_name(heading: Heading, site: Site) -> str:
     """The antenna that a heading such as `range_A1 (cm)` names, spelt as a known one if it can."""
     bare = _RANGE_AFFIX.sub("", heading.name)
-    bare = bare if bare == heading.name else bare.rstrip("])")
+    is_closed = sum(map(bare.count, "[(")) >= sum(map(bare.count, "])"))
+    bare = bare if is_closed else bare.rstrip("])")
     spellings = (heading.name, bare, _ANTENNA_PREFIX.sub("", bare))
     return tidy_name(next(filter(site.find, spellings), bare))
 

@@ -218,7 +218,8 @@ class _Search:
 
 def _may_be_tags(column: Column) -> bool:
     is_id = column.heading.role == "antenna" and not column.is_counter
-    return column.hint.for_tag > 3 or is_id or (column.may_be_ids and not column.hint.is_other)
+    is_free = not (column.hint.is_other or column.hint.for_range)
+    return column.hint.for_tag > 3 or is_id or (column.may_be_ids and is_free)
 
 
 def _distinct(found: Iterator[Candidate]) -> list[Candidate]:

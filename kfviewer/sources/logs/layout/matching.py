@@ -61,7 +61,7 @@ def matches(rounds: Floats, names: Sequence[str], site: Site, in_metres: bool) -
                 or (is_plain and (unit == "m" or _is_large(rounds, site)))
             ):
                 found.append(match)
-    return sorted(found, key=lambda match: -match.score)
+    return sorted(found, key=lambda one: (-one.score, one.fit.misfit if one.fit else 0.0))
 
 
 def fits_better_swapped(rounds: Floats, match: Match, site: Site) -> bool:

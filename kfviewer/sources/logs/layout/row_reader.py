@@ -12,7 +12,7 @@ from kfviewer.sources.logs import limits
 from kfviewer.sources.logs.layout.sample import Channel
 from kfviewer.sources.logs.names import Numbering
 from kfviewer.sources.logs.tables.table import Block, Table
-from kfviewer.sources.logs.text.headings import FLIGHT_WORDS, RANGE_METRES
+from kfviewer.sources.logs.text.headings import FLIGHT_WORDS, RANGE_METRES, metres_per
 
 _FALSE = re.compile(r"0(?:\.0*)?|false|no", re.IGNORECASE)
 _FAILED = re.compile(r"fail|err|time[ _]?out|invalid", re.IGNORECASE)
@@ -26,7 +26,12 @@ class RowReader:
         self._styles = [table.number_style(one.ranges, options.decimal) for one in channels]
         units = _range_units(table, channels, options, [style.unit for style in self._styles])
         self.in_metres = any(units)
-        self.scales = np.array([RANGE_METRES[unit or "m"] for unit in units])
+        self.scales = np.array(
+            [
+                metres_per(unit or "m", table.headings[one.ranges])
+                for unit, one in zip(units, channels, strict=True)
+            ]
+        )
         # With no unit they may yet prove to be millimetres.
         self._largest = limits.MAX_METRES / (self.scales if self.in_metres else RANGE_METRES["mm"])
         self.antennas = Numbering()

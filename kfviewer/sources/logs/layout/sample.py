@@ -15,7 +15,7 @@ from kfviewer.sources.logs.names import NO_NAME, Numbering
 from kfviewer.sources.logs.no_answer import is_marker
 from kfviewer.sources.logs.tables.table import Table
 from kfviewer.sources.logs.text.clock import are_stamps
-from kfviewer.sources.logs.text.headings import RANGE_METRES
+from kfviewer.sources.logs.text.headings import metres_per
 from kfviewer.sources.logs.text.numbers import NumberStyle, evident_mark, usual_unit
 
 _LONGEST_RANGE = 1e7
@@ -182,7 +182,8 @@ def melted(columns: Sequence[Column], channels: Sequence[Channel]) -> Melted:
     usual = next(filter(None, units), "m")
     antennas, values = [], []
     for channel, unit in zip(channels, units, strict=True):
-        values.append(columns[channel.ranges].ranges * RANGE_METRES.get(unit or usual, 1.0))
+        own = columns[channel.ranges]
+        values.append(own.ranges * metres_per(unit or usual, own.heading))
         if channel.antenna is None:
             antennas.append(np.full(len(values[-1]), numbering[channel.name]))
         else:

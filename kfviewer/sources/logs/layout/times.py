@@ -1,5 +1,6 @@
 """Which column of a table is the time."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from kfviewer.sources.logs.text.clock import is_unix_time
 
 _IN_STEP = 0.99
 """The correlation above which two rising columns are two clocks of the same moments."""
+_ROUNDED = re.compile(r"\d[.,]\d{1,6}E\+\d\d|[-\d./]{8,10} \d\d?:\d\d(?: ?[AP]M)?", re.IGNORECASE)
 
 
 def find_time(
@@ -21,6 +23,9 @@ def find_time(
     """The one that is named so or holds stamps; else the one that rises. None if none can be."""
     indices = time_columns(table)
     named = [one for one in spare if one.index in indices]
+    if len(named) == 1 and _is_too_coarse(named[0]):
+        notes.assume(f"{table.label(named[0].index)} hardly changes, and is no use as the time")
+        return None
     if len(named) == 1:
         return named[0]
     if not named and options.rate is not None:
@@ -40,6 +45,12 @@ def find_time(
     if _is_one_of_several(best, named) or not named:
         notes.assume(f"{table.label(best.index)} is the time", time_column=table.handle(best.index))
     return best
+
+
+def _is_too_coarse(column: Column) -> bool:
+    """A spreadsheet has rounded it, to `1.68736E+18` or to `6/21/2023 14:30`."""
+    is_rounded = all(map(_ROUNDED.fullmatch, column.filled))
+    return is_rounded and len(column.filled) > 4 * len(set(column.filled)) > 0
 
 
 def _unnamed(table: Table, spare: Sequence[Column]) -> list[Column]:

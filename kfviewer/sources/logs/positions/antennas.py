@@ -9,7 +9,7 @@ import numpy as np
 
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.limits import MAX_ANTENNAS
-from kfviewer.progress import silent
+from kfviewer.progress import Progress, silent
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits
 from kfviewer.sources.logs.contents import Tables, contents
@@ -20,10 +20,12 @@ from kfviewer.sources.logs.tables.coordinates import Coordinates, axis_columns, 
 from kfviewer.sources.logs.tables.delimited import DelimitedTable
 from kfviewer.sources.logs.tables.header import Row, filled, width
 from kfviewer.sources.logs.tables.hints import words_of
+from kfviewer.sources.logs.tables.labelled import labelled_table
+from kfviewer.sources.logs.tables.records import Records, RecordTable
 from kfviewer.sources.logs.tables.table import Table
 from kfviewer.sources.logs.tables.time_column import time_columns
 from kfviewer.sources.logs.tables.unpacked import unpacked
-from kfviewer.sources.logs.text.headings import ANTENNA_WORDS
+from kfviewer.sources.logs.text.headings import ANTENNA_WORDS, heading
 from kfviewer.sources.logs.text.lines import Text
 from kfviewer.sources.logs.text.numbers import NumberStyle
 
@@ -34,6 +36,7 @@ _DEFAULTS = LogOptions()
 class Antennas(dict[str, Point]):
     """Positions by name, in the order of their file."""
 
+    has_names = True
     has_unit = False
     """If not, they are as written, which is in metres unless a log shows otherwise."""
 
@@ -83,7 +86,9 @@ def _tables(found: Tables | Text) -> Tables:
         raise InputError("this is neither a text file nor a workbook, MATLAB or NumPy file.")
     if (tables := document_tables(found)) is not None:
         return Tables(tables, "key")
-    return Tables([unpacked(DelimitedTable(found))], "table")
+    has_labels = sum(bool(re.search(r"(?i)\by ?[:=]", line)) for line in found.head[:200]) > 1
+    table = labelled_table(found, ("x", "y")) if has_labels else unpacked(DelimitedTable(found))
+    return Tables([table], "table")
 
 
 def _likeliest(tables: Tables) -> dict[str, Antennas]:
@@ -103,13 +108,14 @@ def _likeliest(tables: Tables) -> dict[str, Antennas]:
 
 
 def _read(table: Table) -> Antennas:
+    table = _upright(table)
     try:
         name_column, axes = _columns(table)
         coordinates = Coordinates(table, axes, None)
     except AmbiguousInputError as error:  # it could not be answered: the options are the log's
         raise InputError(str(error)) from error
     antennas = Antennas()
-    antennas.has_unit = coordinates.has_unit
+    antennas.has_unit, antennas.has_names = coordinates.has_unit, name_column is not None
     for place, row in _antenna_rows(table):
         name = str(len(antennas) + 1) if name_column is None else tidy_name(row[name_column])
         _check_new_name(name, place, antennas)
@@ -118,6 +124,22 @@ def _read(table: Table) -> Antennas:
     if not antennas:
         raise table.nothing_read("antennas")
     return antennas
+
+
+def _upright(table: Table) -> Table:
+    """With a row for each antenna, if it has one for each axis."""
+    rows = [row for row in table.first_rows[:9] if filled(row)]
+    if [heading(row[0]).role for row in rows] not in (["x", "y"], ["x", "y", "z"]):
+        return table
+
+    def records(_: Progress) -> Records:
+        for n, title in enumerate(table.headings[1:], 1):
+            axes = {row[0]: row[n] if n < len(row) else "" for row in rows}
+            yield n + 1, {"antenna": title.text or str(n), **axes}
+
+    upright = RecordTable(records, table.kind, table.name)
+    upright.damage.noun = "column"
+    return upright
 
 
 def _columns(table: Table) -> tuple[int | None, Sequence[int]]:

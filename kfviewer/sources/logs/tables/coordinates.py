@@ -32,11 +32,14 @@ def axis_columns(table: Table, among: Iterable[int] | None = None) -> list[tuple
     Besides plain `x`, they may be named like `pose.position.x`, `tx`, `x_gt` or `p_RS_R_x`.
     """
     stems: defaultdict[str, dict[str, int]] = defaultdict(dict)
+    repeats: list[tuple[int, ...]] = []
     for column in range(len(table.titles)) if among is None else among:
         heading = table.headings[column]
         if named := _AXIS.fullmatch(heading.words.removeprefix("field ")):
             stem = named["before"] or named["after"] or ""
-            stems[stem.strip()].setdefault(named["last"] or named["first"], column)
+            stem, axis = stem.strip(), named["last"] or named["first"]
+            stems[stem][axis] = stems[stem].get(axis, column)
+            repeats += [(column,)] * (stem == "" and axis == "x" and stems[stem][axis] != column)
         elif heading.role == "z":
             stems[""].setdefault("z", column)
     ranks = {
@@ -46,7 +49,8 @@ def axis_columns(table: Table, among: Iterable[int] | None = None) -> list[tuple
     }
     height = {"z": stems[""]["z"]} if "z" in stems[""] and "x" not in stems[""] else {}
     best = [height | stems[stem] for stem in ranks if ranks[stem] == max(ranks.values())]
-    return [tuple(axes[axis] for axis in "xyz" if axis in axes) for axes in best]
+    found = [tuple(axes[axis] for axis in "xyz" if axis in axes) for axes in best]
+    return found + repeats if stems[""] in best else found
 
 
 def lacking_axes(table: Table, key: str, found: Sequence[tuple[int, ...]]) -> InputError:

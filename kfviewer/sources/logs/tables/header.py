@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 from kfviewer.sources.logs.damage import is_remark
 from kfviewer.sources.logs.text.headings import heading, unit_named
@@ -49,9 +49,28 @@ def find_header(rows: Sequence[Row]) -> Header:
     if index is None:
         body = data[0] + _numbers_columns([rows[n] for n in data]) if data else 0
         return Header(("",) * _usual_width([rows[index] for index in data]), body)
+    rows, index = _with_groups(rows, index)
     header = _with_units(rows, index)
     below = [rows[one] for one in data if one >= header.body]
     return Header(_with_untitled(header.titles, len(rows[index]), below), header.body)
+
+
+def _with_groups(rows: Sequence[Row], index: int) -> tuple[Sequence[Row], int]:
+    """Two rows of headings as one, where the upper tells the lower's repeats apart."""
+    for lower in (index, index + 1):
+        if not 0 < lower < len(rows):
+            continue
+        groups, titles = rows[lower - 1], filled(rows[lower])
+        is_worded = not any(map(is_value, [*filled(groups), *titles])) and not _is_units(
+            rows[lower]
+        )
+        if is_worded and len(set(titles)) < len(titles) and len(set(filled(groups))) > 1:
+            joined, group = [], ""
+            for above, title in zip_longest(groups, rows[lower], fillvalue=""):
+                group = above.strip() or (group if title.strip() else "")  # cells that were merged
+                joined.append(f"{group} {title}".strip())
+            return [*rows[:lower], joined, *rows[lower + 1 :]], lower
+    return rows, index
 
 
 def _numbers_columns(rows: Sequence[Row]) -> bool:
@@ -119,6 +138,8 @@ def _count_roles(row: Row) -> int:
     # Antennas may be named by whole numbers, but a row with other values is a note or data.
     if any(is_value(cell) and not cell.removesuffix(".0").isdigit() for cell in cells):
         return 0
+    if sum("=" in cell for cell in cells) > len(cells) / 2:
+        return 0
     return len({heading(cell).role for cell in cells if not cell.isdigit()} - {None})
 
 
@@ -141,7 +162,7 @@ def _header_by_position(rows: Sequence[Row], data: list[int]) -> int | None:
 
 
 def _could_be_titles(cells: Row, row: Row) -> bool:
-    worded = any(cell.strip()[:1].isalpha() for cell in cells)
+    worded = any(cell.strip()[:1].isalpha() for cell in cells) and ":" not in row
     return worded and len(filled(row)) > 1 and not _is_units(row)
 
 

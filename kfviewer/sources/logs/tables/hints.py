@@ -27,12 +27,12 @@ _DERIVED = _any_of("smooth(?:ed)?|filt(?:ered)?|mean|avg|average|median|kalman|e
 _OTHER = _any_of(
     "rssi?|rsl|rxp?|fpp?|power|snr|signal|quality|qf|status|valid|n?los|seq|sequence|index|idx"
     "|count|counter|cnt|step|round|frame|block|sample|row|unnamed|temp|temperature|battery|voltage"
-    "|std|stdev|stddev|dev|sigma|var|variance|cov|covariance|err|error|true|truth|gt|est|speed|vel"
+    "|std|stdev|stddev|dev|sigma|var|variance|cov|covariance|err|error|true|truth|gt|speed|vel"
     "|velocity|yaw|pitch|roll|heading|angle|aoa|notes?|comments?|remarks?|dbm?|role|noise|hz|min"
     "|max|num|bias|offset|quat|quaternion|orientation|acc|accel|gyro|mag|layout|freq|frequency"
     "|(?:acc|accel|gyro|mag|vel|v|a|p|q)?[xyz]|^(?:no|nr)$"
 )
-_POSITION = _any_of("pos|position|pose")
+_POSITION = _any_of("pos|position|pose|est")
 _ID_WORD = "(?:ids?|addr|address|mac|bssid|eui|uid|no|nr|num|number|idx|index)"
 _FAR_END = re.compile(
     rf"(?:.* )?(?:{ANTENNA_WORDS}|anchors|anc|an|ap|to|dst|dest|destination|target|remote|peer"
@@ -133,7 +133,7 @@ def _id_evidence(heading: Heading, leaf: str) -> tuple[float, float]:
         return 0.0, NAMED if heading.role == "tag" else WORDED
     if heading.role == "antenna" and heading.sure:
         return NAMED, 0.0
-    if _FAR_END.fullmatch(leaf):
+    if _FAR_END.fullmatch(leaf) and not re.search(r"\bn?los\b", leaf):
         return 3.0, 1.0
     if _NEAR_END.fullmatch(leaf):
         return 2.0, 3.0

@@ -34,6 +34,8 @@ def json_tables(text: Text) -> list[Table] | None:
     # A document may have an object a line too, but only a document opens with a bracket alone.
     opens_more = is_document and (lines[0].lstrip()[0] == "[" or None in line_records(lines[0]))
     opens_more = opens_more or (is_document and not _OBJECT.search(lines[0]))
+    is_list_a_line = sum(line.strip()[:1] + line.strip()[-1:] == "[]" for line in lines[:2]) == 2
+    opens_more = opens_more and not is_list_a_line
     if len(objects) > max(1, len(lines) / 4) and not opens_more:
         return [RecordTable(lambda progress: _line_records(text, progress), "JSON lines")]
     if not is_document:

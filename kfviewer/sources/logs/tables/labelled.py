@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 
 from kfviewer.progress import Progress
 from kfviewer.sources.logs.devices.lines import LONGEST_LINE
+from kfviewer.sources.logs.tables.hints import hint
 from kfviewer.sources.logs.tables.records import UNTITLED, Record, Records, RecordTable
-from kfviewer.sources.logs.text.headings import unit_named
+from kfviewer.sources.logs.text.headings import heading, unit_named
 from kfviewer.sources.logs.text.lines import Text
 from kfviewer.sources.logs.text.stamps import STAMP
 
@@ -23,17 +24,35 @@ TOKEN = re.compile(
     re.IGNORECASE,
 )
 _ASSIGNS = re.compile(r"""["']?\s*+(?:[(\[](\w{1,6})[)\]]\s*+)?[=:](?!:)""")
+_BY_UNIT = {"s": "time", "ms": "time", "us": "time", "dbm": "rssi", "db": "rssi"}
 _KEYWORD = re.compile(r"[^\W\d]{4,}\d*")
 
 
-def labelled_table(text: Text) -> RecordTable:
+def labelled_table(text: Text, needed: Collection[str] = ()) -> RecordTable:
+    """`needed` are labels without which a line is passed over."""
+
     def records(progress: Progress) -> Records:
+        whose: Record = {}
         for block in text.blocks(progress):
             for number, line in enumerate(block.lines, block.first):
-                if len(line) <= LONGEST_LINE and (record := labelled_record(line)):
-                    yield number, record
+                record = labelled_record(line) if len(line) <= LONGEST_LINE else {}
+                if record and {key.casefold() for key in record}.issuperset(needed):
+                    names, measures = _kinds_of(tuple(record))
+                    # An id on a line of its own belongs to the next range.
+                    if names and not measures and len(record) == 1:
+                        whose = record
+                    else:
+                        yield number, whose | record if measures and not names else record
+                        whose = {} if measures else whose
 
     return RecordTable(records, f"labelled lines{text.guess}")
+
+
+@lru_cache(maxsize=256)
+def _kinds_of(labels: tuple[str, ...]) -> tuple[bool, bool]:
+    """Whether one of them names an antenna, and whether one names a range."""
+    hints = [hint(heading(label)) for label in labels]
+    return any(one.for_antenna > 1 for one in hints), any(one.for_range > 1 for one in hints)
 
 
 def labelled_record(line: str) -> Record:
@@ -73,7 +92,9 @@ def _values(line: str) -> Iterator[tuple[str, str]]:
             label = f"{label} {name}" if is_named and not is_awaited else name
             label, is_named, is_awaited = " ".join(label.split()[-3:]), True, bool(assigns)
         else:
-            yield label, f"{text} {token['unit']}" if _is_unit(token["unit"]) else text
+            # In `0x6a01: 81235ms, 8698mm, -80dBm` only the units tell the values apart.
+            by_unit = _BY_UNIT.get((token["unit"] or "").lower()) if _is_id(label) else None
+            yield by_unit or label, f"{text} {token['unit']}" if _is_unit(token["unit"]) else text
             is_named = is_awaited = False
 
 

@@ -15,7 +15,9 @@ def time_columns(table: Table) -> list[int]:
     """The columns that could hold the times: by their names, or else by their stamps."""
     columns = range(len(table.titles))
     stamped = [column for column in columns if are_stamps(table.sample(column))]
-    return table.columns_for("time") or stamped or table.columns_for("date")
+    named = table.columns_for("time")
+    named = [n for n in named if n - 1 not in named or not _fraction_column(table, n - 1)]
+    return named or stamped or table.columns_for("date")
 
 
 class TimeColumn:

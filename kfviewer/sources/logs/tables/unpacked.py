@@ -9,6 +9,7 @@ from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.progress import Progress
 from kfviewer.sources.logs.tables.delimited import LIST_SEPARATOR
 from kfviewer.sources.logs.tables.header import Row, is_value, width
+from kfviewer.sources.logs.tables.hints import RANGE_WORD, numbered_tokens
 from kfviewer.sources.logs.tables.labelled import labelled_record
 from kfviewer.sources.logs.tables.records import (
     LONGEST_LIST,
@@ -19,6 +20,7 @@ from kfviewer.sources.logs.tables.records import (
     flattened,
 )
 from kfviewer.sources.logs.tables.table import Table
+from kfviewer.sources.logs.text.headings import heading
 
 _BRACKETED = re.compile(r"\s*(?:array\((?:'\w', )?)?[(\[{].*[)\]}]\s*", re.DOTALL)
 _ITEM = re.compile(rf"""[^\s,;|{LIST_SEPARATOR}()\[\]{{}}'"]+""")
@@ -30,6 +32,8 @@ _ROS_INDEX = re.compile(r"(field\.\D+)(\d{1,3})(\D*)")
 
 def unpacked(table: Table) -> Table:
     """The table with a column for each item of its lists; itself if it has none."""
+    if own_times := _own_times(table):
+        return _by_own_times(table, own_times)
     lists = {n for n in range(len(table.titles)) if _holds_lists(table.sample(n))}
     keys = [one.text or f"{UNTITLED}{n}" for n, one in enumerate(table.headings)]
     group = _repeated_group(keys)
@@ -47,6 +51,38 @@ def unpacked(table: Table) -> Table:
         for line, row in table.rows(progress):
             if not table.is_aside(row):
                 yield line, _record(names, row, lists) if fits(row) else None
+
+    return RecordTable(records, table.kind, table.name)
+
+
+def _own_times(table: Table) -> dict[str, tuple[int, int]]:
+    """By antenna, its columns of times and of ranges, as in `t1,d1,t2,d2`."""
+    times: dict[tuple[str, ...], int] = {}
+    ranges: dict[tuple[str, ...], int] = {}
+    for column, one in enumerate(table.hints):
+        if one.slot and heading(one.leaf).role == "time":
+            times[one.slot] = column
+        elif one.slot and one.for_range > 1:
+            ranges.setdefault(one.slot, column)
+    if len(times) < 2 or times.keys() != ranges.keys() or any(h.for_antenna for h in table.hints):
+        return {}
+    tokens = [" ".join(numbered_tokens(table.headings[n].name)) for n in ranges.values()]
+    names = [re.sub(rf"(?i)^(?:{RANGE_WORD}|[dr])(?=\d)", "", token) for token in tokens]
+    return {name: (times[slot], ranges[slot]) for name, slot in zip(names, ranges, strict=True)}
+
+
+def _by_own_times(table: Table, columns: dict[str, tuple[int, int]]) -> Table:
+    def titled(role: str, column: int) -> str:
+        unit = table.headings[column].unit
+        return f"{role} ({unit})" if unit else role
+
+    time, metres = map(titled, ("time", "range"), next(iter(columns.values())))
+
+    def records(progress: Progress) -> Records:
+        for line, row in table.rows(progress):
+            for name, (at, value) in () if table.is_aside(row) else columns.items():
+                if max(at, value) < len(row) and row[value].strip():
+                    yield line, {time: row[at], "antenna": name, metres: row[value]}
 
     return RecordTable(records, table.kind, table.name)
 

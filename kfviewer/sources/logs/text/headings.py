@@ -43,6 +43,7 @@ RANGE_WORDS = (
 )
 FLIGHT_WORDS = "toa|tof|to [af]|time of (?:arrival|flight)|flight time"
 _ID = "(?: ?(?:id|name|label|no|nr|num|number|index|idx|addr|address|mac))?"
+_HEIGHT = "h|height|höhe|altitude|elevation|altura|altezza|hauteur|hoogte|высота|高度|高さ"
 _TIME = (
     "time|time ?stamp|date ?time|zeit|zeitstempel|uhrzeit|temps|tiempo|tempo|время|时间|時刻|時間"
 )
@@ -69,7 +70,7 @@ _NAMES: dict[Role, tuple[str, str]] = {
     "tag": (f"tag{_ID}|tid|标签", f"(?:mobile|initiator|rover|robot){_ID}"),
     "x": _axis("x"),
     "y": _axis("y"),
-    "z": (_axis("z")[0], _axis("z")[1] + "|h|height|höhe|altitude|elevation"),
+    "z": (_axis("z")[0], _axis("z")[1] + f"|{_HEIGHT}"),
 }
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LAST_WORD = re.compile(r"(?:[ _/,.-]+(?:in[ _])?|(?<=[a-z])(?=[A-Z][a-z]))([^\W_]+)$")
@@ -105,6 +106,12 @@ def heading(text: str) -> Heading:
     if role is None and unit is None and unit_named(words) in SECONDS and len(words) > 1:
         role, unit = "time", unit_named(words)  # a column called just "ms" or "seconds"
     return Heading(text.strip(), name, words, unit, role, sure)
+
+
+def metres_per(unit: str, column: Heading) -> float:
+    """A round trip covers the range twice."""
+    is_there_and_back = unit in SECONDS and re.search(r"\brtt\b|round ?trip", column.words)
+    return RANGE_METRES.get(unit, 1.0) / (2 if is_there_and_back else 1)
 
 
 def _split_unit(text: str) -> tuple[str, str | None]:

@@ -28,6 +28,13 @@ def main():
         result = monte_carlo(changed(_scene(name), filter=settings), 100)
         figures = {track: score.rmse for track, score in result.scores.items()} | result.rms_bounds
         show(f"{name}, 100 runs, outlier handling {'on' if robust else 'off'}", _listed(figures))
+    for label, values in (
+        ("6 s at each corner", {"path__pauses": (6, 6, 6, 6, 0)}),
+        ("at rest, 0.1 m", {"path": {"points": [(3, 4)], "pauses": [30]}, "ranging__sigma": 0.1}),
+    ):
+        chosen = {"trackers": ["kf", "ekf", "imm"], "smooth": True}
+        scores = monte_carlo(changed(_scene("reference"), filter=chosen, **values), 100).scores
+        show(f"reference, {label}", _listed({name: one.rmse for name, one in scores.items()}))
     runs = (run_of(_scene("reference").changed(seed=seed)) for seed in range(100))
     calm = sum(verdict(run, "kf").kind == "consistent" for run in runs)
     show("reference, seeds of 100 with no false alarm", calm)

@@ -3,12 +3,15 @@
 from collections import deque
 from functools import partial
 
+import numba
 import numpy as np
 import simdkalman
 from scipy.optimize import least_squares
 
 from benchmarks.measuring import best_times, show
 from kfviewer import Settings, make_tracker, simulate
+from kfviewer.estimation.algebra.cloud import exp_of_negative
+from kfviewer.estimation.filters.kalman import filter_fixes
 from tests.references import RangeModel, filterpy_steps, motion
 from tests.scenes import scenario
 
@@ -53,17 +56,41 @@ def _compare(what, ours, theirs, other, goal, unit="µs"):
 
 
 def _many_kalman_runs():
-    """Both filter the same fixes. Ours are separate runs, each with a new tracker."""
+    """Both filter the same fixes. Ours are separate runs."""
     recordings = [simulate(scenario(), seed) for seed in range(1000)]
     antennas = recordings[0].antennas
     fixes = [make_tracker("measured", antennas, SETTINGS).run(r.ranges) for r in recordings]
     stacked = np.array([track.position for track in fixes])
     other = simdkalman.KalmanFilter(A, Q, np.eye(2, 4), 0.045 * np.eye(2))
     times = best_times(
-        lambda: [make_tracker("kf", antennas, SETTINGS).filter_fixes(f) for f in fixes],
+        lambda: [filter_fixes(f, SETTINGS) for f in fixes],
         lambda: other.compute(stacked, 0, smoothed=False, filtered=True, observations=False),
     )
     _compare("1,000 Kalman runs of 201 steps", *times, "simdkalman", 3, "ms")
+
+
+@numba.njit
+def _exponentials(values, ours):
+    for _ in range(1000):
+        if ours:
+            for p in range(values.shape[1]):
+                values[1, p] = exp_of_negative(values[0, p])
+        else:
+            for p in range(values.shape[1]):
+                values[1, p] = np.exp(values[0, p])
+
+
+def _particle_shortcuts():
+    """What the filter's own exp and its pool of normal draws save in a step of 1,000 particles."""
+    random = np.random.default_rng(0)
+    values, draws = -random.random((2, 1000), np.float32), np.empty((1000, 4000), np.float32)
+    ours, theirs, fresh = best_times(
+        partial(_exponentials, values, True),
+        partial(_exponentials, values, False),
+        partial(random.standard_normal, dtype=np.float32, out=draws),
+    )
+    show("  its exp, twice a step", f"{2e3 * ours:.1f} µs, numba's {2e3 * theirs:.1f} µs")
+    show("  fresh draws from NumPy, in place of its pool", f"{1e3 * fresh:.1f} µs more")
 
 
 def main():
@@ -81,4 +108,7 @@ def main():
     ):
         ours, theirs = best_times(partial(track, name), partial(reference, antennas, table[:steps]))
         _compare(what, ours / len(table), theirs / steps, other, goal)
+    _particle_shortcuts()
+    (imm,) = best_times(partial(track, "imm"))
+    show("IMM step", f"{1e6 * imm / len(table):.2f} µs")
     _many_kalman_runs()

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from kfviewer.estimation.data.ranges import Ranges
     from kfviewer.estimation.data.settings import Settings
     from kfviewer.estimation.data.track import Track
-    from kfviewer.estimation.filters.registry import make_tracker
     from kfviewer.estimation.paper import gauss_pdf, kf_predict, kf_update
+    from kfviewer.estimation.registry import make_tracker, trilaterate
     from kfviewer.scene.scenario import Scenario
     from kfviewer.scene.storage import save_scenario
     from kfviewer.sources.simulator import simulate
@@ -33,6 +33,7 @@ __all__ = [
     "make_tracker",
     "save_scenario",
     "simulate",
+    "trilaterate",
 ]
 
 _HOMES = {
@@ -45,9 +46,10 @@ _HOMES = {
     "kf_predict": "estimation.paper",
     "kf_update": "estimation.paper",
     "load_scenario": "analysis.running.opening",
-    "make_tracker": "estimation.filters.registry",
+    "make_tracker": "estimation.registry",
     "save_scenario": "scene.storage",
     "simulate": "sources.simulator",
+    "trilaterate": "estimation.registry",
 }
 
 

@@ -18,18 +18,19 @@ def motion(dt, density=0.3, order=2, constants=0):
 class RangeModel:
     """Ranges from antennas (n, 3); with `biased`, the state ends in one bias for each."""
 
-    def __init__(self, antennas, biased=False):
-        self.flat, self.heights, self.biased = antennas[:, :2], antennas[:, 2] ** 2, biased
+    def __init__(self, antennas, biased=False, axes=2):
+        self.axes, self.biased = axes, biased
+        self.flat, self.heights = antennas[:, :axes], antennas[:, 2] ** 2 * (axes == 2)
 
     def distances(self, x):
-        return np.sqrt(((x[:2] - self.flat) ** 2).sum(axis=1) + self.heights)
+        return np.sqrt(((x[: self.axes] - self.flat) ** 2).sum(axis=1) + self.heights)
 
     def h(self, x):
         return self.distances(x) + x[-len(self.flat) :] if self.biased else self.distances(x)
 
     def jacobian(self, x):
         H = np.zeros((len(self.flat), len(x)))
-        H[:, :2] = (x[:2] - self.flat) / self.distances(x)[:, None]
+        H[:, : self.axes] = (x[: self.axes] - self.flat) / self.distances(x)[:, None]
         if self.biased:
             H[:, -len(self.flat) :] = np.eye(len(self.flat))
         return H

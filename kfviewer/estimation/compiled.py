@@ -6,15 +6,15 @@ off: with it, freshly compiled and cached code add up in different orders, and a
 longer fix a result.
 """
 
-import hashlib
-import os
-import tempfile
+import copy
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+from kfviewer.estimation.cache import LoopCache, cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,50 +23,59 @@ _COMMON = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def loop(function: Function) -> Function:
     """A loop that Python calls. It releases the GIL and is cached on disk."""
-    folder, theirs = _cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or theirs
-    try:
-        return _compile(function, nogil=True, cache=bool(folder))
-    finally:
-        numba.config.CACHE_DIR = theirs
+    compiled: Any = _compile(function, nogil=True)
+    if compiled is not function and cache_folder():
+        compiled._cache = LoopCache(function)
+    return cast(Function, compiled)
 
 
 def step(function: Function) -> Function:
     """A small part of a loop, inlined into it."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    return _compile(
+        function, no_cpython_wrapper=True, pipeline_class=_PartCompiler, forceinline=True
+    )
 
 
 def routine(function: Function) -> Function:
     """A large or rarely run part of a loop, which is called and so compiled only once."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=_PartCompiler)
+
+
+class _PartLibrary(JITCodeLibrary):
+    """Code that is only ever linked into a loop, and optimised with it.
+
+    numba would optimise it and make machine code of it at every level of calls, which doubles the
+    time to compile.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        # There is no machine code in which to set the address of a function's environment.
+        codegen = copy.copy(self._codegen)
+        codegen.set_env = lambda *_: None
+        return codegen
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _PartCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, _library: Any, *more: Any) -> None:
+        super().__init__(typing, target, _PartLibrary(target.codegen(), "part"), *more)
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(**_COMMON, **options)(function)
+    # A failed bounds check raises, and that takes numba's runtime.
+    checked = {"_nrt": True} if numba.config.BOUNDSCHECK else {}
+    compiled = numba.njit(**_COMMON | checked, **options)(function)
     if hasattr(compiled, "get_call_template"):
         # numba would compile a function again for each constant that it is called with.
         resolve, plain = compiled.get_call_template, numba.types.unliteral
         compiled.get_call_template = lambda args, kws: resolve(tuple(map(plain, args)), kws)
     return cast(Function, compiled)
-
-
-@cache
-def _cache_folder() -> str:
-    """The first writable place for machine code, or "" if there is none.
-
-    Its name carries a digest of this package, because numba alone misses an edit to a function
-    that is called from another file.
-    """
-    package = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))
-    name = f"kfviewer-{hashlib.sha256(sources).hexdigest()[:12]}"
-    personal = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    for root in filter(None, (numba.config.CACHE_DIR, package / "__pycache__", personal)):
-        try:
-            folder = Path(root).expanduser() / name
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except (OSError, RuntimeError):
-            continue
-        return str(folder)
-    return ""

@@ -2,14 +2,15 @@
 
 import numpy as np
 import pytest
-from filterpy.kalman import KalmanFilter, rts_smoother
+from filterpy.kalman import IMMEstimator, KalmanFilter, rts_smoother
 from numpy.testing import assert_allclose
 
 from kfviewer import Ranges, Settings, kf_predict, kf_update, make_tracker
 from kfviewer.analysis.quality.consistency import chi_square_band, nees
 from kfviewer.estimation.data.settings import MOTION_ORDERS
+from kfviewer.estimation.models import switching
 from tests.references import RangeModel, filterpy_steps, motion
-from tests.scenes import FILTER_NAMES, SQUARE, distances, steady
+from tests.scenes import SQUARE, distances, steady
 
 ANTENNAS = np.column_stack([SQUARE + 1, [0, 1, 2, 0.5]])
 WALK = np.column_stack([3 + np.arange(80) * 0.06, 4 + np.sin(np.arange(80) / 15)])
@@ -38,6 +39,8 @@ def assert_agrees(name, settings, means, covariances, A, Q):
         track = getattr(make_tracker(name, ANTENNAS, settings), method)(steady(TABLE))
         assert_allclose(track.position, mean[:, :2], atol=1e-8, rtol=0)
         assert_allclose(track.covariance, covariance[:, :2, :2], atol=1e-8, rtol=0)
+        velocity = mean[:, 2:4] if settings.order > 1 else np.full((len(mean), 2), np.nan)
+        assert_allclose(track.velocity, velocity, atol=1e-8, rtol=0)
 
 
 @pytest.mark.parametrize("biased", [False, True])
@@ -89,6 +92,50 @@ def test_the_ukf_equals_the_linear_filter_where_ranges_are_linear():
         assert_allclose(track.position[step], X[:2], atol=1e-9, rtol=0)
 
 
+def test_the_imm_agrees_with_filterpy_where_ranges_are_linear():
+    far, start, covariance = 9e5, np.zeros(4), 1e-4 * np.eye(4)
+    true = np.maximum(np.arange(60) - 25, 0)[:, None] * [0.002, -0.001]
+    Y = true + np.random.default_rng(0).normal(0, 0.002, true.shape)
+    given = {"start": start, "start_covariance": covariance, "start_lead": 0.1}
+    settings = Settings(sigma=0.002, process_noise=1e-3, reject_outliers=False, **given)
+    track = make_tracker("imm", [(-far, 0), (0, -far)], settings).run(steady(far + Y))
+    filters = [KalmanFilter(4, 2) for _ in range(3)]
+    still = np.diag([1.0, 1, 0, 0]), np.diag([1e-6, 1e-6, 0.25, 0.25])
+    for one, model in zip(filters, (still, motion(0.1, 5e-5), motion(0.1, 4e-3)), strict=True):
+        one.F, one.Q = model
+        one.x, one.P, one.H, one.R = start.copy(), covariance.copy(), np.eye(2, 4), 4e-6 * np.eye(2)
+    leaves = 2 / 3 * (1 - np.exp(-0.15 / np.array(switching.STAYS)))
+    chain = np.diag(1 - leaves) + leaves[:, None] * switching.NEXT
+    other = IMMEstimator(filters, np.array(switching.FIRST_PROBABILITIES), chain)
+    for step, measured in enumerate(Y):
+        other.predict()
+        other.update(measured)
+        assert_allclose([*track.position[step], *track.velocity[step]], other.x, atol=1e-6)
+        assert_allclose(track.covariance[step], other.P[:2, :2], rtol=1e-3, atol=1e-10)
+        assert_allclose(track.modes[step], other.mu, atol=1e-4)
+    assert len(set(track.modes.argmax(axis=1))) > 1
+
+
+@pytest.mark.parametrize("name", ["ekf", "ukf"])
+def test_range_filters_agree_with_filterpy_in_three_dimensions(name):
+    antennas = np.column_stack([SQUARE + 1, [0, 4, 0.5, 3]])
+    true = np.column_stack([WALK, 1.5 + np.sin(np.arange(80) / 20)])
+    table = np.linalg.norm(true[:, None] - antennas, axis=2) + TABLE - distances(WALK, ANTENNAS)
+    start, covariance = np.array([3.2, 4.1, 1.4, 0.5, 0, 0]), 0.5 * np.eye(6) + 0.1
+    given = {"start": start, "start_covariance": covariance, "start_lead": 0.1}
+    settings = Settings(sigma=0.3, dimension=3, reject_outliers=False, **given)
+    track = make_tracker(name, antennas, settings).run(steady(table))
+    A, Q = (one[::2, ::2] for one in motion(0.1))
+    A, Q, model = (
+        np.kron(A, np.eye(3)),
+        np.kron(Q, np.diag([1, 1, 0.1])),
+        RangeModel(antennas, 0, 3),
+    )
+    for k, other in enumerate(filterpy_steps(name, model, table, start, covariance, A, Q, 0.3)):
+        assert_allclose([*track.position[k], *track.velocity[k]], other.x, atol=1e-8, rtol=0)
+        assert_allclose(track.covariance[k], other.P[:3, :3], atol=1e-8, rtol=0)
+
+
 def test_many_particles_approach_the_ukf():
     settings = plain_settings("constant_velocity", particles=30_000)[0]
     for method, tolerance in (("run", 0.01), ("smooth", 0.04)):
@@ -116,7 +163,7 @@ def test_ten_short_predictions_equal_one_long_one(name, motion_name):
 
 
 @pytest.mark.parametrize("robust", [False, True])
-@pytest.mark.parametrize("name", FILTER_NAMES)
+@pytest.mark.parametrize("name", ["kf", "ekf", "ukf", "pf"])
 def test_on_its_own_model_a_filter_is_as_sure_as_it_should_be(name, robust):
     runs, steps, antennas = 200, 40, 10 * SQUARE - (50, 40)
     (A, Q), draw = motion(0.1), np.random.default_rng(3)

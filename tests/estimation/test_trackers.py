@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from kfviewer import Ranges, Settings, Track, make_tracker, simulate
 from kfviewer.estimation.data.settings import MOTION_ORDERS
-from kfviewer.estimation.filters.registry import FILTERS
+from kfviewer.estimation.registry import FILTERS
 from tests.scenes import SQUARE, distances, rmse, run_of, scenario, steady
 
 every_filter = pytest.mark.parametrize("name", FILTERS)
 every_tracker = pytest.mark.parametrize("name", ["measured", *FILTERS])
-range_filters = pytest.mark.parametrize("name", ["ekf", "ukf", "pf"])
+range_filters = pytest.mark.parametrize("name", ["ekf", "ukf", "pf", "imm"])
 ROUGH = simulate(scenario(ranging__dropout=0.2, ranging__nlos_probability=0.1)).ranges
 
 
@@ -35,11 +35,11 @@ def test_chunks_equal_one_batch(name, cuts, age):
         Track.join([*parts, tracker.run()]),
         make_tracker(name, SQUARE, settings).run(ROUGH),
     )
-    for field in ("time", "table", "weights"):
+    for field in ("time", "table", "weights", "velocity"):
         assert_array_equal(getattr(joined, field), getattr(whole, field))
 
 
-@pytest.mark.parametrize("name", ["kf", "ekf", "ukf"])
+@pytest.mark.parametrize("name", ["kf", "ekf", "ukf", "imm"])
 def test_smoothing_in_blocks_equals_smoothing_at_once(name, monkeypatch):
     whole, tracker = make_tracker(name, SQUARE).smooth(ROUGH), make_tracker(name, SQUARE)
     monkeypatch.setattr(type(tracker), "_block_length", lambda _: 17)
@@ -192,7 +192,7 @@ def test_particle_weights_survive_a_residual_of_forty_sigma():
     assert_allclose(track.position[-1], (3, 4), atol=0.15)
 
 
-@pytest.mark.parametrize("name", ["ekf", "ukf"])
+@pytest.mark.parametrize("name", ["ekf", "ukf", "imm"])
 def test_biases_are_learnt_without_the_truth(name):
     biases = np.array([0.15, 0.25, 0.2, 0.3])
     recording = simulate(scenario(ranging__sigma=0.03, path__speed=0.3))
@@ -230,3 +230,51 @@ def test_a_caller_may_refill_its_arrays_between_chunks():
         parts.append(tracker.feed(Ranges(time, np.arange(4), metres)))
     whole = make_tracker("ekf", SQUARE).run(steady(table))
     assert_array_equal(Track.join([*parts, tracker.run()]).table, whole.table)
+
+
+@every_filter
+@pytest.mark.parametrize("method", ["run", "smooth"])
+def test_the_velocity_is_estimated(name, method):
+    true = (2, 3) + np.arange(60)[:, None] * [0.1, 0.05]
+    track = getattr(make_tracker(name, SQUARE), method)(steady(distances(true, SQUARE)))
+    assert_allclose(track.velocity[40:50], [(1, 0.5)] * 10, atol=0.12)
+
+
+@every_tracker
+@pytest.mark.parametrize("heights", [[0.2, 3, 0.2, 3, 3], [3] * 5])
+def test_the_height_is_estimated_and_lies_below_level_antennas(name, heights):
+    antennas = np.column_stack([[*SQUARE, (5, 4)], heights])
+    true = np.linspace((3, 3, 0.6), (6, 5, 1.8), 80)
+    table = np.linalg.norm(true[:, None] - antennas, axis=2) + still(80, 0.02, (0, 0), [(0, 0)] * 5)
+    for method in ("run", "smooth")[: 1 + (name != "measured")]:
+        tracker = make_tracker(name, antennas, Settings(sigma=0.02, dimension=3))
+        track = getattr(tracker, method)(steady(table))
+        assert np.sqrt(((track.position - true) ** 2).sum(axis=1).mean()) < 0.08
+        assert np.linalg.eigvalsh(track.covariance).min() > 0
+
+
+@pytest.mark.parametrize("name", ["kf", "ekf", "ukf", "imm"])
+def test_a_start_covariance_applies_to_a_start_from_the_first_fix(name):
+    for start in (7.0, 7 * np.eye(4)):
+        track = make_tracker(name, SQUARE, Settings(start_covariance=start)).run(steady(still()))
+        assert_allclose(track.covariance[0], 7 * np.eye(2))
+
+
+@every_filter
+def test_explain_after_feed_tells_of_the_last_step(name):
+    ranges, (fed, plain) = steady(still()), (make_tracker(name, SQUARE) for _ in range(2))
+    fed.feed(ranges[:40])
+    plain.run(ranges[:48])
+    one, other = fed.explain(ranges[40:52]), plain.explain(ranges[48:52])
+    pair = (step.weights if name == "pf" else step.updated[0] for step in (one, other))
+    assert_array_equal(*pair)
+
+
+def test_a_long_gap_leaves_the_particle_smoother_its_lag():
+    whole = simulate(scenario())
+    later = Ranges(whole.ranges.time + 1e4, whole.ranges.antenna, whole.ranges.metres)
+    alone, with_gap = (
+        make_tracker("pf", SQUARE, Settings(sigma=0.3)).smooth(ranges).position[:190]
+        for ranges in (whole.ranges, Ranges.join([whole.ranges, later]))
+    )
+    assert_allclose(with_gap, alone, atol=0.03)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
-from kfviewer import Ranges, Settings, make_tracker
+from kfviewer import Ranges, Settings, make_tracker, trilaterate
 from tests.references import RangeModel
 from tests.scenes import SQUARE, distances, steady
 
@@ -69,3 +69,16 @@ def test_ranges_in_turn_are_held_for_a_while():
     track = make_tracker("measured", SQUARE, Settings(max_age=0.5)).run(ranges)
     assert np.isfinite(track.position[:, 0]).tolist() == [False, False, True, True, False]
     assert_allclose(track.position[3], (3, 4), atol=1e-6)
+
+
+def test_trilaterate_gives_one_fix_and_its_covariance():
+    position, covariance = trilaterate(SQUARE, distances((5, 4))[0], sigma=0.3)
+    assert_allclose(position, (5, 4), atol=1e-9)
+    assert_allclose(covariance, 0.09 * 41 / 4 * np.diag([1 / 25, 1 / 16]), atol=1e-9)
+    assert np.isnan(trilaterate(SQUARE[:2], [5, 8])[0]).all()
+    assert np.isnan(trilaterate([], [])[1]).all()
+    level, tag = np.column_stack([SQUARE, [3] * 4]), np.array([3, 4, 1])
+    ranges = np.linalg.norm(level - tag, axis=1)
+    assert_allclose(trilaterate(level, ranges, near=(0, 0, 9))[0], (3, 4, 5), atol=1e-6)
+    with pytest.raises(ValueError, match="one number for each antenna"):
+        trilaterate(SQUARE, [1, 2])

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Floats, Indices
+from kfviewer.estimation.algebra.arrays import Floats, Indices
 
+MODE_NAMES = ("Still", "Steady", "Manoeuvre")
 RESAMPLE_BELOW = 0.5
 """The effective share of the particles under which they are resampled."""
 
@@ -33,6 +34,8 @@ class KalmanStep:
     measurement: Measurement
     updated: tuple[Floats, Floats]
     restarted: bool
+    mode: str = ""
+    """For the IMM: the likeliest mode, whose numbers these are."""
 
 
 @dataclass(frozen=True, eq=False)

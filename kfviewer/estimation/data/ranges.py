@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
 
 METRES_PER_NANOSECOND = 0.299792458
 

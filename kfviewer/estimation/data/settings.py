@@ -24,6 +24,10 @@ SHARED_BIAS_SIGMA = 0.2
 """Metres of bias that all antennas may have in common: it comes from the tag's own delay."""
 OWN_BIAS_SIGMA = 0.05
 """Metres by which one antenna's bias may differ from the others'."""
+_NOT_NEGATIVE = (
+    *("sigma", "process_noise", "vertical_share", "max_age"),
+    *("start_lead", "constant_q", "constant_r"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,27 +42,33 @@ class Settings:
     tag_height: float = 0.0
     reject_outliers: bool = True
     estimate_bias: bool = False
-    """Whether the EKF and UKF also estimate a constant bias for each antenna."""
+    """Whether the EKF, UKF and IMM also estimate a constant bias for each antenna."""
     max_age: float = 0.0
     """Seconds for which a range still counts towards a fix; 0 for simultaneous ranges."""
-    near: tuple[float, float] | None = None
-    """A point on the tag's side of antennas that stand in line."""
+    near: tuple[float, ...] | None = None
+    """A point on the tag's side of antennas that stand in line. With no z, it lies below them."""
     particles: int = 1000
     seed: int = 0
     start: ArrayLike | None = None
     """The first state (x, y, vx, vy, …). Without it, a tracker starts from the first fix."""
     start_covariance: ArrayLike | None = None
-    """P0, as a matrix or a scalar times I."""
+    """P0, as a matrix or a scalar times I. It applies to a start from the first fix too."""
     start_lead: float = 0.0
     """Seconds from `start` to the first ranges."""
     constant_q: float | None = None
     """The Kalman filter adds this times I at each step, in place of `process_noise`."""
     constant_r: float | None = None
     """The Kalman filter takes this times I as R, in place of each fix's covariance."""
+    dimension: int = 2
+    """With 3 the tag's height is estimated too, and `tag_height` is not used."""
+    vertical_share: float = 0.1
+    """The process noise of the height, as a share of the others'."""
 
     def __post_init__(self) -> None:
         if self.motion not in MOTION_ORDERS:
             raise ValueError(f"motion must be one of {', '.join(MOTION_ORDERS)}")
+        if self.dimension not in (2, 3):
+            raise ValueError("dimension must be 2 or 3")
         if not math.isfinite(self.tag_height):
             raise ValueError("tag_height must be finite")
         if self.start_covariance is not None:
@@ -67,7 +77,7 @@ class Settings:
                 raise ValueError("start_covariance must have finite variances, none negative")
         if not 1 <= self.particles <= MAX_PARTICLES:
             raise ValueError(f"particles must be from 1 to {MAX_PARTICLES}")
-        for name in ("sigma", "process_noise", "max_age", "start_lead", "constant_q", "constant_r"):
+        for name in _NOT_NEGATIVE:
             if not 0 <= (getattr(self, name) or 0) < math.inf:
                 raise ValueError(f"{name} must be finite and not negative")
 

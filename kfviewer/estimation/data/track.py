@@ -1,15 +1,18 @@
 """What every tracker gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Flags, Floats
+from kfviewer.estimation.algebra.arrays import Flags, Floats
 
-# Columns of the table that the compiled loops fill, a row a step.
+# Columns of the table that the compiled loops fill, a row a step, and of the one for heights.
 X, Y, XX, XY, YY, NIS, FREEDOM, GAIN, RESTART = range(9)
 COLUMNS = 9
+Z, XZ, YZ, ZZ = range(4)
+# In the column RESTART. A smoother crosses neither.
+LOST, ACQUIRING = 1, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,37 +23,65 @@ class Track:
     table: Floats
     weights: Floats
     """For each range: 1 if used in full, down to 0 if rejected, and NaN if never weighed."""
+    rates: Floats | None = None
+    """The velocity, if the tracker estimates one."""
+    heights: Floats | None = None
+    modes: Floats | None = None
+    """The IMM's (steps, 3): the probabilities of standing still, steady motion and a manoeuvre."""
 
     @classmethod
-    def blank(cls, time: Floats, range_count: int) -> "Track":
-        table, weights = np.empty((len(time), COLUMNS)), np.empty(range_count)
-        table.fill(np.nan)
-        weights.fill(np.nan)
-        return cls(time, table, weights)
+    def blank(
+        cls, time: Floats, range_count: int, dimension: int = 2, rates: int = 0, modes: int = 0
+    ) -> "Track":
+        def columns(count: int) -> Floats | None:
+            return np.full((len(time), count), np.nan) if count else None
+
+        table, weights = np.full((len(time), COLUMNS), np.nan), np.full(range_count, np.nan)
+        heights = columns(4 * (dimension == 3))
+        return cls(time, table, weights, columns(rates), heights, columns(modes))
 
     @classmethod
     def join(cls, chunks: Sequence["Track"]) -> "Track":
         """The tracks of successive chunks as one."""
-        return cls(
-            np.concatenate([chunk.time for chunk in chunks]),
-            np.concatenate([chunk.table for chunk in chunks]),
-            np.concatenate([chunk.weights for chunk in chunks]),
+        parts = {one.name: [getattr(chunk, one.name) for chunk in chunks] for one in fields(cls)}
+        known = {name: some for name, some in parts.items() if all(p is not None for p in some)}
+        return cls(**{name: np.concatenate(some) for name, some in known.items()})
+
+    def part(self, steps: slice, ranges: slice) -> "Track":
+        """A view of some steps, and of their ranges."""
+        more = (
+            one if one is None else one[steps] for one in (self.rates, self.heights, self.modes)
         )
+        return Track(self.time[steps], self.table[steps], self.weights[ranges], *more)
 
     def __len__(self) -> int:
         return len(self.time)
 
     @property
     def position(self) -> Floats:
-        """(steps, 2), in metres."""
+        """(steps, 2), or (steps, 3) in three dimensions, in metres."""
+        return self.plan if self.heights is None else np.hstack([self.plan, self.heights[:, :1]])
+
+    @property
+    def plan(self) -> Floats:
+        """(steps, 2): the position on the floor."""
         return self.table[:, X : Y + 1]
 
     @property
+    def velocity(self) -> Floats:
+        """Shaped like `position`, in metres a second; NaN if the tracker estimates none."""
+        return np.full(self.position.shape, np.nan) if self.rates is None else self.rates
+
+    @property
     def covariance(self) -> Floats:
-        """(steps, 2, 2): the position's covariance, in square metres."""
-        return self.table[:, [XX, XY, XY, YY]].reshape(-1, 2, 2)
+        """(steps, 2, 2) or (steps, 3, 3): the position's covariance, in square metres."""
+        if self.heights is None:
+            return self.table[:, [XX, XY, XY, YY]].reshape(-1, 2, 2)
+        (xx, xy, yy), (_, xz, yz, zz) = self.table[:, XX : YY + 1].T, self.heights.T
+        return np.column_stack([xx, xy, xz, xy, yy, yz, xz, yz, zz]).reshape(-1, 3, 3)
 
     def covariance_at(self, index: int) -> Floats:
+        """Of the position on the floor."""
         return self.table[index, [XX, XY, XY, YY]].reshape(2, 2)
 
     @property
@@ -71,7 +102,7 @@ class Track:
     @property
     def restarted(self) -> Flags:
         """Steps at which a lost filter began again from a fresh fix."""
-        return np.equal(self.table[:, RESTART], 1)
+        return np.equal(self.table[:, RESTART], LOST)
 
     @property
     def rejected(self) -> Flags:

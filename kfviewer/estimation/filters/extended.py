@@ -1,38 +1,57 @@
 """The extended Kalman filter: each range is replaced by its tangent at the prediction."""
 
-import math
-
-from kfviewer.estimation.compiled import loop
-from kfviewer.estimation.data.track import Track
-from kfviewer.estimation.filters.belief import Notes
-from kfviewer.estimation.filters.range_filter import (
-    Model,
-    Output,
-    RangeFilter,
-    begin_step,
-    end_step,
-    update,
+from kfviewer.estimation.algebra.matrices import (
+    add,
+    dot,
+    joseph_update,
+    multiply,
+    position_covariance,
+    scale,
+    vector_at,
 )
-from kfviewer.estimation.models.ranging import Steps, answered, sight
+from kfviewer.estimation.algebra.vectors import trace
+from kfviewer.estimation.compiled import loop
+from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
+from kfviewer.estimation.filters.gaussian import Gaussian, GaussianTracker, end_step, note_state
+from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, weigh
+from kfviewer.estimation.models.motion import predict
+from kfviewer.estimation.models.outliers import NEGLIGIBLE, doubted
+from kfviewer.estimation.models.ranging import linearise
 
 
-class ExtendedKalmanTracker(RangeFilter):
-    def _filter(self, steps: Steps, track: Track, notes: Notes) -> None:
-        _filter(self._model, steps, self._output(track, notes))
+class ExtendedKalmanTracker(GaussianTracker):
+    def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
+        extended_kalman_filter(self._state, self._recovery, steps, out, notes)
 
 
 @loop
-def _filter(model: Model, steps: Steps, out: Output) -> None:
-    belief = model.belief
+def extended_kalman_filter(
+    state: Gaussian, recovery: Recovery, steps: Steps, out: Output, notes: Notes
+) -> None:
+    """Independent ranges, taken one by one, give the same result as one joint update."""
+    (x, P, H, PH, K), model = state, recovery.model
     for k in range(len(steps.time)):
-        variance, nis, freedom = begin_step(model, steps, k, out), 0.0, 0
-        x, y = belief.x[0], belief.x[1]
-        for i in range(steps.bounds[k], steps.bounds[k + 1]):
-            if answered(steps.metres[i]) and not math.isnan(variance):
-                distance, belief.h[0], belief.h[1] = sight(
-                    model.site.antennas, steps.antenna[i], x, y
-                )
-                offset = distance - belief.h[0] * x - belief.h[1] * y
-                more, counted = update(model, model.dynamics.size, steps, i, offset, out)
-                nis, freedom = nis + more, freedom + counted
-        end_step(model, steps, k, out, (variance, nis, freedom))
+        dt = begin_step(recovery, steps, k)
+        if recovery.state.is_running:
+            predict(recovery.motion, x, P, dt)  # x = A x, P = A P Aᵀ + Q
+        predicted = vector_at(x, 0, model.dimension)
+        covariance = position_covariance(P, model.dimension)
+        if can_update(recovery, covariance):
+            for i in range(steps.bounds[k], steps.bounds[k + 1]):
+                y, antenna = steps.metres[i], steps.antenna[i]
+                if not answered(y):
+                    continue
+                offset = linearise(model, antenna, predicted, H)  # y ≈ offset + H x
+                multiply(P, H, PH)
+                V = y - offset - dot(H, x)  # the innovation
+                S = max(dot(H, PH), 0.0) + model.variance  # S = H P Hᵀ + R
+                weight = weigh(recovery, antenna, V, S)  # 1, unless it may be an outlier
+                if weight > NEGLIGIBLE:
+                    R = doubted(model.variance, S, weight)
+                    scale(PH, weight / S, K)  # the gain K = P Hᵀ / S
+                    add(x, K, V)  # the update x = x + K V
+                    joseph_update(P, K, H, PH, R)  # P = P − K S Kᵀ
+                    write_row(notes, 0, i, y, offset, R, H)
+                write_range(out, notes, k, i, V, S, weight)
+        end_step(recovery, x, P, trace(covariance), k, out)
+        note_state(notes, k, 0, x, P)

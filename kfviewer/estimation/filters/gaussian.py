@@ -1,99 +1,127 @@
-"""What the Kalman filter, the EKF and the UKF share: a belief, a smoother and an explanation."""
+"""What the Kalman filters share around their equations: a state, a smoother and an explanation."""
 
 import copy
 import math
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfviewer.estimation.compiled import loop
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.matrices import copy_moments, position_covariance, vector_at
+from kfviewer.estimation.algebra.vectors import trace
+from kfviewer.estimation.compiled import routine, step
 from kfviewer.estimation.data.explanation import KalmanStep, Measurement
-from kfviewer.estimation.data.ranges import Floats, Ranges
-from kfviewer.estimation.data.settings import Settings
-from kfviewer.estimation.data.track import Track
-from kfviewer.estimation.filters.belief import SPARE, Belief, Notes, advance_to
+from kfviewer.estimation.data.ranges import Ranges
+from kfviewer.estimation.data.settings import OWN_BIAS_SIGMA, SHARED_BIAS_SIGMA, Settings
+from kfviewer.estimation.data.steps import NO_NOTES, Notes, Output, Steps, output_of
+from kfviewer.estimation.data.track import FREEDOM, GAIN, RESTART, Track
+from kfviewer.estimation.filters.recovery import Recovery, make_recovery, restarts, set_clock
 from kfviewer.estimation.filters.tracker import Tracker, blocks
 from kfviewer.estimation.models.motion import (
-    START_SIGMAS,
-    Dynamics,
+    MotionModel,
+    motion_model,
     process_noise_matrix,
     transition_matrix,
 )
-from kfviewer.estimation.models.ranging import Steps
-from kfviewer.estimation.smoothers.rts import make_hindsight, smooth_back
+from kfviewer.estimation.smoothers.rts import RtsSmoother, write_state
 from kfviewer.progress import Progress, part_of
 
-NO_NOTES = Notes(np.empty((0, 0)), np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 0)))
 _NOTED_NUMBERS = 2_000_000
 """How many covariance entries the smoother holds at a time."""
 
 
+class Gaussian(NamedTuple):
+    """A state and its covariance, and room for the vectors of an update."""
+
+    x: Floats
+    P: Floats
+    H: Floats
+    PH: Floats
+    K: Floats
+
+
 class GaussianTracker(Tracker):
-    """A tracker whose belief is a mean and a covariance. Subclasses implement `_filter`."""
+    """A tracker whose state is a mean and a covariance. Subclasses implement `_filter`."""
+
+    _TAKES_RANGES = True
 
     def __init__(self, antennas: ArrayLike, settings: Settings | None = None) -> None:
         super().__init__(antennas, settings)
-        self._dynamics = self._make_dynamics()
-        room = self._dynamics.size + SPARE
-        x, h, Ph, K = np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room)
-        self._belief = Belief(x, np.zeros((room, room)), np.array([np.nan]), h, Ph, K)
-        self._set_start()
+        self._motion = self._make_motion()
+        moving = self._motion.dimension * self._motion.order
+        has_biases = self.settings.estimate_bias and self._TAKES_RANGES
+        biases = len(self._model.antennas) * has_biases
+        self._model = self._model._replace(first_bias=moving * has_biases)
+        self._size, self._biases = moving + biases, slice(moving, moving + biases)
+        self._recovery = make_recovery(self._model, self._motion, self._origin, self.settings)
+        room = self._size + self._spare_states()
+        x, P = np.zeros(room), np.zeros((room, room))
+        x[:moving], P[:moving, :moving] = self._recovery.mean, self._recovery.covariance
+        P[self._biases, self._biases] = SHARED_BIAS_SIGMA**2 + OWN_BIAS_SIGMA**2 * np.eye(biases)
+        self._state = Gaussian(x, P, np.zeros(room), np.zeros(room), np.zeros(room))
 
-    def explain(self, ranges: Ranges) -> KalmanStep | None:
-        """Take the ranges of one step, and give its numbers; None before the filter starts."""
+    @property
+    def bias(self) -> Floats:
+        """Each antenna's estimated bias so far, in metres; empty unless biases are estimated."""
+        return self._state.x[self._biases].copy()
+
+    def innovations(self, ranges: Ranges) -> tuple[Floats, Floats]:
+        """Take ranges like `run`, and give each range's innovation V and its variance S."""
         steps, track = self._begin(self._with_waiting(ranges))
-        self._set_clock(steps.time)
-        before, dt = copy.deepcopy(self._belief), steps.time[0] - self._belief.time[0]
-        rows = np.full((max(len(ranges), 2), 3 + len(before.h)), np.nan)
-        self._filter(steps, track, NO_NOTES._replace(rows=rows))
-        if np.isnan(before.x[0]) or np.isnan(self._belief.x[0]):
-            return None
-        previous = self._moments(before)
-        _predict_only(self._dynamics, before, steps.time[0])
-        return KalmanStep(
-            previous,
-            transition_matrix(self._dynamics, dt),
-            process_noise_matrix(self._dynamics, dt),
-            self._moments(before),
-            self._measurement(steps, rows),
-            self._moments(self._belief),
-            bool(track.restarted[0]),
-        )
+        noted = np.full((len(track.weights), 2), np.nan)
+        self._advance(steps, track, NO_NOTES._replace(innovations=noted))
+        return noted[:, 0], noted[:, 1]
 
     @abstractmethod
-    def _filter(self, steps: Steps, track: Track, notes: Notes) -> None:
+    def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
         """Run the compiled loop."""
 
-    @abstractmethod
+    def _make_motion(self) -> MotionModel:
+        return motion_model(self.settings)
+
+    def _spare_states(self) -> int:
+        return 0
+
+    def _advance(self, steps: Steps, track: Track, notes: Notes = NO_NOTES) -> None:
+        set_clock(self._recovery, steps.time, self.settings)
+        self._filter(steps, output_of(track), notes)
+
+    def _explained(self, steps: Steps, track: Track) -> KalmanStep | None:
+        set_clock(self._recovery, steps.time, self.settings)
+        state = self._recovery.state
+        was_running, dt = bool(state.is_running), float(steps.time[0] - state.time)
+        previous = self._moments(self._state.x, self._state.P)
+        shape = self._MODES or 1, max(len(steps.metres), 3), 3 + max(len(self._state.x), 3)
+        rows = np.full(shape, np.nan)
+        self._advance(steps, track, NO_NOTES._replace(rows=rows))
+        if not (was_running and state.is_running):
+            return None
+        return self._step_of(steps, rows, previous, dt, bool(track.table[0, RESTART] > 0))
+
+    def _step_of(
+        self, steps: Steps, rows: Floats, previous: tuple[Floats, Floats], dt: float, is_new: bool
+    ) -> KalmanStep:
+        updated = self._moments(self._state.x, self._state.P)
+        measurement = self._measurement(steps, rows[0])
+        return kalman_step(self._motion, dt, previous, measurement, updated, is_new)
+
     def _measurement(self, steps: Steps, rows: Floats) -> Measurement:
         """Read the rows that the loop noted for one step."""
+        used, axes = np.flatnonzero(~np.isnan(rows[:, 0])), self._model.dimension
+        (metres, offset, noise), H = rows[used, :3].T, rows[used, 3 : 3 + self._size]
+        offset = offset - H[:, :axes] @ self._origin[:axes]
+        return Measurement(metres, offset, H, np.diag(noise), steps.antenna[used])
 
-    @abstractmethod
-    def _make_dynamics(self) -> Dynamics:
-        """The motion model and the length of the state."""
+    def _moments(self, x: Floats, P: Floats) -> tuple[Floats, Floats]:
+        size, axes = self._size, self._model.dimension
+        mean = x[:size].copy()
+        mean[:axes] += self._origin[:axes]
+        return mean, P[:size, :size].copy()
 
-    def _advance(self, steps: Steps, track: Track) -> None:
-        self._set_clock(steps.time)
-        self._filter(steps, track, NO_NOTES)
-
-    def _set_clock(self, time: Floats) -> None:
-        if len(time) and math.isnan(self._belief.time[0]):
-            self._belief.time[0] = time[0] - self.settings.start_lead
-
-    def _set_start(self) -> None:
-        if self.settings.start is None:
-            self._belief.x[0] = np.nan
-            return
-        mean, covariance = given_start(self.settings, self._origin)
-        self._belief.x[: len(mean)] = mean
-        self._belief.P[: len(mean), : len(mean)] = covariance
-
-    def _moments(self, belief: Belief) -> tuple[Floats, Floats]:
-        size = self._dynamics.size
-        mean = belief.x[:size].copy()
-        mean[:2] += self._origin
-        return mean, belief.P[:size, :size].copy()
+    def _make_smoother(self) -> RtsSmoother:
+        return RtsSmoother(self._motion, self._size)
 
     def _smoothed(self, ranges: Ranges, progress: Progress) -> Track:
         """Filter forwards, then each block again from its checkpoint and back through it.
@@ -101,40 +129,68 @@ class GaussianTracker(Tracker):
         That keeps one block of covariances in memory, however long the run.
         """
         steps, track = self._begin(ranges)
-        size = self._dynamics.size
-        length = min(self._block_length(), max(_NOTED_NUMBERS // size**2, 1))
+        size, modes = self._size, self._MODES or 1
+        length = min(self._block_length(), max(_NOTED_NUMBERS // size**2 // modes, 1))
         checkpoints = []
         for block, part in blocks(steps, track, length, part_of(progress, 0, 0.2)):
             is_last = block.time[-1] == steps.time[-1]
             checkpoints.append((self if is_last else copy.deepcopy(self), block, part))
             if not is_last:
                 self._advance(block, part)
-        later = make_hindsight(size)
+        smoother = self._make_smoother()
         for done, (tracker, block, part) in enumerate(reversed(checkpoints)):
             progress(0.2 + 0.8 * done / len(checkpoints))
-            means, covariances = np.empty((len(part), size)), np.empty((len(part), size, size))
-            notes = NO_NOTES._replace(means=means, covariances=covariances)
-            tracker._set_clock(block.time)
-            tracker._filter(block, part, notes)
-            smooth_back(self._dynamics, block.time, notes, later, part.table)
+            shape = len(part), modes, size
+            notes = NO_NOTES._replace(means=np.empty(shape), covariances=np.empty((*shape, size)))
+            part.table.fill(np.nan)
+            tracker._advance(block, part, notes)
+            smoother.smooth(block.time, notes, output_of(part))
         return self._finish(track)
 
 
-def given_start(settings: Settings, origin: Floats) -> tuple[Floats, Floats]:
-    """The mean, counted from the origin, and the covariance that the settings start from."""
-    size = 2 * settings.order
-    mean = np.array(settings.start, dtype=float).ravel()
-    if mean.shape != (size,) or not np.isfinite(mean).all():
-        raise ValueError(f"start must hold {size} numbers for {settings.motion}")
-    mean[:2] -= origin
-    if settings.start_covariance is None:
-        return mean, np.diag(np.repeat([1.0, *START_SIGMAS[1 : settings.order]], 2) ** 2)
-    covariance = np.asarray(settings.start_covariance, dtype=float)
-    if covariance.shape not in ((), (size, size)):
-        raise ValueError(f"start_covariance must be a scalar or have shape {(size, size)}")
-    return mean, covariance if covariance.ndim else covariance * np.eye(size)
+def kalman_step(
+    motion: MotionModel,
+    dt: float,
+    previous: tuple[Floats, Floats],
+    measurement: Measurement,
+    updated: tuple[Floats, Floats],
+    restarted: bool,
+) -> KalmanStep:
+    (x, P), moving = previous, motion.dimension * motion.order
+    A, Q = np.eye(len(x)), np.zeros_like(P)
+    A[:moving, :moving] = transition_matrix(motion, dt)
+    Q[:moving, :moving] = process_noise_matrix(motion, dt)
+    return KalmanStep(previous, A, Q, (A @ x, A @ P @ A.T + Q), measurement, updated, restarted)
 
 
-@loop
-def _predict_only(dynamics: Dynamics, belief: Belief, time: float) -> None:
-    advance_to(dynamics, belief, time)
+@step
+def end_step(
+    recovery: Recovery, x: Floats, P: Floats, predicted_variance: float, k: int, out: Output
+) -> bool:
+    """Start or recover if need be, and write the step down. Returns whether it started anew."""
+    axes = recovery.motion.dimension
+    position, covariance = vector_at(x, 0, axes), position_covariance(P, axes)
+    if not math.isnan(out.table[k, FREEDOM]):
+        out.table[k, GAIN] = 1 - trace(covariance) / (predicted_variance + 1e-300)
+    is_new = restarts(recovery, out, k, position, covariance)
+    if is_new:
+        take_start(recovery, x, P)
+    if recovery.state.is_running:
+        write_state(out, k, x, P, axes)
+    return is_new
+
+
+@routine
+def take_start(recovery: Recovery, x: Floats, P: Floats) -> None:
+    """What is known of the biases is kept."""
+    moving = len(recovery.mean)
+    for i in range(moving):
+        x[i] = recovery.mean[i]
+        for j in range(len(x)):
+            P[i, j] = P[j, i] = recovery.covariance[i, j] if j < moving else 0.0
+
+
+@step
+def note_state(notes: Notes, k: int, mode: int, x: Floats, P: Floats) -> None:
+    if len(notes.means):
+        copy_moments(x, P, notes.means[k, mode], notes.covariances[k, mode])

@@ -1,176 +1,204 @@
 """The paper's tracker: a linear Kalman filter on trilaterated fixes."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.matrices import position_covariance, vector_at
+from kfviewer.estimation.algebra.vectors import (
+    Symmetric,
+    Vector,
+    diagonal,
+    inner,
+    inverse,
+    mahalanobis,
+    minus,
+    rows,
+    summed,
+    times,
+    trace,
+    widened,
+)
 from kfviewer.estimation.compiled import loop, step
 from kfviewer.estimation.data.explanation import Measurement
-from kfviewer.estimation.data.ranges import Floats
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA, Settings
-from kfviewer.estimation.data.track import GAIN, RESTART, XX, XY, YY, Track, X, Y
-from kfviewer.estimation.filters.belief import (
-    ADRIFT,
-    Belief,
+from kfviewer.estimation.data.steps import (
     Notes,
-    Place,
-    absorb,
-    advance_to,
-    expect,
-    gain_since,
-    mahalanobis,
-    start_at,
-    started,
-    write_belief,
-    write_update,
+    Output,
+    Steps,
+    answered,
+    count_innovation,
+    output_of,
 )
-from kfviewer.estimation.filters.gaussian import NO_NOTES, GaussianTracker
-from kfviewer.estimation.fixes.trilateration import trilaterate
-from kfviewer.estimation.models.motion import Dynamics
-from kfviewer.estimation.models.ranging import SMALLEST_OUTLIER_SIGMA, Steps
-
-GATE = 13.8
-"""The χ² of two degrees of freedom that an honest fix passes 999 times in 1,000."""
-PATIENCE = 4
-"""So many improbable fixes in a row mean that the filter is what is wrong."""
-
-
-class FixModel(NamedTuple):
-    constant_r: float
-    """NaN to take R from each fix."""
-    start_variance: float
-    """NaN to take P0 from the first fix."""
-    reject_outliers: bool
-    strikes: Floats
+from kfviewer.estimation.data.track import GAIN, XX, XY, XZ, YY, YZ, ZZ, Track, X, Y, Z
+from kfviewer.estimation.filters.gaussian import GaussianTracker, end_step, note_state
+from kfviewer.estimation.filters.measured import measure
+from kfviewer.estimation.filters.recovery import ADRIFT, Recovery, begin_step, can_update, judge
+from kfviewer.estimation.fixes.trilateration import make_latest
+from kfviewer.estimation.models.motion import START_SIGMA, MotionModel, motion_model, predict
+from kfviewer.estimation.models.outliers import GATES, SMALLEST_OUTLIER_SIGMA
+from kfviewer.estimation.smoothers.rts import write_state
 
 
 class KalmanTracker(GaussianTracker):
     """Equations (5) to (11), with Y the fix and H = [I 0]."""
 
+    _TAKES_RANGES = False
+
     def __init__(self, antennas: ArrayLike, settings: Settings | None = None) -> None:
         super().__init__(antennas, settings)
-        r, p0 = self.settings.constant_r, self.settings.start_covariance
-        self._model = FixModel(
-            math.nan if r is None else float(max(r, SMALLEST_SIGMA**4)),
-            float(p0) if isinstance(p0, int | float) else math.nan,
-            bool(self.settings.reject_outliers),
-            np.zeros(1),
-        )
+        # With too few antennas for a fix it would have nothing to update on. And one bad range
+        # spoils a whole fix, so that all antennas seem to object.
+        self._recovery = self._recovery._replace(mirror_wait=math.inf, patience=5)
+        self._latest = make_latest(self._model, self._origin, self.settings)
+        r = self.settings.constant_r
+        self._constant_r = math.nan if r is None else float(max(r, SMALLEST_SIGMA**4))
 
-    def filter_fixes(self, fixes: Track) -> Track:
-        """Run on a measured track that is already at hand."""
-        track = Track.blank(fixes.time, 0)
-        self._set_clock(fixes.time)
-        self._on_fixes(fixes.table, self._origin, track, NO_NOTES)
-        return self._finish(track)
+    def _make_motion(self) -> MotionModel:
+        motion, q = motion_model(self.settings), self.settings.constant_q
+        return motion if q is None else motion._replace(density=0.0, constant=float(q))
 
-    def _make_dynamics(self) -> Dynamics:
-        order, constant = self.settings.order, self.settings.constant_q
-        if constant is None:
-            return Dynamics(order, 2 * order, float(self.settings.process_noise), 0.0)
-        return Dynamics(order, 2 * order, 0.0, float(constant))
-
-    def _filter(self, steps: Steps, track: Track, notes: Notes) -> None:
-        fixes = Track.blank(steps.time, 0).table
-        trilaterate(steps, self._site, self._latest, fixes, track.weights)
-        trust = self._on_fixes(fixes, np.zeros(2), track, notes)
-        track.weights[:] *= np.repeat(trust, np.diff(steps.bounds))
-
-    def _on_fixes(self, fixes: Floats, origin: Floats, track: Track, notes: Notes) -> Floats:
-        """Filter fixes less `origin`. Returns how far each was trusted."""
-        trust = np.empty(len(track))
-        model, belief = self._model, self._belief
-        given = track.time, fixes, origin
-        _filter_fixes(given, self._dynamics, model, belief, track.table, trust, notes)
-        return trust
+    def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
+        fixes = output_of(Track.blank(steps.time, 0, self._model.dimension))
+        measure(self._model, self._latest, steps, fixes._replace(weights=out.weights))
+        state = self._state.x, self._state.P, np.zeros((2, self._size, 3))
+        kalman_filter(state, self._recovery, steps, fixes, self._constant_r, out, notes)
 
     def _measurement(self, steps: Steps, rows: Floats) -> Measurement:
-        count = 0 if np.isnan(rows[0, 0]) else 2
-        fix, noise = (rows[:2, 0] + self._origin)[:count], rows[:count, 1 : 1 + count]
-        return Measurement(fix, np.zeros(count), np.eye(count, self._dynamics.size), noise, None)
+        count = 0 if np.isnan(rows[0, 0]) else self._model.dimension
+        fix, noise = rows[:count, 0] + self._origin[:count], rows[:count, 1 : 1 + count]
+        return Measurement(fix, np.zeros(count), np.eye(count, self._size), noise, None)
+
+
+@loop
+def kalman_filter(
+    state: tuple[Floats, Floats, Floats],
+    recovery: Recovery,
+    steps: Steps,
+    fixes: Output,
+    constant_r: float,
+    out: Output,
+    notes: Notes,
+) -> None:
+    """`constant_r` is NaN to take R from each fix."""
+    (x, P, room), axes = state, recovery.motion.dimension
+    for k in range(len(steps.time)):
+        dt = begin_step(recovery, steps, k)
+        if recovery.state.is_running:
+            predict(recovery.motion, x, P, dt)  # x = A x, P = A P Aᵀ + Q
+        covariance = position_covariance(P, axes)
+        y, R, news = _fix_at(fixes, k)
+        R = R if math.isnan(constant_r) else diagonal(constant_r, axes)
+        if can_update(recovery, covariance) and news > 0:
+            weight = _weigh(recovery, minus(y, vector_at(x, 0, axes)), covariance, R)
+            R = widened(R, 1 / (news * weight))
+            count_innovation(out, k, update(x, P, y, R, axes, room), axes)
+            _write_fix(recovery, steps, k, y, R, weight, out, notes)
+        end_step(recovery, x, P, trace(covariance), k, out)
+        note_state(notes, k, 0, x, P)
+
+
+@step
+def update(x: Floats, P: Floats, y: Vector, R: Symmetric, axes: int, room: Floats) -> float:
+    """Update on the fix y. H = [I 0] only picks out the position. Returns the NIS."""
+    PH, K = room[0], room[1]
+    V = minus(y, vector_at(x, 0, axes))  # the innovation V = y − H x
+    S = summed(position_covariance(P, axes), R, 1.0)  # S = H P Hᵀ + R
+    S_inverse = inverse(S, axes)
+    for i in range(len(x)):
+        PH[i, 0], PH[i, 1], PH[i, 2] = row = vector_at(P[i], 0, axes)
+        K[i, 0], K[i, 1], K[i, 2] = gain = times(S_inverse, row)  # the gain K = P Hᵀ S⁻¹
+        x[i] += inner(gain, V)  # the update x = x + K V
+    _joseph_update(P, K, PH, R, axes)  # P = P − K S Kᵀ
+    return inner(V, times(S_inverse, V))
+
+
+@step
+def _joseph_update(P: Floats, K: Floats, PH: Floats, R: Symmetric, axes: int) -> None:
+    """As (I − K H) P (I − K H)ᵀ + K R Kᵀ, which stays positive when P dwarfs R."""
+    for i in range(len(P)):
+        gain = vector_at(K[i], 0, 3)
+        for j in range(len(P)):
+            P[i, j] -= inner(gain, vector_at(PH[j], 0, 3))
+        leftover = minus(vector_at(P[i], 0, axes), times(R, gain))
+        for j in range(i + 1):
+            P[i, j] -= inner(leftover, vector_at(K[j], 0, 3))
+            P[j, i] = P[i, j]
+
+
+@step
+def _fix_at(fixes: Output, k: int) -> tuple[Vector, Symmetric, float]:
+    """The fix, its covariance, and the share of its ranges that no earlier fix has counted."""
+    row, z, xz, yz, zz = fixes.table[k], 0.0, 0.0, 0.0, 0.0
+    if len(fixes.heights):
+        height = fixes.heights[k]
+        z, xz, yz, zz = height[Z], height[XZ], height[YZ], height[ZZ]
+    news = 0.0 if math.isnan(row[X]) else row[GAIN]
+    return (row[X], row[Y], z), (row[XX], row[XY], row[YY], xz, yz, zz), news
+
+
+@step
+def _weigh(recovery: Recovery, V: Vector, covariance: Symmetric, R: Symmetric) -> float:
+    """1 for a probable fix, falling quickly beyond the gate."""
+    if not recovery.is_watchful:
+        return 1.0
+    axes = recovery.motion.dimension
+    floor = diagonal(max(SMALLEST_OUTLIER_SIGMA**2 - trace(R) / axes, 0.0), axes)
+    surprise = mahalanobis(V, summed(summed(covariance, R, 1.0), floor, 1.0), axes) / GATES[axes]
+    return 1 / (surprise * surprise) if surprise > 1 else 1.0
+
+
+@step
+def _write_fix(
+    recovery: Recovery,
+    steps: Steps,
+    k: int,
+    y: Vector,
+    R: Symmetric,
+    weight: float,
+    out: Output,
+    notes: Notes,
+) -> None:
+    """A fix beyond the gate counts against every range in it."""
+    for i in range(steps.bounds[k], steps.bounds[k + 1]):
+        if answered(steps.metres[i]) and recovery.is_watchful:
+            out.weights[i] *= weight
+            judge(recovery, steps.antenna[i], weight)
+    for axis in range(3 * len(notes.rows)):
+        row = notes.rows[0, axis]
+        row[0], (row[1], row[2], row[3]) = y[axis], rows(R)[axis]
+
+
+def filter_fixes(fixes: Track, settings: Settings) -> Track:
+    """The plain filter, with no outlier handling, on a measured track that is already at hand."""
+    motion = motion_model(settings)
+    axes, size = motion.dimension, motion.dimension * motion.order
+    track = Track.blank(fixes.time, 0, axes, axes * (motion.order > 1))
+    state = np.zeros(size), np.zeros((size, size)), np.zeros((2, size, 3))
+    _filter_fixes(state, motion, fixes.time, output_of(fixes), output_of(track))
+    return track
 
 
 @loop
 def _filter_fixes(
-    given: tuple[Floats, Floats, Floats],
-    dynamics: Dynamics,
-    model: FixModel,
-    belief: Belief,
-    table: Floats,
-    trust: Floats,
-    notes: Notes,
+    state: tuple[Floats, Floats, Floats],
+    motion: MotionModel,
+    time: Floats,
+    fixes: Output,
+    out: Output,
 ) -> None:
-    time, fixes, origin = given
+    (x, P, room), axes, is_running = state, motion.dimension, False
     for k in range(len(time)):
-        fix, trust[k] = _fix_at(fixes, k, origin, model), 1.0
-        # Ranges held over from earlier steps have been counted already.
-        news = 0.0 if math.isnan(fix[0]) else fixes[k, GAIN]
-        if started(belief):
-            variance = advance_to(dynamics, belief, time[k])
-            if news > 0:
-                trust[k] = _trust(model, belief, fix, news)
-                lost = model.strikes[0] >= PATIENCE or (model.reject_outliers and variance > ADRIFT)
-                if lost:
-                    table[k, RESTART], trust[k] = 1, 1.0
-                    _start(dynamics, model, belief, time[k], fix)
-                else:
-                    nis = _update(belief, dynamics.size, fix, 1 / (news * trust[k]), notes)
-                    write_update(table, k, nis, 2, gain_since(belief, variance))
+        y, R, news = _fix_at(fixes, k)
+        if is_running:
+            predict(motion, x, P, time[k] - time[k - 1])
         elif news > 0:
-            _start(dynamics, model, belief, time[k], fix)
-        write_belief(table, notes, k, belief)
-
-
-@step
-def _fix_at(fixes: Floats, k: int, origin: Floats, model: FixModel) -> Place:
-    x, y = fixes[k, X] - origin[0], fixes[k, Y] - origin[1]
-    if math.isnan(model.constant_r):
-        return x, y, fixes[k, XX], fixes[k, XY], fixes[k, YY]
-    return x, y, model.constant_r, 0.0, model.constant_r
-
-
-@step
-def _start(dynamics: Dynamics, model: FixModel, belief: Belief, time: float, fix: Place) -> None:
-    start_at(dynamics, belief, time, fix)
-    model.strikes[0] = 0
-    if not math.isnan(model.start_variance):
-        belief.P[0, 1] = belief.P[1, 0] = 0.0
-        for i in range(dynamics.size):
-            belief.P[i, i] = model.start_variance
-
-
-@step
-def _trust(model: FixModel, belief: Belief, fix: Place, news: float) -> float:
-    """1 for a probable fix, falling quickly beyond the gate."""
-    if not model.reject_outliers:
-        return 1.0
-    x, y, xx, xy, yy = fix
-    P, least = belief.P, SMALLEST_OUTLIER_SIGMA**2
-    sxx, sxy, syy = P[0, 0] + max(xx, least), P[0, 1] + xy, P[1, 1] + max(yy, least)
-    surprise = mahalanobis(x - belief.x[0], y - belief.x[1], sxx, sxy, syy) / GATE
-    if surprise > 1:
-        model.strikes[0] += news
-        return 1 / (surprise * surprise)
-    model.strikes[0] = 0
-    return 1.0
-
-
-@step
-def _update(belief: Belief, size: int, fix: Place, inflation: float, notes: Notes) -> float:
-    """Update on x, then on the part of y whose error is independent of x's. Returns the NIS."""
-    x, y = fix[0], fix[1]
-    xx, xy, yy = fix[2] * inflation, fix[3] * inflation, fix[4] * inflation
-    if len(notes.rows):
-        notes.rows[0, 0], notes.rows[0, 1], notes.rows[0, 2] = x, xx, xy
-        notes.rows[1, 0], notes.rows[1, 1], notes.rows[1, 2] = y, xy, yy
-    slope, nis = xy / xx, 0.0
-    for axis in range(2):
-        belief.h[0], belief.h[1] = (1.0, 0.0) if axis == 0 else (-slope, 1.0)
-        measured, R = (x, xx) if axis == 0 else (y - slope * x, max(yy - slope * xy, 1e-12 * yy))
-        mean, variance = expect(belief, size)
-        V, S = measured - mean, variance + R
-        absorb(belief, size, V, S, R)
-        nis += V * V / S
-    return nis
+            is_running = True
+            for i in range(len(x)):
+                x[i], P[i, i] = (y[i], 1e4 * ADRIFT) if i < axes else (0.0, START_SIGMA**2)
+        if news > 0:
+            update(x, P, y, widened(R, 1 / news), axes, room)
+        if is_running:
+            write_state(out, k, x, P, axes)

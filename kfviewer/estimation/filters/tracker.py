@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import Settings
-from kfviewer.estimation.data.track import Track
-from kfviewer.estimation.fixes.fix import make_latest
-from kfviewer.estimation.models.ranging import Steps, make_site, make_steps
+from kfviewer.estimation.data.steps import Steps
+from kfviewer.estimation.data.track import Track, X, Y, Z
+from kfviewer.estimation.models.ranging import range_model
 from kfviewer.progress import Progress, silent
 
 _NOTHING = Ranges([], [], [])
@@ -24,10 +24,13 @@ class Tracker(ABC):
     A new tracker implements `_advance`. It never sees the true path.
     """
 
+    _MODES = 0
+    """How many mode probabilities its track has."""
+
     def __init__(self, antennas: ArrayLike, settings: Settings | None = None) -> None:
         self.settings = settings or Settings()
-        self._site, self._origin = make_site(antennas, self.settings)
-        self._latest = make_latest(self._site, self._origin, self.settings.near)
+        self._model, self._origin = range_model(antennas, self.settings)
+        self._has_velocity = self.settings.order > 1
         self._waiting = _NOTHING
         self._reached = -np.inf
 
@@ -50,13 +53,22 @@ class Tracker(ABC):
         return self._smoothed(self._with_waiting(ranges), progress)
 
     def explain(self, ranges: Ranges) -> KalmanStep | ParticleStep | None:
-        """Take the ranges of one step, and give its inner numbers, if the tracker has any."""
-        self.run(ranges)
-        return None
+        """Take ranges, and give the inner numbers of their last step.
+
+        None before the filter has started, or if it has no such numbers.
+        """
+        self.feed(ranges)
+        steps, track = self._begin(self._with_waiting(_NOTHING))
+        return self._explained(steps, track) if len(track) else None
 
     @abstractmethod
     def _advance(self, steps: Steps, track: Track) -> None:
         """Fill in a blank track for these steps, with positions counted from the origin."""
+
+    def _explained(self, steps: Steps, track: Track) -> KalmanStep | ParticleStep | None:
+        """The same for exactly one step."""
+        self._advance(steps, track)
+        return None
 
     def _smoothed(self, ranges: Ranges, progress: Progress) -> Track:
         raise ValueError(f"{type(self).__name__} has no smoother")
@@ -74,12 +86,20 @@ class Tracker(ABC):
         return Ranges.join([waiting, ranges]) if len(waiting) else ranges
 
     def _begin(self, ranges: Ranges) -> tuple[Steps, Track]:
-        steps = make_steps(ranges, self._site)
-        return steps, Track.blank(steps.time, len(ranges))
+        # Compiled loops do not check their indices.
+        count, axes = len(self._model.antennas), self._model.dimension
+        if len(ranges) and not 0 <= ranges.antenna.min() <= ranges.antenna.max() < count:
+            raise ValueError(f"ranges name an antenna that is not among the {count} given")
+        bounds = ranges.step_bounds()
+        steps = Steps(ranges.time[bounds[:-1]], bounds, ranges.antenna, ranges.metres)
+        rates = axes * self._has_velocity
+        return steps, Track.blank(steps.time, len(ranges), axes, rates, self._MODES)
 
     def _finish(self, track: Track) -> Track:
-        track.table[:, 0] += self._origin[0]
-        track.table[:, 1] += self._origin[1]
+        track.table[:, X] += self._origin[0]
+        track.table[:, Y] += self._origin[1]
+        if track.heights is not None:
+            track.heights[:, Z] += self._origin[2]
         return track
 
     def _track(self, ranges: Ranges, progress: Progress) -> Track:
@@ -96,9 +116,6 @@ def blocks(
     total = len(track)
     for start, stop in pairwise([*range(0, total, length), total]):
         progress(start / total)
-        first, last = steps.bounds[start], steps.bounds[stop]
-        time, bounds = steps.time[start:stop], steps.bounds[start : stop + 1] - first
-        yield (
-            Steps(time, bounds, steps.antenna[first:last], steps.metres[first:last]),
-            Track(time, track.table[start:stop], track.weights[first:last]),
-        )
+        own = slice(steps.bounds[start], steps.bounds[stop])
+        part, bounds = track.part(slice(start, stop), own), steps.bounds[start : stop + 1]
+        yield Steps(part.time, bounds - own.start, steps.antenna[own], steps.metres[own]), part

@@ -1,85 +1,124 @@
 """The unscented Kalman filter: each range is fitted through sigma points.
 
 The points are the scaled set with α = 1, β = 0 and κ = 3 − n, drawn after Q is added. Only the
-first two columns of P's Cholesky factor move the position, and a range is linear in the rest of
-the state, so five points give exactly what all 2n + 1 would. What the fit misses is common to
-the ranges of a step; it lives in two spare unit-variance states, so ranges can go one by one.
+first columns of P's Cholesky factor move the position, and a range is linear in the rest of the
+state. So a pair of points for each axis, and the centre, give exactly what all 2n + 1 would.
+
+Through each pair a range has a slope and a bend. The slopes make H. The bends are shared by all the
+ranges of a step, so each gets a spare state: 1 on that pair's points, and 0 on the others. With
+those the fit is exact, and the ranges can be taken one by one as in the EKF.
 """
 
 import math
+from dataclasses import replace
 
-from kfviewer.estimation.compiled import loop, step
-from kfviewer.estimation.data.ranges import Floats
-from kfviewer.estimation.data.track import Track
-from kfviewer.estimation.filters.belief import SPARE, Belief, Notes
-from kfviewer.estimation.filters.range_filter import (
-    Model,
-    Output,
-    RangeFilter,
-    begin_step,
-    end_step,
-    update,
+import numpy as np
+
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.matrices import (
+    add,
+    cholesky,
+    dot,
+    joseph_update,
+    multiply,
+    position_covariance,
+    scale,
+    vector_at,
 )
-from kfviewer.estimation.models.ranging import Steps, answered, sight
+from kfviewer.estimation.algebra.vectors import ORIGIN, Vector, plus, trace
+from kfviewer.estimation.compiled import loop, step
+from kfviewer.estimation.data.explanation import Measurement
+from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
+from kfviewer.estimation.filters.gaussian import Gaussian, GaussianTracker, end_step, note_state
+from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, weigh
+from kfviewer.estimation.models.motion import predict
+from kfviewer.estimation.models.outliers import NEGLIGIBLE, doubted
+from kfviewer.estimation.models.ranging import RangeModel, predicted_range, set_jacobian
 
 SPREAD = math.sqrt(3)
-SigmaPoints = tuple[float, float, float, float, float]
-"""The mean position x, y, and the Cholesky factor [[a, 0], [b, c]] of its covariance."""
+"""√(n + κ): how many standard deviations the points lie from the centre."""
+PAIR_WEIGHT = 1 / 3
 
 
-class UnscentedKalmanTracker(RangeFilter):
-    def _filter(self, steps: Steps, track: Track, notes: Notes) -> None:
-        _filter(self._model, steps, self._output(track, notes))
+class UnscentedKalmanTracker(GaussianTracker):
+    def _spare_states(self) -> int:
+        return self._model.dimension
+
+    def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
+        root = np.zeros((self._model.dimension,) * 2)
+        unscented_kalman_filter(self._state, root, self._recovery, steps, out, notes)
+
+    def _measurement(self, steps: Steps, rows: Floats) -> Measurement:
+        """What the bends add to the ranges' mean and covariance."""
+        plain, axes = super()._measurement(steps, rows), self._model.dimension
+        bends = rows[~np.isnan(rows[:, 0]), 3 + self._size :]
+        spread = bends @ (PAIR_WEIGHT * np.eye(axes) - PAIR_WEIGHT**2) @ bends.T
+        offset = plain.offset + PAIR_WEIGHT * bends.sum(axis=1)
+        return replace(plain, offset=offset, R=plain.R + spread)
 
 
 @loop
-def _filter(model: Model, steps: Steps, out: Output) -> None:
-    belief, size = model.belief, model.dynamics.size
+def unscented_kalman_filter(
+    state: Gaussian, root: Floats, recovery: Recovery, steps: Steps, out: Output, notes: Notes
+) -> None:
+    (x, P, H, PH, K), model = state, recovery.model
     for k in range(len(steps.time)):
-        variance, nis, freedom = begin_step(model, steps, k, out), 0.0, 0
-        if not math.isnan(variance):
-            points = _draw_points(belief, size)
+        dt = begin_step(recovery, steps, k)
+        if recovery.state.is_running:
+            predict(recovery.motion, x, P, dt)  # x = A x, P = A P Aᵀ + Q
+        centre = vector_at(x, 0, model.dimension)
+        covariance = position_covariance(P, model.dimension)
+        if can_update(recovery, covariance):
+            _draw_sigma_points(x, P, root)
             for i in range(steps.bounds[k], steps.bounds[k + 1]):
-                if answered(steps.metres[i]):
-                    offset = _fit(model.site.antennas, steps.antenna[i], points, belief.h, size)
-                    more, counted = update(model, size + SPARE, steps, i, offset, out)
-                    nis, freedom = nis + more, freedom + counted
-        end_step(model, steps, k, out, (variance, nis, freedom))
+                y, antenna = steps.metres[i], steps.antenna[i]
+                if not answered(y):
+                    continue
+                offset = _unscented_transform(model, antenna, centre, root, H)  # y = offset + H x
+                multiply(P, H, PH)  # the cross-covariance of state and range
+                V = y - offset - dot(H, x)  # the innovation
+                S = max(dot(H, PH), 0.0) + model.variance  # its variance
+                weight = weigh(recovery, antenna, V, S)  # 1, unless it may be an outlier
+                if weight > NEGLIGIBLE:
+                    R = doubted(model.variance, S, weight)
+                    scale(PH, weight / S, K)  # the gain K = cross-covariance / S
+                    add(x, K, V)  # the update x = x + K V
+                    joseph_update(P, K, H, PH, R)  # P = P − K S Kᵀ
+                    write_row(notes, 0, i, y, offset, R, H)
+                write_range(out, notes, k, i, V, S, weight)
+        end_step(recovery, x, P, trace(covariance), k, out)
+        note_state(notes, k, 0, x, P)
 
 
 @step
-def _draw_points(belief: Belief, size: int) -> SigmaPoints:
-    """Take the sigma points of the prediction, and renew the spare states."""
-    P = belief.P
-    for i in range(size, size + SPARE):
-        for j in range(size + SPARE):
-            P[i, j] = P[j, i] = 0.0
-        belief.x[i], P[i, i] = 0.0, 1.0
-    # A position known exactly still needs points apart to have a slope.
-    a = math.sqrt(max(P[0, 0], 1e-16))
-    b = P[0, 1] / a
-    return belief.x[0], belief.x[1], a, b, math.sqrt(max(P[1, 1] - b * b, 1e-16))
+def _draw_sigma_points(x: Floats, P: Floats, root: Floats) -> None:
+    """Factor the position's covariance, and give the spare states their moments over the points."""
+    cholesky(P, root, 1e-16)  # a position known exactly still needs points apart to have a slope
+    first = len(x) - len(root)
+    for i in range(first, len(x)):
+        for j in range(len(x)):
+            P[i, j] = P[j, i] = -(PAIR_WEIGHT**2) if j >= first else 0.0
+        x[i] = PAIR_WEIGHT
+        P[i, i] += PAIR_WEIGHT
 
 
 @step
-def _fit(antennas: Floats, antenna: int, points: SigmaPoints, h: Floats, size: int) -> float:
-    """Fill h so that offset + h·x has the range's unscented mean and covariances."""
-    x, y, a, b, c = points
-    centre = sight(antennas, antenna, x, y)[0]
-    slope_1, bend_1 = _differences(antennas, antenna, x, y, a, b, centre)
-    slope_2, bend_2 = _differences(antennas, antenna, x, y, 0.0, c, centre)
-    h[1] = slope_2 / c
-    h[0] = (slope_1 - b * h[1]) / a
-    h[size] = (bend_1 + bend_2) / math.sqrt(18)
-    h[size + 1] = (bend_1 - bend_2) / math.sqrt(6)
-    return float(centre + (bend_1 + bend_2) / 3 - h[0] * x - h[1] * y)
-
-
-@step
-def _differences(
-    antennas: Floats, antenna: int, x: float, y: float, dx: float, dy: float, centre: float
-) -> tuple[float, float]:
-    """The range's slope and bend between the two points on one column of the factor."""
-    ahead = sight(antennas, antenna, x + SPREAD * dx, y + SPREAD * dy)[0]
-    behind = sight(antennas, antenna, x - SPREAD * dx, y - SPREAD * dy)[0]
-    return (ahead - behind) / (2 * SPREAD), (ahead + behind) / 2 - centre
+def _unscented_transform(
+    model: RangeModel, antenna: int, centre: Vector, root: Floats, H: Floats
+) -> float:
+    """Set H, and give the offset, so that offset + H·x is the range at every sigma point."""
+    axes = len(root)
+    offset = middle = predicted_range(model, antenna, centre)[0]
+    set_jacobian(model, antenna, ORIGIN, H)
+    for axis in range(axes - 1, -1, -1):
+        column = vector_at(root[:, axis], 0, axes)
+        ahead = predicted_range(model, antenna, plus(centre, column, SPREAD))[0]
+        behind = predicted_range(model, antenna, plus(centre, column, -SPREAD))[0]
+        H[len(H) - axes + axis] = (ahead + behind) / 2 - middle
+        slope = (ahead - behind) / (2 * SPREAD)
+        # The slope is along the column; the factor is triangular, so later axes are known.
+        for later in range(axis + 1, axes):
+            slope -= root[later, axis] * H[later]
+        H[axis] = slope / root[axis, axis]
+        offset -= H[axis] * centre[axis]
+    return offset

@@ -1,44 +1,156 @@
-"""The measured track: a fix at each step, with no memory of the motion."""
+"""A fix: one least-squares position from the ranges at hand, less those that contradict it."""
 
 import math
+from typing import NamedTuple
 
-from kfviewer.estimation.compiled import loop, step
-from kfviewer.estimation.data.ranges import Floats
-from kfviewer.estimation.data.track import FREEDOM, GAIN, NIS, Track
-from kfviewer.estimation.filters.belief import write_place
-from kfviewer.estimation.filters.tracker import Tracker
-from kfviewer.estimation.fixes.fix import Fix, Latest, locate, remember, stay_near
-from kfviewer.estimation.models.ranging import Site, Steps, answered
+import numpy as np
+
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.matrices import vector_at
+from kfviewer.estimation.algebra.vectors import (
+    ORIGIN,
+    Symmetric,
+    Vector,
+    inner,
+    inverse,
+    minus,
+    plus,
+    widened,
+)
+from kfviewer.estimation.compiled import routine, step
+from kfviewer.estimation.data.settings import Settings
+from kfviewer.estimation.data.steps import Steps, answered
+from kfviewer.estimation.fixes.closed_form import count_spots, linear_solution
+from kfviewer.estimation.fixes.gauss_newton import EXACT, gauss_newton, normal_equations
+from kfviewer.estimation.models.ranging import RangeModel, predicted_range
+
+DECISIVE = 12.0
+"""The χ² by which a mirror solution must win before the fix changes sides."""
+HINT = 1.0
+"""The same, against a mere guess at the first fix's side."""
+MOST_DROPPED = 3
+HOPELESS = 2.0
+"""Metres of RMS residual beyond which, with 5 sigma, the ranges describe no point at all."""
 
 
-class Trilateration(Tracker):
-    """Least squares on the ranges of each step. A fix's `gain` is the share that is new."""
+class Latest(NamedTuple):
+    """Each antenna's newest range, and what a fix needs to work on them."""
 
-    def _advance(self, steps: Steps, track: Track) -> None:
-        trilaterate(steps, self._site, self._latest, track.table, track.weights)
+    metres: Floats
+    time: Floats
+    used: Floats
+    """1 for the ranges in the last fix, else 0."""
+    near: Floats
+    """(4,): a point that settles a mirror pair, and the χ² by which the other must win."""
+    max_age: float
+    reject_outliers: bool
 
 
-@loop
-def trilaterate(steps: Steps, site: Site, latest: Latest, table: Floats, weights: Floats) -> None:
-    for k in range(len(steps.time)):
-        remember(latest, steps, k)
-        fix = locate(site, latest, steps.time[k] - site.max_age, False)
-        if fix.cost == math.inf:
-            continue
-        fresh = 0
-        for i in range(steps.bounds[k], steps.bounds[k + 1]):
-            if answered(steps.metres[i]):
-                weights[i] = latest.used[steps.antenna[i]]
-                fresh += latest.used[steps.antenna[i]]
-        stay_near(latest, fix.x, fix.y)
-        _write(table, k, site, fix)
-        table[k, GAIN] = min(fresh / fix.used, 1.0)
+class Fix(NamedTuple):
+    position: Vector
+    covariance: Symmetric
+    cost: float
+    """The sum of squared residuals; infinite if there is no fix."""
+    used: int
+    dropped: int
+    fits: bool
+
+
+def make_latest(model: RangeModel, origin: Floats, settings: Settings) -> Latest:
+    near, count = np.zeros(4), len(model.antennas)
+    if model.dimension == 3:  # antennas are hung high, and a tag is seldom above them
+        near[2:] = model.antennas[:, 2].min(initial=0.0) - 1, DECISIVE
+    if settings.near is not None:
+        given = min(len(settings.near), model.dimension)
+        near[:given], near[3] = np.subtract(settings.near[:given], origin[:given]), near[3] or HINT
+    rules = float(settings.max_age), bool(settings.reject_outliers)
+    return Latest(np.zeros(count), np.full(count, -np.inf), np.zeros(count), near, *rules)
 
 
 @step
-def _write(table: Floats, k: int, site: Site, fix: Fix) -> None:
-    freedom = fix.used - 2
-    # Ranges that disagree, with no one of them to blame, make a fix less sure than its geometry.
-    doubt = fix.cost / (freedom * site.tolerance) if site.reject_outliers and not fix.fits else 1.0
-    write_place(table, k, (fix.x, fix.y, fix.xx * doubt, fix.xy * doubt, fix.yy * doubt))
-    table[k, NIS], table[k, FREEDOM] = fix.cost / site.variance, freedom
+def remember(latest: Latest, steps: Steps, k: int) -> None:
+    for i in range(steps.bounds[k], steps.bounds[k + 1]):
+        if answered(steps.metres[i]):
+            latest.metres[steps.antenna[i]] = steps.metres[i]
+            latest.time[steps.antenna[i]] = steps.time[k]
+
+
+@step
+def stay_near(latest: Latest, point: Vector) -> None:
+    near = latest.near
+    near[0], near[1], near[2], near[3] = point[0], point[1], point[2], DECISIVE
+
+
+@step
+def select(latest: Latest, since: float) -> int:
+    """Use the ranges no older than `since`, and count them."""
+    count = 0
+    for antenna in range(len(latest.used)):
+        latest.used[antenna] = latest.time[antenna] >= since
+        count += latest.time[antenna] >= since
+    return count
+
+
+@routine
+def locate(model: RangeModel, latest: Latest, since: float, fewest: int) -> Fix:
+    """The fix from the ranges no older than `since`, if they come from `fewest` places."""
+    count = select(latest, since)
+    point, cost = _solve(model, latest, fewest)
+    dropped = 0
+    if latest.reject_outliers and cost < math.inf:
+        fewer_point, fewer_cost = point, cost
+        while count - dropped > model.dimension + 1 and dropped < MOST_DROPPED:
+            if _fits(model, fewer_cost, count - dropped):
+                break
+            fewer_point, fewer_cost = _drop_worst(model, latest, fewest)
+            dropped += 1
+        if _fits(model, fewer_cost, count - dropped) or fewer_cost < 0.01 * cost:
+            point, cost, count = fewer_point, fewer_cost, count - dropped
+        else:
+            dropped, count = 0, select(latest, since)
+        if cost > count * max(HOPELESS**2, 25 * model.tolerance):
+            cost = math.inf
+    normal = normal_equations(model, latest.metres, latest.used, point)[1]
+    covariance = widened(inverse(normal, model.dimension), model.variance)
+    return Fix(point, covariance, cost, count, dropped, _fits(model, cost, count))
+
+
+@step
+def _fits(model: RangeModel, cost: float, count: int) -> bool:
+    """A χ² test of the residuals, which honest ranges fail about once in a thousand."""
+    freedom = max(count - model.dimension, 1)
+    return cost < model.tolerance * (freedom + 4 * math.sqrt(2 * freedom) + 4)
+
+
+@step
+def _drop_worst(model: RangeModel, latest: Latest, fewest: int) -> tuple[Vector, float]:
+    """Leave out the range without which the rest agree best."""
+    worst, best_score, best = -1, math.inf, (ORIGIN, math.inf)
+    for antenna in range(len(latest.used)):
+        if latest.used[antenna]:
+            latest.used[antenna] = 0.0
+            point, cost = _solve(model, latest, fewest)
+            latest.used[antenna] = 1.0
+            # Obstacles lengthen ranges, so a short one is the less likely culprit.
+            short = latest.metres[antenna] < predicted_range(model, antenna, point)[0]
+            score = cost + 4 * model.tolerance * short
+            if score < best_score:
+                worst, best_score, best = antenna, score, (point, cost)
+    if worst >= 0:
+        latest.used[worst] = 0.0
+    return best
+
+
+@routine
+def _solve(model: RangeModel, latest: Latest, fewest: int) -> tuple[Vector, float]:
+    """The linear solution, refined. Of a mirror pair, the far one must win clearly."""
+    metres, used = latest.metres, latest.used
+    if count_spots(model, used, fewest) < fewest:
+        return ORIGIN, math.inf
+    foot, across = linear_solution(model, metres, used)
+    side = 1.0 if inner(minus(vector_at(latest.near, 0, 3), foot), across) >= 0 else -1.0
+    near = gauss_newton(model, metres, used, plus(foot, across, side), EXACT, math.inf)
+    if inner(across, across) == 0:
+        return near
+    far = gauss_newton(model, metres, used, plus(foot, across, -side), EXACT, math.inf)
+    return far if near[1] - far[1] > latest.near[3] * model.tolerance + 1e-12 else near

@@ -1,7 +1,8 @@
 """Motion models: white noise drives the position, the velocity or the acceleration.
 
-The state is (x, y, vx, vy, ax, ay), cut to the model's order; constants such as biases follow.
-Q is the exact integral of the noise, so ten predictions of 0.1 s equal one of 1 s.
+The state is the position, then its derivatives up to the model's order, then any constants such as
+biases: (x, y, vx, vy, …) in two dimensions. Q is the exact integral of the noise, so ten
+predictions of 0.1 s equal one of 1 s.
 """
 
 import math
@@ -9,69 +10,122 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.compiled import step
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.data.settings import Settings
 
-START_SIGMAS = (0.0, 1.5, 1.5)
-"""What is assumed of a new tag's speed (m/s) and acceleration (m/s²), by derivative."""
+START_SIGMA = 1.5
+"""What is assumed of a new tag's speed in m/s, and of its acceleration in m/s²."""
 
 
-class Dynamics(NamedTuple):
+class MotionModel(NamedTuple):
+    dimension: int
     order: int
-    size: int
-    """The length of the state."""
+    """How many derivatives each axis has, the position included."""
     density: float
-    constant: float
+    vertical_share: float
+    constant: float = 0.0
     """Added to P's diagonal at each step, whatever its length: the paper's Q."""
+    is_still: bool = False
+    """The position only wanders, by `density`. The derivatives are those of a tag setting off."""
 
 
-def transition_matrix(dynamics: Dynamics, dt: float) -> Floats:
-    """A, written out."""
-    matrix, moving = np.eye(dynamics.size), 2 * dynamics.order
-    matrix[:moving, :moving] += dt * np.eye(moving, k=2) + dt**2 / 2 * np.eye(moving, k=4)
-    return matrix
+SETTING_OFF = 0.5
+"""m/s, and m/s²: what a still tag's derivatives may be a moment later."""
 
 
-def process_noise_matrix(dynamics: Dynamics, dt: float) -> Floats:
-    """Q, written out."""
-    order = dynamics.order
-    lags = np.arange(order)[::-1]
+def motion_model(settings: Settings) -> MotionModel:
+    density, share = float(settings.process_noise), float(settings.vertical_share)
+    return MotionModel(int(settings.dimension), settings.order, density, share)
+
+
+def axis_shares(motion: MotionModel) -> Floats:
+    return np.diag([1.0, 1.0, motion.vertical_share][: motion.dimension])
+
+
+def transition_matrix(motion: MotionModel, dt: float) -> Floats:
+    """A, written out for the moving part of the state."""
+    order = motion.order
+    axis = np.eye(order) + dt * np.eye(order, k=1) + dt**2 / 2 * np.eye(order, k=2)
+    if motion.is_still:
+        axis = np.diag(np.arange(order) == 0).astype(float)
+    return np.asarray(np.kron(axis, np.eye(motion.dimension)), dtype=float)
+
+
+def process_noise_matrix(motion: MotionModel, dt: float) -> Floats:
+    """Q, written out for the moving part of the state."""
+    lags = np.arange(motion.order)[::-1]
     reach = np.array([dt**lag / math.factorial(lag) for lag in lags])
-    axis = dynamics.density * dt * np.outer(reach, reach) / (np.add.outer(lags, lags) + 1)
-    matrix = dynamics.constant * np.eye(dynamics.size)
-    matrix[: 2 * order, : 2 * order] += np.kron(axis, np.eye(2))
-    return matrix
+    axis = motion.density * dt * np.outer(reach, reach) / (np.add.outer(lags, lags) + 1)
+    if motion.is_still:
+        axis = np.diag([motion.density * dt, *[SETTING_OFF**2] * (motion.order - 1)])
+    Q = np.kron(axis, axis_shares(motion))
+    return np.asarray(Q + motion.constant * np.eye(len(Q)), dtype=float)
 
 
 @step
-def predict(dynamics: Dynamics, x: Floats, P: Floats, dt: float) -> None:
-    """X⁻ = A X and P⁻ = A P Aᵀ + Q, in place."""
-    moving, size = 2 * dynamics.order, dynamics.size
-    for i in range(moving - 2):
-        for j in range(i + 2, moving, 2):
-            factor = reach((j - i) // 2, dt)
-            x[i] += factor * x[j]
-            for other in range(size):
-                P[i, other] += factor * P[j, other]
-            for other in range(size):
-                P[other, i] += factor * P[other, j]
-    for i in range(dynamics.order):
-        for j in range(dynamics.order):
-            added = axis_noise(dynamics, i, j, dt)
-            P[2 * i, 2 * j] += added
-            P[2 * i + 1, 2 * j + 1] += added
+def predict(motion: MotionModel, x: Floats, P: Floats, dt: float) -> None:
+    """x = A x and P = A P Aᵀ + Q."""
+    # The usual model gets a copy of the code whose short loops the compiler can unroll.
+    if motion.dimension == motion.order == 2 and not motion.is_still:
+        _predict(MotionModel(2, 2, motion.density, 1.0, motion.constant, False), x, P, dt)
+    else:
+        _predict(motion, x, P, dt)
+
+
+@step
+def _predict(motion: MotionModel, x: Floats, P: Floats, dt: float) -> None:
+    apply_transition(motion, P, dt)
+    apply_transition(motion, P.T, dt)
+    add_process_noise(motion, P, dt)
+    axes, moving = motion.dimension, motion.dimension * motion.order
     for i in range(moving):
-        P[i, i] += dynamics.constant
+        if motion.is_still:
+            x[i] *= i < axes
+        else:
+            for lag in range(1, motion.order):
+                x[i] += reach(lag, dt) * x[i + lag * axes] if i + lag * axes < moving else 0.0
+
+
+@step
+def apply_transition(motion: MotionModel, M: Floats, dt: float) -> None:
+    """M = A M. A only adds multiples of later rows to earlier ones, so it is never written out."""
+    axes, moving = motion.dimension, motion.dimension * motion.order
+    if motion.is_still:
+        for i in range(axes, moving):
+            for column in range(M.shape[1]):
+                M[i, column] = 0.0
+        return
+    for i in range(moving - axes):
+        j, lag = i + axes, 1
+        while j < moving:
+            for column in range(M.shape[1]):
+                M[i, column] += reach(lag, dt) * M[j, column]
+            j, lag = j + axes, lag + 1
+
+
+@step
+def add_process_noise(motion: MotionModel, P: Floats, dt: float) -> None:
+    """P += Q."""
+    axes, last = motion.dimension, motion.order - 1
+    for i in range(motion.order):
+        for j in range(motion.order):
+            if motion.is_still:
+                noise = 0.0 if i != j else SETTING_OFF**2 if i else motion.density * dt
+            else:
+                noise = motion.density * dt * reach(last - i, dt) * reach(last - j, dt)
+                noise /= 2 * last - i - j + 1
+            for axis in range(axes):
+                added = noise * share_of(motion, axis) + (motion.constant if i == j else 0.0)
+                P[i * axes + axis, j * axes + axis] += added
+
+
+@step
+def share_of(motion: MotionModel, axis: int) -> float:
+    return motion.vertical_share if axis == 2 else 1.0
 
 
 @step
 def reach(lag: int, dt: float) -> float:
     """dt^lag / lag!: how much a derivative moves the one `lag` below it."""
     return 1.0 if lag == 0 else dt if lag == 1 else dt * dt / 2
-
-
-@step
-def axis_noise(dynamics: Dynamics, i: int, j: int, dt: float) -> float:
-    """Q between derivatives i and j of one axis."""
-    lag_i, lag_j = dynamics.order - 1 - i, dynamics.order - 1 - j
-    return dynamics.density * dt * reach(lag_i, dt) * reach(lag_j, dt) / (lag_i + lag_j + 1)

@@ -1,4 +1,4 @@
-"""The antennas as the compiled loops see them, and the range from one to the tag."""
+"""The range model: what an antenna measures of a tag. Filters know a range only through it."""
 
 import math
 from typing import NamedTuple
@@ -6,34 +6,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfviewer.estimation.compiled import step
-from kfviewer.estimation.data.ranges import Floats, Indices, Ranges
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.cloud import Singles, single
+from kfviewer.estimation.algebra.vectors import Vector, inner, minus, scaled
+from kfviewer.estimation.compiled import routine, step
 from kfviewer.estimation.data.settings import SHARED_BIAS_SIGMA, SMALLEST_SIGMA, Settings
+from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA
 from kfviewer.limits import MAX_ANTENNAS
 
-SMALLEST_OUTLIER_SIGMA = 0.07
-"""Metres. Outliers are judged on at least this scale, or precise ranges would reject a turn."""
-WILD = 1e6
-"""Metres. No radio reaches this far, and squares of larger values overflow."""
 
-
-class Site(NamedTuple):
+class RangeModel(NamedTuple):
     antennas: Floats
-    """(n, 3): x and y from the origin, and height above the tag."""
+    """(n, 3), from the origin. In two dimensions the tag is at the origin's height."""
+    dimension: int
     variance: float
     tolerance: float
     """The variance against which a fix's residuals are judged."""
-    reject_outliers: bool
-    max_age: float
-
-
-class Steps(NamedTuple):
-    """Ranges, grouped by time."""
-
-    time: Floats
-    bounds: Indices
-    antenna: Indices
-    metres: Floats
+    first_bias: int = 0
+    """Where in the state the antennas' biases begin; 0 if they are no part of it."""
 
 
 def antenna_array(antennas: ArrayLike) -> Floats:
@@ -50,37 +40,69 @@ def antenna_array(antennas: ArrayLike) -> Floats:
     return array
 
 
-def make_site(antennas: ArrayLike, settings: Settings) -> tuple[Site, Floats]:
-    """The site and its origin. Working near the origin keeps map coordinates precise."""
+def range_model(antennas: ArrayLike, settings: Settings) -> tuple[RangeModel, Floats]:
+    """The model and its origin. Working near the origin keeps map coordinates precise."""
     array = antenna_array(antennas)
-    origin = array[0, :2].copy() if len(array) else np.zeros(2)
-    array -= np.array([*origin.tolist(), settings.tag_height])
+    origin = array[0].copy() if len(array) else np.zeros(3)
+    if settings.dimension == 2:
+        origin[2] = settings.tag_height
     variance = float(max(settings.sigma, SMALLEST_SIGMA) ** 2)
     tolerance = max(variance, SMALLEST_OUTLIER_SIGMA**2)
     if settings.estimate_bias:
         tolerance += SHARED_BIAS_SIGMA**2
-    robust, max_age = bool(settings.reject_outliers), float(settings.max_age)
-    return Site(array, variance, tolerance, robust, max_age), origin
-
-
-def make_steps(ranges: Ranges, site: Site) -> Steps:
-    # Compiled loops do not check their indices.
-    if len(ranges) and not 0 <= ranges.antenna.min() <= ranges.antenna.max() < len(site.antennas):
-        raise ValueError(f"ranges name an antenna that is not among the {len(site.antennas)} given")
-    bounds = ranges.step_bounds()
-    return Steps(ranges.time[bounds[:-1]], bounds, ranges.antenna, ranges.metres)
+    return RangeModel(array - origin, int(settings.dimension), variance, tolerance), origin
 
 
 @step
-def answered(metres: float) -> bool:
-    return abs(metres) < WILD
+def antenna_at(model: RangeModel, antenna: int) -> Vector:
+    return model.antennas[antenna, 0], model.antennas[antenna, 1], model.antennas[antenna, 2]
 
 
 @step
-def sight(antennas: Floats, antenna: int, x: float, y: float) -> tuple[float, float, float]:
-    """The range to a tag at (x, y), and its derivatives by x and y."""
-    dx, dy, dz = x - antennas[antenna, 0], y - antennas[antenna, 1], antennas[antenna, 2]
-    distance = math.sqrt(dx * dx + dy * dy + dz * dz)
-    # On the antenna itself the range has no direction, and the derivatives come out as zero.
-    scale = 1.0 / (distance + 1e-100)
-    return distance, dx * scale, dy * scale
+def predicted_range(model: RangeModel, antenna: int, tag: Vector) -> tuple[float, Vector]:
+    """The range to a tag at this place, and its gradient along the axes that are estimated."""
+    x, y, z = offset = minus(tag, antenna_at(model, antenna))
+    distance = math.sqrt(inner(offset, offset))
+    # On the antenna itself the range has no direction, and the gradient comes out as zero.
+    return distance, scaled((x, y, z if model.dimension == 3 else 0.0), 1.0 / (distance + 1e-100))
+
+
+@step
+def set_jacobian(model: RangeModel, antenna: int, gradient: Vector, H: Floats) -> None:
+    """The row of H for a range with this gradient. The entries of the derivatives stay zero."""
+    H[0], H[1] = gradient[0], gradient[1]
+    if model.dimension == 3:
+        H[2] = gradient[2]
+    if model.first_bias:
+        for other in range(len(model.antennas)):
+            H[model.first_bias + other] = other == antenna
+
+
+@step
+def linearise(model: RangeModel, antenna: int, tag: Vector, H: Floats) -> float:
+    """Set H, and give the offset, of the tangent at this place: range ≈ offset + H·x."""
+    distance, gradient = predicted_range(model, antenna, tag)
+    set_jacobian(model, antenna, gradient, H)
+    return distance - inner(gradient, tag)
+
+
+@routine
+def add_log_likelihood(
+    model: RangeModel,
+    antenna: int,
+    metres: float,
+    floors: tuple[float, float],
+    states: Singles,
+    totals: Singles,
+) -> None:
+    """Of a range, for many states at once. `floors` are the least for long and for short ranges."""
+    at, rises = antenna_at(model, antenna), single(model.dimension == 3)
+    x, y, z = single(at[0]), single(at[1]), single(at[2])
+    measured, scale = single(metres), single(-0.5 / model.variance)
+    long, short = single(floors[0]), single(floors[1])
+    xs, ys, zs = states[0], states[1], states[model.dimension - 1]
+    for p in range(len(totals)):
+        dx, dy, dz = xs[p] - x, ys[p] - y, rises * zs[p] - z
+        residual = measured - np.sqrt(dx * dx + dy * dy + dz * dz)
+        honest, outlier = scale * residual * residual, long if residual > 0 else short
+        totals[p] += honest if honest > outlier else outlier

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.compiled import loop, routine
-from kfviewer.estimation.data.ranges import Floats
 
 TOUCHING = 1e-6
 """Metres. An antenna or a tag this near a wall is on it, and is heard on both sides."""

@@ -5,86 +5,123 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.estimation.compiled import loop, step
-from kfviewer.estimation.data.ranges import Floats
-from kfviewer.estimation.data.track import RESTART
-from kfviewer.estimation.filters.belief import Notes, place_of, write_place
-from kfviewer.estimation.models.motion import Dynamics, predict, reach
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.matrices import (
+    add,
+    copy_moments,
+    position_covariance,
+    vector_at,
+)
+from kfviewer.estimation.compiled import loop, routine, step
+from kfviewer.estimation.data.steps import Notes, Output, write_position
+from kfviewer.estimation.data.track import RESTART, X
+from kfviewer.estimation.models.motion import MotionModel, apply_transition, predict
 
 
-class Hindsight(NamedTuple):
-    """The smoothed belief one step later, and room to work."""
+class Room(NamedTuple):
+    """Space for one backward step."""
 
-    x: Floats
-    P: Floats
-    time: Floats
-    """(1,): NaN where nothing later applies: at the end, and before a restart."""
     predicted_x: Floats
     predicted_P: Floats
     G: Floats
+    dx: Floats
+    dP: Floats
 
 
-def make_hindsight(size: int) -> Hindsight:
-    square = np.zeros((3, size, size))
-    return Hindsight(
-        np.zeros(size), square[0], np.full(1, np.nan), np.zeros(size), square[1], square[2]
-    )
+def make_room(size: int) -> Room:
+    vectors, squares = np.zeros((2, size)), np.zeros((3, size, size))
+    return Room(vectors[0], squares[0], squares[1], vectors[1], squares[2])
+
+
+class RtsSmoother:
+    """Takes the blocks of a run from the last to the first."""
+
+    def __init__(self, motion: MotionModel, size: int) -> None:
+        self._motion, self._room = motion, make_room(size)
+        self._later = np.zeros(size), np.zeros((size, size))
+        self._later_time = np.full(1, np.nan)
+        """NaN where nothing later applies: at the end, and before a restart."""
+
+    def smooth(self, time: Floats, notes: Notes, out: Output) -> None:
+        _smooth(self._motion, time, notes, self._later, self._later_time, self._room, out)
 
 
 @loop
-def smooth_back(
-    dynamics: Dynamics, time: Floats, notes: Notes, later: Hindsight, table: Floats
+def _smooth(
+    motion: MotionModel,
+    time: Floats,
+    notes: Notes,
+    later: tuple[Floats, Floats],
+    later_time: Floats,
+    room: Room,
+    out: Output,
 ) -> None:
-    """G = P Aᵀ (P⁻)⁻¹, Xˢ = X + G (Xˢ₊ − X⁻) and Pˢ = P + G (Pˢ₊ − P⁻) Gᵀ, last step first."""
     for k in range(len(time) - 1, -1, -1):
-        x, P = notes.means[k], notes.covariances[k]
-        if math.isnan(x[0]):
-            later.time[0] = math.nan
-            continue
-        if not math.isnan(later.time[0]):
-            dt = later.time[0] - time[k]
-            _copy(x, P, later.predicted_x, later.predicted_P)
-            predict(dynamics, later.predicted_x, later.predicted_P, dt)
-            _subtract_prediction(later)
-            _smoother_gain(dynamics, P, later, dt)
-            _correct(x, P, later)
-        _copy(x, P, later.x, later.P)
-        later.time[0] = math.nan if table[k, RESTART] == 1 else time[k]
-        write_place(table, k, place_of(x, P))
+        x, P = notes.means[k, 0], notes.covariances[k, 0]
+        if not math.isnan(later_time[0] + out.table[k, X]):
+            rts_step(motion, x, P, later_time[0] - time[k], later[0], later[1], room, False)
+            write_state(out, k, x, P, motion.dimension)
+        copy_moments(x, P, later[0], later[1])
+        later_time[0] = time[k] if reaches_back(out, k) else math.nan
 
 
 @step
-def _copy(x: Floats, P: Floats, to_x: Floats, to_P: Floats) -> None:
+def reaches_back(out: Output, k: int) -> bool:
+    """Whether step k grew out of the step before it."""
+    return math.isnan(out.table[k, RESTART]) and not math.isnan(out.table[k, X])
+
+
+@step
+def write_state(out: Output, k: int, x: Floats, P: Floats, axes: int) -> None:
+    write_position(out, k, vector_at(x, 0, axes), position_covariance(P, axes))
+    for axis in range(out.rates.shape[1]):
+        out.rates[k, axis] = x[axes + axis]
+
+
+@routine
+def rts_step(
+    motion: MotionModel,
+    x: Floats,
+    P: Floats,
+    dt: float,
+    later_x: Floats,
+    later_P: Floats,
+    room: Room,
+    is_weighed: bool,
+) -> float:
+    """Smooth (x, P) by the smoothed state dt later. Returns its log density, if wanted."""
+    predicted_x, predicted_P, G, dx, dP = room
+    copy_moments(later_x, later_P, dx, dP)
+    copy_moments(x, P, predicted_x, G)
+    copy_moments(x, P, predicted_x, predicted_P)
+    predict(motion, predicted_x, predicted_P, dt)
+    add(dx, predicted_x, -1.0)
     for i in range(len(x)):
-        to_x[i] = x[i]
-        for j in range(len(x)):
-            to_P[i, j] = P[i, j]
+        add(dP[i], predicted_P[i], -1.0)
+    apply_transition(motion, G, dt)
+    _solve(predicted_P, G, predicted_x)  # the gain, transposed: G = P Aᵀ (P⁻)⁻¹
+    _correct(x, P, G, dx, dP, predicted_x)  # x += G (xˢ − x⁻), P += G (Pˢ − P⁻) Gᵀ
+    return _log_density(predicted_P, dx) if is_weighed else 0.0
 
 
 @step
-def _subtract_prediction(later: Hindsight) -> None:
-    for i in range(len(later.x)):
-        later.x[i] -= later.predicted_x[i]
-        for j in range(len(later.x)):
-            later.P[i, j] -= later.predicted_P[i, j]
-
-
-@step
-def _smoother_gain(dynamics: Dynamics, P: Floats, later: Hindsight, dt: float) -> None:
-    """Solve P⁻ Gᵀ = A P by elimination, which uses P⁻ up. `later.G` receives Gᵀ."""
-    size, G, M = dynamics.size, later.G, later.predicted_P
-    for i in range(size):
-        for column in range(size):
-            G[i, column] = P[i, column]
-            for j in range(i + 2, 2 * dynamics.order, 2):
-                G[i, column] += reach((j - i) // 2, dt) * P[j, column]
-        later.predicted_x[i] = 1e-13 * M[i, i]
-    _solve(M, G, later.predicted_x)
+def _log_density(eliminated: Floats, dx: Floats) -> float:
+    """Of dx, less a constant, under the covariance that `_solve` has worked on. It uses dx up."""
+    total = 0.0
+    for i in range(len(dx)):
+        if eliminated[i, i]:
+            total += math.log(eliminated[i, i]) - dx[i] * dx[i] * eliminated[i, i]
+            for row in range(i + 1, len(dx)):
+                dx[row] -= eliminated[i, row] * eliminated[i, i] * dx[i]
+    return total / 2
 
 
 @step
 def _solve(M: Floats, G: Floats, least_pivots: Floats) -> None:
+    """G = M⁻¹ G by elimination, which uses M up."""
     size = len(M)
+    for i in range(size):
+        least_pivots[i] = 1e-13 * M[i, i]
     for i in range(size):
         # A pivot lost in rounding marks a direction known exactly, which takes no correction.
         M[i, i] = 1.0 / M[i, i] if M[i, i] > least_pivots[i] else 0.0
@@ -103,14 +140,14 @@ def _solve(M: Floats, G: Floats, least_pivots: Floats) -> None:
 
 
 @step
-def _correct(x: Floats, P: Floats, later: Hindsight) -> None:
-    size, G, row = len(x), later.G, later.predicted_x
+def _correct(x: Floats, P: Floats, G: Floats, dx: Floats, dP: Floats, row: Floats) -> None:
+    size = len(x)
     for i in range(size):
         for j in range(size):
-            x[i] += G[j, i] * later.x[j]
+            x[i] += G[j, i] * dx[j]
             total = 0.0
             for m in range(size):
-                total += G[m, i] * later.P[j, m]
+                total += G[m, i] * dP[j, m]
             row[j] = total
         for j in range(i + 1):
             total = P[i, j]

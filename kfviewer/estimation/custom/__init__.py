@@ -1,0 +1,1 @@
+"""A user's own filter: a class with `predict` and `update`, run like any other."""

@@ -1,0 +1,100 @@
+"""Ranges and tracks as the compiled loops see them, and how the loops write a step down."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kfviewer.estimation.algebra.arrays import Floats, Indices
+from kfviewer.estimation.algebra.vectors import Symmetric, Vector
+from kfviewer.estimation.compiled import step
+from kfviewer.estimation.data.track import FREEDOM, NIS, XX, XY, XZ, YY, YZ, ZZ, Track, X, Y, Z
+
+WILD = 1e6
+"""Metres. No radio reaches this far, and squares of larger values overflow."""
+NOT_WANTED = np.empty((0, 0))
+
+
+class Steps(NamedTuple):
+    """Ranges, grouped by time: step k has those from `bounds[k]` up to `bounds[k + 1]`."""
+
+    time: Floats
+    bounds: Indices
+    antenna: Indices
+    metres: Floats
+
+
+class Output(NamedTuple):
+    """The arrays of a track. Those that it lacks have no rows."""
+
+    table: Floats
+    weights: Floats
+    rates: Floats
+    heights: Floats
+    modes: Floats
+
+
+class Notes(NamedTuple):
+    """What a loop writes down for the smoother, inspector and tuner; empty when not wanted."""
+
+    means: Floats
+    """(steps, modes, state). Only the IMM has more than one mode."""
+    covariances: Floats
+    rows: Floats
+    """(modes, measurements, …): for each scalar y ≈ offset + H·x, its y, offset, R and H."""
+    innovations: Floats
+    """For each range: V and S."""
+
+
+NO_NOTES = Notes(np.empty((0, 0, 0)), np.empty((0, 0, 0, 0)), np.empty((0, 0, 0)), NOT_WANTED)
+
+
+def output_of(track: Track) -> Output:
+    more = (NOT_WANTED if one is None else one for one in (track.rates, track.heights, track.modes))
+    return Output(track.table, track.weights, *more)
+
+
+@step
+def answered(metres: float) -> bool:
+    return abs(metres) < WILD
+
+
+@step
+def write_position(out: Output, k: int, position: Vector, covariance: Symmetric) -> None:
+    table, heights = out.table, out.heights
+    table[k, X], table[k, Y] = position[0], position[1]
+    table[k, XX], table[k, XY], table[k, YY] = covariance[0], covariance[1], covariance[2]
+    if len(heights):
+        heights[k, Z] = position[2]
+        heights[k, XZ], heights[k, YZ], heights[k, ZZ] = covariance[3], covariance[4], covariance[5]
+
+
+@step
+def count_innovation(out: Output, k: int, nis: float, freedom: int) -> None:
+    if math.isnan(out.table[k, NIS]):
+        out.table[k, NIS] = out.table[k, FREEDOM] = 0.0
+    out.table[k, NIS] += nis
+    out.table[k, FREEDOM] += freedom
+
+
+@step
+def write_range(
+    out: Output, notes: Notes, k: int, i: int, V: float, S: float, weight: float
+) -> None:
+    """Range i of step k had the innovation V of variance S. An outlier counts for no NIS."""
+    out.weights[i] = weight
+    if weight >= 0.5:
+        count_innovation(out, k, V * V / S, 1)
+    if len(notes.innovations):
+        notes.innovations[i, 0], notes.innovations[i, 1] = V, S
+
+
+@step
+def write_row(
+    notes: Notes, mode: int, i: int, y: float, offset: float, R: float, H: Floats
+) -> None:
+    if len(notes.rows):
+        row = notes.rows[mode, i]
+        row[0], row[1], row[2] = y, offset, R
+        for j in range(len(H)):
+            row[3 + j] = H[j]

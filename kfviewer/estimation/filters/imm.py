@@ -1,0 +1,196 @@
+"""The interacting multiple model filter: an EKF for each mode of motion, mixed at every step."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.matrices import (
+    add,
+    copy_moments,
+    dot,
+    joseph_update,
+    merge,
+    multiply,
+    position_covariance,
+    scale,
+    vector_at,
+)
+from kfviewer.estimation.algebra.vectors import trace
+from kfviewer.estimation.compiled import loop, step
+from kfviewer.estimation.data.explanation import MODE_NAMES, KalmanStep
+from kfviewer.estimation.data.settings import Settings
+from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
+from kfviewer.estimation.filters.gaussian import (
+    Gaussian,
+    GaussianTracker,
+    end_step,
+    kalman_step,
+    note_state,
+)
+from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, judge
+from kfviewer.estimation.models.motion import predict
+from kfviewer.estimation.models.outliers import (
+    NEGLIGIBLE,
+    SMALLEST_OUTLIER_SIGMA,
+    doubted,
+    inlier_probability,
+    outlier_odds,
+)
+from kfviewer.estimation.models.ranging import linearise
+from kfviewer.estimation.models.switching import FIRST_PROBABILITIES, Modes, mix, modes_around
+from kfviewer.estimation.smoothers.imm import ImmSmoother
+
+_LEAST_PROBABILITY = 1e-100
+"""A mode must stay possible, or there would be nothing to mix its start from."""
+
+
+class Bank(NamedTuple):
+    """The modes' filters, a row each."""
+
+    motions: Modes
+    probability: Floats
+    x: Floats
+    P: Floats
+    mixed: tuple[Floats, Floats, Floats, Floats]
+    predicted: Floats
+    H: Floats
+    PH: Floats
+    innovation: Floats
+    """For the range at hand: V, S, its weight and its log likelihood."""
+
+
+class ImmTracker(GaussianTracker):
+    _MODES = len(MODE_NAMES)
+
+    def __init__(self, antennas: ArrayLike, settings: Settings | None = None) -> None:
+        super().__init__(antennas, settings)
+        count = self._MODES
+        x, P = np.array([self._state.x] * count), np.array([self._state.P] * count)
+        self._bank = Bank(
+            modes_around(self._motion),
+            np.array(FIRST_PROBABILITIES),
+            x,
+            P,
+            (np.zeros(count), np.zeros((count, count)), x.copy(), P.copy()),
+            np.zeros_like(x),
+            np.zeros_like(x),
+            np.zeros_like(x),
+            np.zeros((count, 4)),
+        )
+
+    def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
+        imm_filter(self._state, self._bank, self._recovery, steps, out, notes)
+
+    def _make_smoother(self) -> ImmSmoother:
+        return ImmSmoother(self._bank.motions, self._size)
+
+    def _step_of(
+        self, steps: Steps, rows: Floats, previous: tuple[Floats, Floats], dt: float, is_new: bool
+    ) -> KalmanStep:
+        """The likeliest mode's own step, from its mixed start."""
+        bank, mode = self._bank, int(self._bank.probability.argmax())
+        mixed = self._moments(bank.mixed[2][mode], bank.mixed[3][mode])
+        updated = self._moments(bank.x[mode], bank.P[mode])
+        measurement = self._measurement(steps, rows[mode])
+        own = kalman_step(bank.motions[mode], dt, mixed, measurement, updated, is_new)
+        return replace(own, mode=MODE_NAMES[mode])
+
+
+@loop
+def imm_filter(
+    state: Gaussian, bank: Bank, recovery: Recovery, steps: Steps, out: Output, notes: Notes
+) -> None:
+    """`state` holds the blend of the modes, which is what is reported and never feeds back."""
+    x, P, modes = state.x, state.P, range(len(bank.probability))
+    for k in range(len(steps.time)):
+        dt = begin_step(recovery, steps, k)
+        if recovery.state.is_running:
+            _mix_and_predict(bank, dt)
+            merge(bank.probability, bank.x, bank.P, x, P)
+        covariance = position_covariance(P, recovery.model.dimension)
+        if can_update(recovery, covariance):
+            for i in range(steps.bounds[k], steps.bounds[k + 1]):
+                if answered(steps.metres[i]):
+                    V, S, weight = _update(bank, state.K, recovery, steps, i, notes)
+                    write_range(out, notes, k, i, V, S, weight)
+            merge(bank.probability, bank.x, bank.P, x, P)
+        is_new = end_step(recovery, x, P, trace(covariance), k, out)
+        for m in modes:
+            if is_new:
+                copy_moments(x, P, bank.x[m], bank.P[m])
+                bank.probability[m] = FIRST_PROBABILITIES[m]
+            out.modes[k, m] = bank.probability[m] if recovery.state.is_running else math.nan
+            note_state(notes, k, m, bank.x[m], bank.P[m])
+
+
+@step
+def _mix_and_predict(bank: Bank, dt: float) -> None:
+    mix(bank.probability, bank.x, bank.P, dt, bank.mixed)
+    prior, _, mixed_x, mixed_P = bank.mixed
+    for m in range(len(prior)):
+        copy_moments(mixed_x[m], mixed_P[m], bank.x[m], bank.P[m])
+        predict(bank.motions[m], bank.x[m], bank.P[m], dt)  # x = A x, P = A P Aᵀ + Q
+        scale(bank.x[m], 1.0, bank.predicted[m])
+        bank.probability[m] = prior[m]
+
+
+@step
+def _update(
+    bank: Bank, K: Floats, recovery: Recovery, steps: Steps, i: int, notes: Notes
+) -> tuple[float, float, float]:
+    """Each mode's EKF update on one range. Returns V, S and the weight, over all the modes."""
+    y, antenna, model = steps.metres[i], steps.antenna[i], recovery.model
+    mean_V = mean_S = mean_weight = 0.0
+    for m in range(len(bank.probability)):
+        x, P, H, PH = bank.x[m], bank.P[m], bank.H[m], bank.PH[m]
+        offset = linearise(model, antenna, vector_at(bank.predicted[m], 0, model.dimension), H)
+        multiply(P, H, PH)
+        V = y - offset - dot(H, x)  # the innovation
+        S = max(dot(H, PH), 0.0) + model.variance  # S = H P Hᵀ + R
+        weight = 1.0
+        if recovery.is_watchful:
+            weight = inlier_probability(recovery.state.outlier_share, V, S)
+        if weight > NEGLIGIBLE:
+            R = doubted(model.variance, S, weight)
+            scale(PH, weight / S, K)  # the gain K = P Hᵀ / S
+            add(x, K, V)  # the update x = x + K V
+            joseph_update(P, K, H, PH, R)  # P = P − K S Kᵀ
+            write_row(notes, m, i, y, offset, R, H)
+        bank.innovation[m, 0], bank.innovation[m, 1], bank.innovation[m, 2] = V, S, weight
+        mean_V += bank.probability[m] * V
+    for m in range(len(bank.probability)):
+        mean_S += bank.probability[m] * (
+            bank.innovation[m, 1] + (bank.innovation[m, 0] - mean_V) ** 2
+        )
+    _update_probabilities(bank, recovery)
+    for m in range(len(bank.probability)):
+        mean_weight += bank.probability[m] * bank.innovation[m, 2]
+    if not recovery.is_watchful:
+        return mean_V, mean_S, 1.0
+    judge(recovery, antenna, mean_weight)
+    return mean_V, mean_S, min(mean_weight, 1.0)
+
+
+@step
+def _update_probabilities(bank: Bank, recovery: Recovery) -> None:
+    """Each mode gains by the likelihood of its innovation. An outlier is as likely in any."""
+    innovation, probability = bank.innovation, bank.probability
+    least_S, best, total = math.inf, -math.inf, 0.0
+    for m in range(len(probability)):
+        least_S = min(least_S, innovation[m, 1])
+    for m in range(len(probability)):
+        V, S = innovation[m, 0], innovation[m, 1]
+        log_likelihood = -0.5 * (V * V / S + math.log(S))
+        if recovery.is_watchful:
+            odds = outlier_odds(recovery.state.outlier_share, V)
+            floor = 0.5 * math.log(odds * odds / max(least_S, SMALLEST_OUTLIER_SIGMA**2))
+            log_likelihood = max(log_likelihood, floor)
+        innovation[m, 3], best = log_likelihood, max(best, log_likelihood)
+    for m in range(len(probability)):
+        probability[m] = max(probability[m] * math.exp(innovation[m, 3] - best), _LEAST_PROBABILITY)
+        total += probability[m]
+    scale(probability, 1 / total, probability)

@@ -1,0 +1,68 @@
+"""The measured track: a fix at each step, with no memory of the motion."""
+
+import math
+
+from numpy.typing import ArrayLike
+
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.vectors import widened
+from kfviewer.estimation.compiled import loop, step
+from kfviewer.estimation.data.settings import Settings
+from kfviewer.estimation.data.steps import (
+    Output,
+    Steps,
+    answered,
+    count_innovation,
+    output_of,
+    write_position,
+)
+from kfviewer.estimation.data.track import GAIN, Track
+from kfviewer.estimation.filters.tracker import Tracker
+from kfviewer.estimation.fixes.trilateration import (
+    Fix,
+    Latest,
+    locate,
+    make_latest,
+    remember,
+    stay_near,
+)
+from kfviewer.estimation.models.ranging import RangeModel
+
+
+class MeasuredTracker(Tracker):
+    """Least squares on the ranges of each step. A fix's `gain` is the share that is new."""
+
+    def __init__(self, antennas: ArrayLike, settings: Settings | None = None) -> None:
+        super().__init__(antennas, settings)
+        self._latest = make_latest(self._model, self._origin, self.settings)
+        self._has_velocity = False
+
+    def _advance(self, steps: Steps, track: Track) -> None:
+        measure(self._model, self._latest, steps, output_of(track))
+
+
+@loop
+def measure(model: RangeModel, latest: Latest, steps: Steps, out: Output) -> None:
+    for k in range(len(steps.time)):
+        remember(latest, steps, k)
+        fix = locate(model, latest, steps.time[k] - latest.max_age, model.dimension + 1)
+        if fix.cost < math.inf:
+            stay_near(latest, fix.position)
+            freedom = fix.used - model.dimension
+            # Ranges that disagree, with none to blame, make a fix less sure than its geometry.
+            is_doubtful = latest.reject_outliers and not fix.fits
+            doubt = fix.cost / (freedom * model.tolerance) if is_doubtful else 1.0
+            write_position(out, k, fix.position, widened(fix.covariance, doubt))
+            count_innovation(out, k, fix.cost / model.variance, freedom)
+            out.table[k, GAIN] = _weigh_new_ranges(latest, fix, steps, k, out.weights)
+
+
+@step
+def _weigh_new_ranges(latest: Latest, fix: Fix, steps: Steps, k: int, weights: Floats) -> float:
+    """Note which of the step's own ranges the fix used, and give their share of it."""
+    fresh = 0.0
+    for i in range(steps.bounds[k], steps.bounds[k + 1]):
+        if answered(steps.metres[i]):
+            weights[i] = latest.used[steps.antenna[i]]
+            fresh += weights[i]
+    return min(fresh / fix.used, 1.0)

@@ -1,0 +1,106 @@
+"""The trackers by name. Listing them compiles and imports nothing."""
+
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.data.ranges import Ranges
+from kfviewer.estimation.data.settings import Settings
+
+if TYPE_CHECKING:
+    from kfviewer.estimation.custom.files import FilterFile
+    from kfviewer.estimation.filters.tracker import Tracker
+
+MEASURED = "measured"
+SMOOTHED = "_smoothed"
+
+
+class Entry(NamedTuple):
+    location: str
+    """The module in this package, and the class in it."""
+    label: str
+    summary: str
+    slow: bool = False
+    """Whether the window should let it catch up later."""
+
+
+FILTERS = {
+    "kf": Entry(
+        "filters.kalman.KalmanTracker",
+        "Kalman",
+        "The paper's filter: smooths the measured positions. Needs three antennas at a time.",
+    ),
+    "ekf": Entry(
+        "filters.extended.ExtendedKalmanTracker",
+        "EKF",
+        "Extended Kalman filter: uses each range as it comes, however few antennas answer.",
+    ),
+    "ukf": Entry(
+        "filters.unscented.UnscentedKalmanTracker",
+        "UKF",
+        "Unscented Kalman filter: like the EKF, but allows for the curve of the range circles.",
+    ),
+    "pf": Entry(
+        "filters.particle.ParticleTracker",
+        "Particle",
+        "Particle filter: a cloud of guesses, which can hold two solutions at once. The slowest.",
+        slow=True,
+    ),
+    "imm": Entry(
+        "filters.imm.ImmTracker",
+        "IMM",
+        "Interacting multiple models: EKFs for standing still, steady motion and manoeuvres, "
+        "blended. It holds a resting tag still.",
+    ),
+}
+
+
+def make_tracker(
+    name: "str | type[Any] | FilterFile", antennas: ArrayLike, settings: Settings | None = None
+) -> "Tracker":
+    """A new tracker for antennas (n, 2) or (n, 3).
+
+    `name` is "measured", "kf", "ekf", "ukf", "pf" or "imm", or a filter class of your own.
+    """
+    if isinstance(name, str):
+        found: Tracker = _imported(_location_of(name))(antennas, settings)
+    else:
+        found = _imported("custom.tracker.CustomTracker")(name, antennas, settings)
+    return found
+
+
+def trilaterate(
+    antennas: ArrayLike, ranges: ArrayLike, sigma: float = 0.15, near: ArrayLike | None = None
+) -> tuple[Floats, Floats]:
+    """The least-squares position from one range for each antenna, and its covariance.
+
+    Both are NaN if there is no fix. `near` picks the side of antennas that stand in line. If it
+    has a z, the height is estimated too; else the antennas' z counts from the tag's height.
+    """
+    point = None if near is None else tuple(np.asarray(near, dtype=float).ravel().tolist())
+    dimension = 2 if point is None else len(point)
+    settings = Settings(sigma=sigma, near=point, dimension=dimension, reject_outliers=False)
+    if np.ndim(ranges) != 1 or np.shape(ranges) != np.shape(antennas)[:1]:
+        raise ValueError("ranges must hold one number for each antenna")
+    fix = make_tracker(MEASURED, antennas, settings).run(
+        Ranges.from_table([0], np.reshape(ranges, (1, -1)))
+    )
+    if not len(fix):
+        return np.full(dimension, np.nan), np.full((dimension, dimension), np.nan)
+    return fix.position[0], fix.covariance[0]
+
+
+def _location_of(name: str) -> str:
+    if name != MEASURED and name not in FILTERS:
+        raise ValueError(f"name must be one of {', '.join([MEASURED, *FILTERS])}, not {name!r}")
+    return "filters.measured.MeasuredTracker" if name == MEASURED else FILTERS[name].location
+
+
+@cache
+def _imported(location: str) -> Any:
+    module, kind = location.rsplit(".", 1)
+    return getattr(import_module(f"kfviewer.estimation.{module}"), kind)

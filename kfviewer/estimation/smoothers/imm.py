@@ -1,0 +1,97 @@
+"""The IMM's backward pass: an RTS step for each pair of modes, this step's and the next.
+
+A pair weighs by how well it predicts the next step's smoothed state. This is the mean
+approximation of Barber's expectation correction.
+"""
+
+import math
+
+import numpy as np
+
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.matrices import copy_moments, merge, scale
+from kfviewer.estimation.compiled import loop, step
+from kfviewer.estimation.data.steps import Notes, Output
+from kfviewer.estimation.data.track import X
+from kfviewer.estimation.models.motion import MotionModel
+from kfviewer.estimation.models.switching import Modes, switch_probability
+from kfviewer.estimation.smoothers.rts import Room, RtsSmoother, reaches_back, rts_step, write_state
+
+Mixture = tuple[Floats, Floats, Floats]
+"""Each mode's probability, mean and covariance."""
+
+
+class ImmSmoother(RtsSmoother):
+    def __init__(self, motions: Modes, size: int) -> None:
+        super().__init__(motions[0], size)
+        self._motions, count = motions, len(motions)
+        self._mixture, self._pairs = (
+            (np.zeros(shape), np.zeros((*shape, size)), np.zeros((*shape, size, size)))
+            for shape in ((count,), (count, count))
+        )
+
+    def smooth(self, time: Floats, notes: Notes, out: Output) -> None:
+        later = self._mixture, self._later_time
+        _smooth(self._motions, time, notes, later, self._pairs, self._room, out)
+
+
+@loop
+def _smooth(
+    motions: Modes,
+    time: Floats,
+    notes: Notes,
+    hindsight: tuple[Mixture, Floats],
+    pairs: Mixture,
+    room: Room,
+    out: Output,
+) -> None:
+    (later, later_time), (weights, pair_x, pair_P) = hindsight, pairs
+    for k in range(len(time) - 1, -1, -1):
+        probability, x, P = now = out.modes[k], notes.means[k], notes.covariances[k]
+        if not math.isnan(later_time[0] + out.table[k, X]):
+            for new in range(len(motions)):
+                _smooth_pairs(motions[new], new, later_time[0] - time[k], now, later, pairs, room)
+            for old in range(len(motions)):
+                probability[old] = _normalise(weights[old])
+                merge(weights[old], pair_x[old], pair_P[old], x[old], P[old])
+            merge(probability, x, P, room.predicted_x, room.predicted_P)
+            write_state(out, k, room.predicted_x, room.predicted_P, motions[0].dimension)
+        for m in range(len(motions)):
+            later[0][m] = probability[m]
+            copy_moments(x[m], P[m], later[1][m], later[2][m])
+        later_time[0] = time[k] if reaches_back(out, k) else math.nan
+
+
+@step
+def _smooth_pairs(
+    motion: MotionModel,
+    new: int,
+    dt: float,
+    now: Mixture,
+    later: Mixture,
+    pairs: Mixture,
+    room: Room,
+) -> None:
+    """Each mode of this step, followed by the mode `new`; and the probability of each pair."""
+    weights, best, total = pairs[0][:, new], -math.inf, 0.0
+    for old in range(len(weights)):
+        x, P = pairs[1][old, new], pairs[2][old, new]
+        copy_moments(now[1][old], now[2][old], x, P)
+        weights[old] = rts_step(motion, x, P, dt, later[1][new], later[2][new], room, True)
+        weights[old] += np.log(now[0][old] * switch_probability(old, new, dt))
+        best = max(best, weights[old])
+    for old in range(len(weights)):
+        weights[old] = math.exp(weights[old] - best)
+        total += weights[old]
+    for old in range(len(weights)):
+        weights[old] = max(weights[old] * later[0][new] / total, 1e-100)
+
+
+@step
+def _normalise(weights: Floats) -> float:
+    """Scale them to a sum of 1, and give the sum that they had."""
+    total = 0.0
+    for weight in weights:
+        total += weight
+    scale(weights, 1 / total, weights)
+    return total

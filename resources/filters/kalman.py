@@ -1,0 +1,41 @@
+"""A Kalman filter on trilaterated positions.
+
+The state X is the position and then the velocity. Edit an equation and save: kfviewer runs the
+filter again.
+"""
+
+import numpy as np
+
+from kfviewer import kf_predict, kf_update, trilaterate
+
+
+class Filter:
+    def __init__(self, position, covariance, settings):
+        """Start at rest at the first fix, unsure of the speed by 1.5 m/s."""
+        self.n = n = len(position)
+        self.sigma = max(settings.sigma, 0.001)
+        shares = np.diag([1, 1, settings.vertical_share][:n])  # a tag seldom changes its height
+        self.q = settings.process_noise * shares
+        self.X = np.concatenate([position, np.zeros(n)])
+        self.P = np.block([[covariance, 0 * shares], [0 * shares, 1.5**2 * shares]])
+
+    @property
+    def position(self):
+        return self.X[: self.n]
+
+    @property
+    def covariance(self):
+        return self.P[: self.n, : self.n]
+
+    def predict(self, dt):
+        A = np.kron([[1, dt], [0, 1]], np.eye(self.n))  # the tag carries on at its velocity
+        Q = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], self.q)  # but it may accelerate
+        self.X, self.P = kf_predict(self.X, self.P, A, Q)  # X = A X, P = A P A' + Q
+
+    def update(self, antennas, ranges):
+        Y, R = trilaterate(antennas, ranges, self.sigma, near=self.position)  # the measurement
+        if np.isnan(Y).any():  # too few antennas answered
+            return
+        H = np.eye(self.n, 2 * self.n)  # it shows the position, and not the velocity
+        # V = Y - H X, S = H P H' + R, K = P H' / S, X = X + K V, P = P - K S K'
+        self.X, self.P, *_ = kf_update(self.X, self.P, Y, H, R)

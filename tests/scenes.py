@@ -14,7 +14,7 @@ from kfviewer.sources.placed_log import recording_of
 from kfviewer.sources.simulator import simulate
 
 SQUARE = np.array([(0, 0), (10, 0), (10, 8), (0, 8)], dtype=float)
-FILTER_NAMES = ["kf", "ekf", "ukf", "pf"]
+FILTER_NAMES = ["kf", "ekf", "ukf", "pf", "imm"]
 
 
 def scenario(antennas=SQUARE, **values):

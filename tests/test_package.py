@@ -30,7 +30,11 @@ def test_the_api_loads_neither_qt_nor_numba_by_itself():
     assert sorted(kfviewer._HOMES) == sorted(kfviewer.__all__)
 
 
-@pytest.mark.parametrize("example", blocks("docs/commands-and-api.md", "python"), ids=range(3))
+@pytest.mark.parametrize(
+    "example",
+    blocks("docs/commands-and-api.md", "python") + blocks("docs/your-own-filter.md", "python"),
+    ids=range(4),
+)
 def test_the_manuals_examples_run_without_qt(example, tmp_path):
     assert (
         python(f"{example}\nimport sys; print('PySide6' in sys.modules)", cwd=tmp_path) == "False\n"

@@ -16,7 +16,7 @@ from kfviewer.analysis.running.run import track_names
 from kfviewer.analysis.running.tables import csv_header, csv_rows
 from kfviewer.cli.output import print_json, warn
 from kfviewer.cli.track import antennas_file, log_options, real_scenario
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.track import Track
 from kfviewer.files import check_targets, unwritable
 from kfviewer.sources.live import Listener

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from kfviewer import __version__, limits
-from kfviewer.estimation.filters.registry import FILTERS
+from kfviewer.estimation.registry import FILTERS
 from kfviewer.gui import FIGURE_KINDS
 from kfviewer.scene.log_options import LogOptions, choices_of, flag_for
 
@@ -120,6 +120,13 @@ def _plan(parser: ArgumentParser) -> None:
     _outputs(parser)
 
 
+def _filter(text: str) -> str:
+    if text not in FILTERS and not text.lower().endswith(".py"):
+        choices = ", ".join(FILTERS)
+        raise ArgumentTypeError(f"invalid choice: {text!r} (choose from {choices} or FILE.py)")
+    return text
+
+
 def _real_antennas(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--antennas",
@@ -134,7 +141,11 @@ def _real_antennas(parser: ArgumentParser) -> None:
 
 def _tracking(parser: ArgumentParser, default: str) -> None:
     parser.add_argument(
-        "--filter", action="append", choices=FILTERS, help=f"repeatable; default: {default}"
+        "--filter",
+        action="append",
+        type=_filter,
+        metavar="NAME",
+        help=f"{', '.join(FILTERS)} or FILE.py; repeatable; default: {default}",
     )
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the tracks")
 

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from kfviewer.analysis.quality.checks import run_warnings
@@ -9,9 +10,13 @@ from kfviewer.analysis.quality.diagnosis import diagnose
 from kfviewer.analysis.quality.metrics import SCORE_LABELS, Score, scores
 from kfviewer.analysis.quality.monte_carlo import MonteCarlo, monte_carlo
 from kfviewer.analysis.quality.tuning import tune
-from kfviewer.analysis.running.run import Run, run_trackers
+from kfviewer.analysis.running.run import Run, own_name, run_trackers
 from kfviewer.analysis.running.tables import write_csv
 from kfviewer.cli.output import print_json, print_table, progress_bar, warn, write_png
+from kfviewer.errors import InputError
+from kfviewer.estimation.custom.files import load_filter
+from kfviewer.estimation.registry import FILTERS
+from kfviewer.limits import MAX_OWN_FILTERS
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.recording import Recording
@@ -19,7 +24,14 @@ from kfviewer.sources.recording import Recording
 
 def with_filters(scenario: Scenario, arguments: Namespace) -> Scenario:
     if arguments.filter:
-        scenario = with_value(scenario, "filter.trackers", tuple(set(arguments.filter)))
+        files = [load_filter(Path(name)).path for name in arguments.filter if name not in FILTERS]
+        if len(set(map(own_name, files))) < len(files) or len(files) > MAX_OWN_FILTERS:
+            raise InputError(f"--filter takes up to {MAX_OWN_FILTERS} files, of different names.")
+        built_in = tuple(FILTERS.keys() & arguments.filter)
+        chosen = scenario.filter.changed(trackers=built_in, files=tuple(files) or None)
+        scenario = scenario.changed(filter=chosen)
+    elif scenario.filter.files:
+        warn([f"{name} is not run. To run it, use --filter." for name in scenario.filter.files])
     if getattr(arguments, "smooth", False):
         scenario = with_value(scenario, "filter.smooth", True)
     return scenario
@@ -40,8 +52,11 @@ def report(arguments: Namespace, scenario: Scenario, recording: Recording, runs:
     many = _repeat(scenario, runs, arguments.plot == "monte-carlo" and recording.simulated)
     result |= _findings(run, many if runs > 1 else None)
     _write_files(arguments, run, many)
-    warn(result["warnings"])
+    failures = list(dict.fromkeys((run.failures | (many.failures if many else {})).values()))
+    warn([warning for warning in result["warnings"] if warning not in failures[-1:]])
     (print_json if arguments.json else _print_result)(result)
+    if failures:
+        raise InputError(failures[-1])
 
 
 def _repeat(scenario: Scenario, runs: int, is_plotted: bool) -> MonteCarlo | None:

@@ -23,6 +23,9 @@ class Curve:
     def length(self) -> float:
         return float(self.distance[-1]) if len(self.distance) else 0.0
 
+    def distance_to(self, waypoints: NDArray[np.intp]) -> Floats:
+        return self.distance[np.minimum(np.searchsorted(self.leg, waypoints), len(self.leg) - 1)]
+
     def at(self, distance: Floats) -> Floats:
         if not len(self.vertices):
             return np.full((len(distance), 2), np.nan)

@@ -12,4 +12,4 @@ def resource(*parts: str) -> Path:
 
 
 def example_files(folder: str = "examples") -> list[Path]:
-    return sorted(resource(folder).glob("*.json"))
+    return sorted(resource(folder).glob("*.json"), key=lambda path: int(path.name.split("-")[0]))

@@ -6,11 +6,12 @@ from itertools import count
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from kfviewer import limits
 from kfviewer.scene.base import Part
-from kfviewer.scene.curve import Curve, curve_through
+from kfviewer.scene.curve import Curve, Floats, curve_through
 from kfviewer.scene.log_options import LogOptions
 
 FORMAT_VERSION = 2
@@ -57,6 +58,34 @@ class TagPath(Part):
     speed: float = Field(default=1.0, ge=0.001, le=1000)
     smooth: bool = False
     closed: bool = False
+    pauses: tuple[Annotated[float, Field(ge=0, le=1e6)], ...] | None = None
+    """Seconds for which the tag stands at each waypoint."""
+
+    @model_validator(mode="after")
+    def _has_a_pause_for_each_point(self) -> Self:
+        if self.pauses is not None and len(self.pauses) != len(self.points):
+            raise ValueError(f"{len(self.points)} points need as many pauses")
+        return self
+
+    @property
+    def duration(self) -> float:
+        return self.curve.length / self.speed + sum(self.pauses or ())
+
+    def at(self, time: Floats) -> Floats:
+        """Where the tag is, so many seconds after it was put down at the first waypoint."""
+        if not self.pauses:
+            return self.curve.at(time * self.speed)
+        distances, pauses = self.curve.distance_to(np.arange(len(self.points))), self.pauses
+        departures = distances / self.speed + np.cumsum(pauses)
+        moments = [*np.column_stack([departures - pauses, departures]).ravel(), self.duration]
+        return self.curve.at(np.interp(time, moments, [*distances.repeat(2), self.curve.length]))
+
+    def spliced(self, index: int, removed: int, *added: Point) -> "TagPath":
+        """With some waypoints replaced. The others keep their pauses."""
+        points = (*self.points[:index], *added, *self.points[index + removed :])
+        old = self.pauses or ()
+        pauses = (*old[:index], *[0.0] * len(added), *old[index + removed :])
+        return self.changed(points=points, pauses=pauses if any(pauses) else None)
 
     @property
     def curve(self) -> Curve:
@@ -117,6 +146,10 @@ class Filtering(Part):
     estimate_bias: bool = False
     particles: int = Field(default=1000, ge=10, le=limits.MAX_PARTICLES)
     paper: PaperNoise | None = None
+    files: tuple[FileName, ...] | None = Field(
+        default=None, min_length=1, max_length=limits.MAX_OWN_FILTERS
+    )
+    """The user's own filters. Naming one here does not run it."""
 
 
 class FloorPlan(Part):
@@ -215,7 +248,7 @@ class Scenario(Part):
         """The steps of a run that covers the path once."""
         if not self.path.points:
             return 0
-        return int(self.path.curve.length / self.path.speed * self.ranging.rate + 1e-9) + 1
+        return int(self.path.duration * self.ranging.rate + 1e-9) + 1
 
     @property
     def linked_files(self) -> list[str]:

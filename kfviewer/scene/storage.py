@@ -19,6 +19,7 @@ from kfviewer.files import (
     unreadable,
 )
 from kfviewer.limits import MAX_SCENARIO_BYTES
+from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import explain
 from kfviewer.scene.scenario import FORMAT_VERSION, Scenario
 
@@ -139,6 +140,8 @@ def _check_version(document: dict[str, Any]) -> None:
 
 
 def _with_links(scenario: Scenario, convert: Callable[[str], str]) -> Scenario:
+    if files := scenario.filter.files:
+        scenario = with_value(scenario, "filter.files", tuple(map(convert, files)))
     return scenario.changed(log=scenario.log.with_files(convert)) if scenario.log else scenario
 
 
@@ -146,7 +149,8 @@ def _oldest_format(scenario: Scenario) -> int:
     """A file claims no newer format than it needs, so that older releases open it too."""
     link = scenario.log
     is_newer = link and (link.more or link.assumed or link.options.given.keys() - _OPTIONS_OF_1)
-    return 2 if is_newer else 1
+    others = scenario.filter.files, scenario.path.pauses, "imm" in scenario.filter.trackers
+    return 2 if is_newer or any(others) else 1
 
 
 def _relative(link: str, folder: Path) -> str:

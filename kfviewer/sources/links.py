@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.scene.scenario import Scenario, Wall
 
 

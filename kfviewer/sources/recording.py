@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from kfviewer.estimation.algebra.arrays import Floats, Indices
 from kfviewer.estimation.data.positions import Positions
-from kfviewer.estimation.data.ranges import Floats, Indices, Ranges
+from kfviewer.estimation.data.ranges import Ranges
 
 
 @dataclass(frozen=True, eq=False)

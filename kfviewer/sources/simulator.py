@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.data.positions import Positions
-from kfviewer.estimation.data.ranges import Flags, Floats, Ranges
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.scene.scenario import Antenna, Ranging, Scenario
 from kfviewer.sources.links import antennas_of, link_excess, true_ranges
 from kfviewer.sources.recording import Recording
@@ -17,7 +18,7 @@ def simulate(scenario: Scenario, seed: int | None = None) -> Recording:
     Step k of an antenna always meets the same random draws, whatever else changes.
     """
     time = np.arange(scenario.step_count) / scenario.ranging.rate
-    position = scenario.path.curve.at(time * scenario.path.speed)
+    position = scenario.path.at(time)
     antennas = antennas_of(scenario)
     metres = true_ranges(scenario, antennas, position) + link_excess(scenario, antennas, position)
     for row, antenna in zip(metres, scenario.antennas, strict=True):

@@ -31,6 +31,15 @@ def test_the_reference_scene():
     assert found["pf_smoothed"] < 0.7 * found["pf"]
 
 
+def test_the_imm_gains_at_rest_and_loses_nothing_on_the_move():
+    assert hundred_runs("reference.json", path__pauses=(6, 6, 6, 6, 0))[0]["imm"] <= 0.145
+    moving = hundred_runs("reference.json", filter__smooth=True)[0]
+    assert moving["imm"] <= 1.03 * moving["ekf"]
+    assert moving["imm_smoothed"] <= 1.03 * moving["ekf_smoothed"]
+    resting = {"path": {"points": [(3, 4)], "pauses": [30]}, "ranging__sigma": 0.1}
+    assert hundred_runs("reference.json", **resting)[0]["imm"] <= 0.03
+
+
 def test_obstructed_ranges():
     found, plain = (
         hundred_runs("nlos.json")[0],

@@ -12,6 +12,7 @@ from kfviewer.analysis.running.inspection import Inspector
 from kfviewer.analysis.running.opening import open_recording
 from kfviewer.analysis.running.results import recording_for
 from kfviewer.analysis.running.run import run_trackers
+from kfviewer.estimation.custom.files import load_filter
 from kfviewer.scene.edits import distance_to_segments, with_antenna
 from kfviewer.scene.examples import resource
 from kfviewer.sources.links import antennas_of, wall_array
@@ -112,3 +113,20 @@ def test_where_the_filters_differ():
 def test_filter_against_smoother():
     run = run_of(lesson("8-smoother"))
     assert 0.4 < rmse(run, "kf_smoothed") / rmse(run, "kf") < 0.65
+
+
+def test_the_imm_knows_when_the_tag_stands():
+    run = run_of(lesson("9-standing-still"))
+    stands = np.append(np.abs(np.diff(run.recording.true_position, axis=0)).sum(axis=1) == 0, False)
+    still = run.tracks["imm"].modes[:, 0]
+    assert np.median(still[stands]) > 0.8 > 0.1 > np.median(still[~stands])
+    assert np.median(run.error("imm")[stands]) < 0.6 * np.median(run.error("ekf")[stands])
+
+
+def test_the_edit_that_the_lesson_asks_for_makes_the_filter_lag(tmp_path):
+    source = resource("filters", "extended.py").read_text()
+    (tmp_path / "mine.py").write_text(source.replace("[[1, dt], [0, 1]]", "[[1, 0], [0, 1]]"))
+    made = changed(lesson("10-own-filter"), filter__files=[load_filter(tmp_path / "mine.py").path])
+    run = run_of(made)
+    assert rmse(run, "mine") > 2 * rmse(run, "ekf")
+    assert verdict(run, "mine").kind == "overconfident"

@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 import socket
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from PySide6.QtGui import QImage
 from kfviewer import load_scenario, save_scenario, simulate
 from kfviewer.cli import main
 from kfviewer.gui import FIGURE_KINDS
+from kfviewer.scene.examples import resource
 from tests.driving import pixels_of, wait_until
 from tests.loopback import free_address
 from tests.scenes import SQUARE, rmse, run_of, scenario
@@ -173,6 +175,29 @@ def test_a_truth_in_centimetres_is_noticed(kfviewer):
     result = kfviewer(*TRACK, "--truth", "truth.csv", "--json")
     assert result["tracks"]["ekf"]["rmse"] == pytest.approx(right)
     assert "only as cm" in result["warnings"][0]
+
+
+def test_a_filter_file_runs_like_any_other(kfviewer):
+    shutil.copy(resource("filters", "extended.py"), "=mine.py")
+    for command in (("run", "s.json", "--runs", 3), (*TRACK, "--truth", "truth.csv")):
+        chosen = "--filter", "./=mine.py", "--filter", "ekf", "--smooth"
+        tracks = kfviewer(*command, *chosen, "--json", "--csv", "t")["tracks"]
+        assert tracks["=mine"]["rmse"] < tracks["measured"]["rmse"]
+        assert list(table("t")[0])[-2:] == ["'=mine_x", "'=mine_y"]
+
+
+def test_a_filter_file_that_fails_leaves_the_others_their_results(kfviewer):
+    Path("bad.py").write_text("\n1 / 0")
+    said = kfviewer("run", "s.json", "--filter", "bad.py", "--filter", "kf", "--csv", "t", status=2)
+    assert said == "kfviewer: bad.py, line 2: ZeroDivisionError: division by zero\n"
+    assert table("t")[-1]["kf_x"] and not table("t")[-1]["bad_x"]
+
+
+def test_a_scenario_never_runs_the_filter_that_it_names(kfviewer):
+    Path("trap.py").write_text("open('sprung', 'w')")
+    save_scenario(scenario(filter__files=["trap.py"]), "s.json")
+    assert list(kfviewer("run", "s.json", "--json")["tracks"]) == ["measured", "kf"]
+    assert not Path("sprung").exists()
 
 
 def test_a_question_names_its_flag(kfviewer):

@@ -111,7 +111,7 @@ def test_the_inspector_zooms_in_and_walks_through_a_step(app, name):
         step = app.workspace.inspection.value.step
         assert cards[3].equation.cells == cells_of(kf_predict(*step.previous, step.A, step.Q)[1])
     app.keys(".", ".")
-    shown = cards[name != "pf"].equation.cells
+    shown = cards[{"pf": 0, "imm": 3}.get(name, 1)].equation.cells
     assert shown[:2] == cells_of(run.tracks[name].position[50])
     app.keys(".", "Ctrl+1")
     app.settle()

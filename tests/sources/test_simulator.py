@@ -73,3 +73,14 @@ def test_shadows_agree_with_solving_for_the_crossing(seed):
 def test_a_link_through_the_joint_of_two_walls_meets_one():
     walls = np.array([[1, -1, 1, 0, 1.0], [1, 1, 1, 0, 1.0]])
     assert wall_excess(np.zeros((1, 2)), np.array([[2.0, 0]]), walls) == 1
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_the_tag_pauses_at_its_waypoints(smooth):
+    plain = scenario(path__smooth=smooth)
+    paused = scenario(path__smooth=smooth, path__pauses=(1, 0, 2, 0))
+    true = simulate(paused).true_position
+    assert paused.step_count == plain.step_count + 30
+    assert (true[:11] == (2, 2)).all() and (abs(true - (8, 6)) < 1e-9).all(axis=1).sum() in (20, 21)
+    np.testing.assert_allclose(true[-20:], simulate(plain).true_position[-20:])
+    assert paused.path.spliced(1, 1).spliced(0, 0, (1, 1)).pauses == (0, 1, 2, 0)

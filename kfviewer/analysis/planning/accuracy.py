@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.scene.scenario import Ranging, Room, Scenario

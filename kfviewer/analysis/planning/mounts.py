@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.scene.edits import distance_to_segments
 from kfviewer.scene.scenario import Room, Scenario
 from kfviewer.sources.links import wall_array

@@ -16,7 +16,7 @@ from kfviewer.analysis.planning.accuracy import (
 )
 from kfviewer.analysis.planning.mounts import Anywhere, Mounts, OnWalls, clear_of_walls
 from kfviewer.errors import InputError
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.progress import Progress, part_of, silent
 from kfviewer.scene.edits import with_antenna
 from kfviewer.scene.scenario import Scenario

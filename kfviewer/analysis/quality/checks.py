@@ -4,8 +4,8 @@ import numpy as np
 
 from kfviewer.analysis.running.run import Run, track_label
 from kfviewer.estimation.data.settings import SAME_SPOT, SMALLEST_SIGMA
-from kfviewer.estimation.filters.registry import MEASURED
-from kfviewer.estimation.fixes.geometry import best_line
+from kfviewer.estimation.fixes.mirror import mirror_plane
+from kfviewer.estimation.registry import MEASURED
 from kfviewer.scene.scenario import Antenna, Scenario
 from kfviewer.sources.links import antennas_of
 
@@ -23,7 +23,7 @@ def layout_warnings(scenario: Scenario) -> list[str]:
             f"{shared}{mirror} Add {'or move ' * bool(twins)}antennas."
         ]
     warnings = [f"{pair} stand on one spot, so one adds little. Move it." for pair in twins[:1]]
-    if best_line(antennas_of(scenario)).is_ambiguous(scenario.assumed_sigma):
+    if mirror_plane(antennas_of(scenario)).is_ambiguous(scenario.assumed_sigma):
         warnings.append(
             "The antennas are nearly in line, so the ranges cannot tell which side of it the tag "
             "is on. Move one antenna well off the line."
@@ -53,7 +53,7 @@ def run_warnings(run: Run) -> list[str]:
         warnings += _missing_fixes(run)
     if recording.simulated:
         warnings += simulation_warnings(scenario)
-    return [*warnings, *recording.warnings, *_restarts(run)]
+    return [*run.failures.values(), *warnings, *recording.warnings, *_restarts(run)]
 
 
 def _missing_fixes(run: Run) -> list[str]:

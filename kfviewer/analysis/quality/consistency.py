@@ -1,22 +1,25 @@
 """Whether a filter's errors are as large as it claims."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from kfviewer.analysis.quality.tuning import PROCESS_NOISE_SPAN, tune
-from kfviewer.analysis.running.run import Run
+from kfviewer.analysis.running.run import Run, run_trackers
 from kfviewer.errors import InputError
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA
 from kfviewer.estimation.data.track import XX, XY, YY, Track
+from kfviewer.estimation.registry import FILTERS
 from kfviewer.progress import Progress, silent
 
 SIGMA_TOLERANCE = 1.6
 PROCESS_NOISE_TOLERANCE = 10.0
 """Factors by which a setting may miss what the ranges suggest before the track suffers."""
 _FAR_OFF = 5.0
+_STRAY = 1.5
+"""Two honest filters stay under 1, and far under where they share their errors."""
 _WINDOW_FREEDOM = 20
 
 
@@ -25,6 +28,9 @@ class Verdict(NamedTuple):
     text: str
     control: Literal["process_noise", "assumed_sigma", "paper"] | None = None
     direction: Literal["raise", "lower"] | None = None
+
+
+_CONSISTENT = Verdict("consistent", "Consistent: the ranges bear out what the filter assumes.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +65,7 @@ def nis_history(track: Track) -> ChiSquare:
 
 def nees(track: Track, true: Floats) -> Floats:
     """The squared position error in units of the claimed covariance, at each step."""
-    (dx, dy), (xx, xy, yy) = (track.position - true).T, track.table[:, [XX, XY, YY]].T
+    (dx, dy), (xx, xy, yy) = (track.plan - true).T, track.table[:, [XX, XY, YY]].T
     with np.errstate(divide="ignore", invalid="ignore"):
         squared = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
     return np.asarray(squared, dtype=float)
@@ -78,36 +84,83 @@ def mean_nis(track: Track) -> float:
 
 
 def verdict(run: Run, name: str, progress: Progress = silent) -> Verdict:
-    """Compare what the filter assumes with what its innovations show, and with any truth."""
-    found, true = _verdict_of_ranges(run, name, progress), run.recording.true_position
-    ratios = np.empty(0) if true is None else nees(run.tracks[name], true) / 2
-    ratios = ratios[np.isfinite(ratios)]
-    if found.kind in ("consistent", "underconfident") and ratios.sum() > _FAR_OFF * len(ratios):
-        return Verdict(
-            "overconfident",
-            f"Overconfident: the ranges fit, but the mean NEES is {ratios.mean():.0f} times too "
-            "high. A mirror image, a bias or a wall misleads it: move or add antennas.",
+    """Compare what the filter assumes with what the ranges show, and then judge its own track."""
+    track = run.tracks[name]
+    if not np.nansum(track.freedom):
+        cause = "made no update" if name in FILTERS else "gives no track with a covariance"
+        return Verdict("unknown", f"The filter {cause}, so it cannot be judged.")
+    if name == "kf" and run.scenario.filter.paper:
+        found, drifts = _paper_verdict(mean_nis(track)), False
+    elif name in FILTERS:
+        found, drifts = _verdict_of_settings(run, name, progress)
+    else:  # a user's filter need not go by the settings
+        found, drifts = _CONSISTENT, False
+    if found.kind in ("consistent", "underconfident") and (wrong := _far_off(run, name, progress)):
+        return wrong
+    return _verdict_of_nis(track, name, drifts) if found is _CONSISTENT else found
+
+
+def _far_off(run: Run, name: str, progress: Progress) -> Verdict | None:
+    """By the truth. With none, by the EKF on the same ranges, and the doubt of both."""
+    track, true = run.tracks[name], run.recording.true_position
+    advice = "A mirror image, a bias or a wall misleads it: move or add antennas."
+    advice = "Raise Particles." if name == "pf" and run.scenario.filter.particles < 500 else advice
+    advice = advice if name in FILTERS else "Its covariance is too small for its errors."
+    if true is not None:
+        ratio = _mean(nees(track, true) / 2)
+        facts, limit = f"the mean NEES is {ratio:.0f} times too high", _FAR_OFF
+    elif name != "ekf":
+        ekf = run_trackers(run.scenario, run.recording, ["ekf"], progress).tracks["ekf"]
+        both = replace(track, table=track.table.copy())
+        both.table[:, XX : YY + 1] += ekf.table[:, XX : YY + 1]
+        ratio = _mean(nees(both, ekf.plan) / 2)
+        facts, limit = f"it strays from the EKF by {ratio**0.5:.1f} times the doubt of both", _STRAY
+    else:
+        return None
+    return Verdict("overconfident", f"Overconfident: {facts}. {advice}") if ratio > limit else None
+
+
+def _mean(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if len(known) else 0.0
+
+
+def _verdict_of_nis(track: Track, name: str, drifts: bool) -> Verdict:
+    """Against the band that is drawn with it."""
+    ratio = mean_nis(track)
+    low, high = chi_square_band(min(float(np.nansum(track.freedom)), _WINDOW_FREEDOM))
+    if ratio > high:
+        advice = (
+            "Raise Assumed noise." if name in FILTERS else "It expects too little of either noise."
         )
-    return found
+        text = f"Overconfident: the mean NIS is {ratio:.2g}, above its band. {advice}"
+        return Verdict("overconfident", text)
+    if ratio < low:
+        cause = "It expects larger surprises than it meets."
+        if drifts:
+            cause = "The ranges' errors drift slowly, and the assumed noise covers that too."
+        text = f"Underconfident: the mean NIS is {ratio:.2g}, below its band. {cause}"
+        return Verdict("underconfident", text)
+    return _CONSISTENT
 
 
-def _verdict_of_ranges(run: Run, name: str, progress: Progress) -> Verdict:
-    scenario, track = run.scenario, run.tracks[name]
-    if name == "kf" and scenario.filter.paper:
-        return _paper_verdict(mean_nis(track))
+def _verdict_of_settings(run: Run, name: str, progress: Progress) -> tuple[Verdict, bool]:
+    """And whether the ranges' errors drift."""
+    scenario = run.scenario
     try:
         found = tune(scenario, run.recording, progress)
     except InputError:
-        return Verdict("unknown", "There are too few usable ranges to judge the filter.")
-    sigma = max(scenario.assumed_sigma, SMALLEST_SIGMA)
+        return Verdict("unknown", "There are too few usable ranges to judge the filter."), False
+    sigma, drifts = max(scenario.assumed_sigma, SMALLEST_SIGMA), found.drift > 1
     q = max(scenario.filter.process_noise, PROCESS_NOISE_SPAN[0])
     sigma_miss = np.log(found.sigma / sigma) / np.log(SIGMA_TOLERANCE)
     q_miss = np.log(found.process_noise / q) / np.log(PROCESS_NOISE_TOLERANCE)
+    q_miss = max(q_miss, 0) if name == "imm" else q_miss  # it has quieter modes of its own
     if max(abs(sigma_miss), abs(q_miss)) <= 1:
-        return Verdict("consistent", "Consistent: the ranges bear out what the filter assumes.")
+        return _CONSISTENT, drifts
     if abs(sigma_miss) >= abs(q_miss):
-        return _sigma_verdict(sigma, found.sigma, found.drift > 1)
-    return _process_noise_verdict(q, found.process_noise)
+        return _sigma_verdict(sigma, found.sigma, drifts), drifts
+    return _process_noise_verdict(q, found.process_noise), drifts
 
 
 def _sigma_verdict(assumed: float, found: float, drifts: bool) -> Verdict:

@@ -7,7 +7,7 @@ import numpy as np
 
 from kfviewer.analysis.quality.misfit import MISFIT_ADVICE, misfit_warnings
 from kfviewer.analysis.running.run import Run, run_trackers
-from kfviewer.estimation.data.ranges import Flags, Floats
+from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.data.track import Track
 from kfviewer.limits import MAX_SIMULATED_RANGES, MAX_STEPS, MAX_WAYPOINTS
 from kfviewer.progress import Progress, silent
@@ -16,6 +16,8 @@ from kfviewer.scene.scenario import Ranging, Scenario, TagPath
 from kfviewer.sources.recording import Recording
 
 _SIGMA_PER_MAD = 1.4826
+_FEWEST_RANGES = 20
+"""For each antenna. With fewer, the residuals are mostly the filter's own start."""
 _LONG_SILENCE = 10.0
 """Seconds for which the others must answer before an antenna counts as silent."""
 
@@ -56,7 +58,8 @@ def diagnose(run: Run, progress: Progress = silent) -> Diagnosis:
         warnings += _silence(antenna.name, ranges.time[own], recording.time)
     if recording.simulated:
         return Diagnosis(run, track, residuals, reports, [])
-    warnings = (misfit_warnings(run.scenario, recording) or _oddities(reports)) + warnings
+    oddities = _oddities(reports) if answered.sum() >= _FEWEST_RANGES * len(reports) else []
+    warnings = (misfit_warnings(run.scenario, recording) or oddities) + warnings
     return Diagnosis(run, track, residuals, reports, warnings)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kfviewer.analysis.running.run import Run
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 
 DEVICE = "device"
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import METRES_PER_NANOSECOND, Floats, Ranges
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.data.ranges import METRES_PER_NANOSECOND, Ranges
 from kfviewer.estimation.data.settings import Settings
-from kfviewer.estimation.filters.registry import MEASURED, make_tracker
+from kfviewer.estimation.registry import MEASURED, make_tracker
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.recording import Recording
 
@@ -68,14 +69,20 @@ def _leave_out(rounds: Floats, antenna: int) -> Floats:
 
 
 def _sample_rounds(recording: Recording) -> Floats:
-    """(samples, antennas): each antenna's current range at moments spread over the recording."""
+    """(samples, antennas): each antenna's range at moments spread over the recording.
+
+    Where antennas take turns it is interpolated, or a moving tag would make them disagree.
+    """
     ranges, steps = recording.ranges, len(recording.time)
     moments = recording.time[np.unique(np.linspace(0, steps - 1, min(steps, _SAMPLES), dtype=int))]
     firsts = np.searchsorted(ranges.time, moments - recording.max_age)
-    lasts = np.searchsorted(ranges.time, moments, side="right")
+    lasts = np.searchsorted(ranges.time, moments + recording.max_age, side="right")
     rounds = np.full((len(moments), len(recording.antennas)), np.nan)
-    for row, first, last in zip(rounds, firsts, lasts, strict=True):
-        row[ranges.antenna[first:last]] = ranges.metres[first:last]
+    for row, moment, first, last in zip(rounds, moments, firsts, lasts, strict=True):
+        near = ranges[first:last]
+        for antenna in np.unique(near.antenna):
+            own = near.antenna == antenna
+            row[antenna] = np.interp(moment, near.time[own], near.metres[own], np.nan, np.nan)
     return rounds
 
 

@@ -2,14 +2,14 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from kfviewer.analysis.planning.accuracy import bounds_at
 from kfviewer.analysis.quality.metrics import Score, score
 from kfviewer.analysis.running.run import run_trackers, settings_for, track_names
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.track import GAIN, XX, YY, Track
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
@@ -66,6 +66,8 @@ class MonteCarlo:
     """At each step, the Cramér-Rao bound on the RMS error of a single fix."""
     posterior_bound: Floats
     """The same for a filter, if the tag moved as the motion model says."""
+    failures: dict[str, str]
+    """By name, why a user's own filter was left out of some runs."""
 
     @property
     def scores(self) -> dict[str, Score]:
@@ -83,9 +85,12 @@ def monte_carlo(scenario: Scenario, runs: int, progress: Progress = silent) -> M
     tallies = {name: Tally(steps) for name in names}
     cores, done = os.cpu_count() or 1, 0
 
+    failures: dict[str, str] = {}
+
     def errors_of(seed: int) -> Floats:
         seeded = scenario.model_copy(update={"seed": seed})
         run = run_trackers(seeded, simulate(seeded), names, lambda _: progress(done / runs))
+        failures.update(run.failures)
         return np.array([run.error(name) for name in names])
 
     batch = max(cores, _STEPS_PER_BATCH // max(steps, 200))
@@ -100,19 +105,20 @@ def monte_carlo(scenario: Scenario, runs: int, progress: Progress = silent) -> M
             for name, of_track in zip(names, np.swapaxes(errors, 0, 1), strict=True):
                 tallies[name].add(of_track)
     recording = simulate(scenario)
-    return MonteCarlo(scenario, runs, recording.time, tallies, *_bounds(scenario, recording))
+    return MonteCarlo(
+        scenario, runs, recording.time, tallies, *_bounds(scenario, recording), failures
+    )
 
 
 def _bounds(scenario: Scenario, recording: Recording) -> tuple[Floats, Floats]:
     """The posterior bound is a Kalman filter's covariance with R the single-fix bound."""
-    from kfviewer.estimation.filters.kalman import KalmanTracker
+    from kfviewer.estimation.filters.kalman import filter_fixes
 
-    true = scenario.path.curve.at(recording.time * scenario.path.speed)
+    true = scenario.path.at(recording.time)
     bounds, single = bounds_at(scenario, true), Track.blank(recording.time, 0)
-    single.position[:], single.table[:, XX : YY + 1] = true, bounds.covariance
+    single.position[:], single.table[:, XX : YY + 1] = true, bounds.covariance[:, :3]
     single.table[:, GAIN] = 1 - scenario.ranging.dropout
     fix_bound, unheard = bounds.metres, in_outage(scenario.ranging, recording.time)
     single.table[unheard], fix_bound[unheard] = np.nan, np.nan
-    settings = replace(settings_for(scenario, recording), reject_outliers=False)
-    best = KalmanTracker(recording.antennas, settings).filter_fixes(single)
+    best = filter_fixes(single, settings_for(scenario, recording))
     return fix_bound, np.sqrt(best.table[:, XX] + best.table[:, YY])

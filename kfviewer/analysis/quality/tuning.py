@@ -7,7 +7,8 @@ import numpy as np
 
 from kfviewer.analysis.running.run import settings_for
 from kfviewer.errors import InputError
-from kfviewer.estimation.data.ranges import Floats, Ranges
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.recording import Recording

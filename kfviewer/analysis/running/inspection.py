@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kfviewer.analysis.running.run import Run, settings_for
+from kfviewer.analysis.running.run import Run, tracker_for
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
-from kfviewer.estimation.data.ranges import Floats
-from kfviewer.estimation.filters.registry import make_tracker
 from kfviewer.estimation.paper import kf_update
+from kfviewer.estimation.registry import FILTERS
 from kfviewer.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Inspection:
     name: str
     index: int
     step: KalmanStep | ParticleStep | None
-    """None before the filter has started."""
+    """None before the filter has started, and for a user's own."""
 
 
 def update_of(step: KalmanStep) -> Update | None:
@@ -52,6 +52,8 @@ class Inspector:
         self._replays: dict[str, tuple[Run, int, Tracker]] = {}
 
     def inspect(self, run: Run, name: str, index: int, progress: Progress = silent) -> Inspection:
+        if name not in FILTERS:
+            return Inspection(run, name, index, None)
         recording, replay = run.recording, self._replays.pop(name, None)
         if (
             replay
@@ -61,8 +63,7 @@ class Inspector:
         ):
             _, reached, tracker = replay
         else:
-            settings = settings_for(run.scenario, recording, name)
-            reached, tracker = 0, make_tracker(name, recording.antennas, settings)
+            reached, tracker = 0, tracker_for(run.scenario, recording, name)
         tracker.run(recording.ranges[recording.bounds[reached] : recording.bounds[index]], progress)
         step = tracker.explain(recording.step(index))
         self._replays[name] = run, index + 1, tracker

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from kfviewer.analysis.quality.checks import layout_warnings
 from kfviewer.analysis.running.opening import with_own_places
-from kfviewer.analysis.running.run import settings_for, track_names
+from kfviewer.analysis.running.run import own_filters, track_names, tracker_for
+from kfviewer.estimation.custom.files import FilterError
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.track import Track
-from kfviewer.estimation.filters.registry import make_tracker
+from kfviewer.estimation.registry import make_tracker
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.links import antennas_of
 from kfviewer.sources.placed_log import Places, placed_ranges, unplaced
@@ -36,9 +39,10 @@ class LiveTracking:
         self._checked: Scenario | None = None
         self._recent, self._max_age = Ranges.join([]), 0.0
         self._trackers: dict[str, Tracker] = {}
+        self._failed: set[str] = set()
         self._warnings: dict[str, bool] = {}
         # The loops compile now, and not while ranges pile up behind them with the wrong times.
-        for name in track_names(scenario):
+        for name in {*track_names(scenario)} - own_filters(scenario).keys():
             make_tracker(name, [(0, 0)]).run(Ranges([0], [0], [0]))
 
     def feed(self, ranges: Ranges, names: Sequence[str], places: Places) -> dict[str, Track]:
@@ -58,8 +62,8 @@ class LiveTracking:
                 self._warn(warning)
         max_age = suitable_max_age(self._recent[-_JUDGED:])
         if not self._trackers or not self._max_age / 2 <= max_age <= self._max_age * 1.2:
-            self._max_age, self._trackers = max_age, self._start(earlier, max_age)
-        return {name: tracker.run(ranges) for name, tracker in self._trackers.items()}
+            self._start(earlier, max_age)
+        return {name: self._run(name, ranges) for name in self._trackers}
 
     def take_warnings(self) -> list[str]:
         """Each warning once."""
@@ -70,11 +74,19 @@ class LiveTracking:
     def _warn(self, text: str) -> None:
         self._warnings.setdefault(text, False)
 
-    def _start(self, earlier: Ranges, max_age: float) -> dict[str, "Tracker"]:
-        antennas, trackers = antennas_of(self.scenario), {}
-        recording = Recording(earlier, antennas, max_age=max_age)
+    def _start(self, earlier: Ranges, max_age: float) -> None:
+        recording = Recording(earlier, antennas_of(self.scenario), max_age=max_age)
+        self._max_age = max_age
         for name in track_names(self.scenario):
-            settings = settings_for(self.scenario, recording, name)
-            trackers[name] = make_tracker(name, antennas, settings)
-            trackers[name].run(earlier)
-        return trackers
+            self._trackers[name] = tracker_for(self.scenario, recording, name)
+            self._run(name, earlier)
+
+    def _run(self, name: str, ranges: Ranges) -> Track:
+        """A user's filter that fails leaves the others running."""
+        try:
+            if name not in self._failed:
+                return self._trackers[name].run(ranges)
+        except FilterError as error:
+            self._failed.add(name)
+            self._warn(str(error))
+        return Track.blank(np.unique(ranges.time), len(ranges))

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from kfviewer.errors import InputError
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.estimation.data.settings import Settings
-from kfviewer.estimation.filters.registry import FILTERS
+from kfviewer.estimation.registry import FILTERS
 from kfviewer.files import read_bytes
 from kfviewer.limits import MAX_SCENARIO_BYTES
 from kfviewer.progress import Progress, silent

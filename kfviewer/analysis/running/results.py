@@ -8,7 +8,7 @@ from kfviewer.analysis.running.opening import Measurements
 from kfviewer.analysis.running.run import Run, run_trackers, track_names
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.track import Track
-from kfviewer.estimation.filters.registry import FILTERS, SMOOTHED
+from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.links import antennas_of
@@ -68,12 +68,12 @@ def quick_results(scenario: Scenario, recording: Recording, progress: Progress =
 def completed(results: Results, progress: Progress = silent) -> Results:
     run = results.run
     slow = run_trackers(run.scenario, run.recording, results.pending, progress)
-    return Results.of(_with_tracks(run, slow.tracks))
+    return Results.of(_with_tracks(replace(run, failures=slow.failures), slow.tracks))
 
 
 def _is_slow(name: str) -> bool:
     entry = FILTERS.get(name.removesuffix(SMOOTHED))
-    return entry is not None and entry.slow
+    return name != MEASURED and (entry is None or entry.slow)
 
 
 def _with_tracks(run: Run, more: dict[str, Track]) -> Run:

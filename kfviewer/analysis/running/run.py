@@ -5,17 +5,25 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import PurePath
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Flags, Floats, Ranges
+from kfviewer.estimation.algebra.arrays import Flags, Floats
+from kfviewer.estimation.custom.files import LOADED, FilterError, FilterFile
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.track import Track
-from kfviewer.estimation.filters.registry import FILTERS, MEASURED, SMOOTHED, make_tracker
+from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED, make_tracker
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.recording import Recording
 
+if TYPE_CHECKING:
+    from kfviewer.estimation.filters.tracker import Tracker
+
+_PLAIN_NAMES = (MEASURED, "true", "device")
 _WORTH_THREADS = 200_000
 """Ranges from which the tracks of one run are worked out side by side."""
 
@@ -26,12 +34,14 @@ class Run:
     recording: Recording
     tracks: dict[str, Track]
     """By name: "measured", "kf", "kf_smoothed" and so on."""
+    failures: dict[str, str] = field(default_factory=dict)
+    """By name, why a user's own filter has an empty track."""
     _errors: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def filters(self) -> list[str]:
         """The names of the tracks that are neither measured nor smoothed."""
-        return [name for name in self.tracks if name in FILTERS]
+        return [name for name in self.tracks if name != MEASURED and not name.endswith(SMOOTHED)]
 
     def error(self, name: str) -> Floats | None:
         """A track's distance from the truth at each step; None with no truth."""
@@ -55,12 +65,32 @@ def track_names(scenario: Scenario) -> list[str]:
     """The tracks that a scenario asks for, in the order in which they are listed."""
     endings = ("", SMOOTHED) if scenario.filter.smooth else ("",)
     chosen = [name for name in FILTERS if name in scenario.filter.trackers]
-    return [MEASURED, *(name + ending for name in chosen for ending in endings)]
+    built_in = (name + ending for name in chosen for ending in endings)
+    return [MEASURED, *built_in, *own_filters(scenario)]
+
+
+def own_filters(scenario: Scenario) -> dict[str, FilterFile]:
+    """By the name of its track, each filter file of a scenario that the user has agreed to run."""
+    files = filter(None, map(LOADED.get, scenario.filter.files or ()))
+    return {own_name(file.path): file for file in files}
+
+
+def own_name(path: str) -> str:
+    """The file's name, with its ending only where another track is called the same."""
+    stem = PurePath(path).stem
+    is_taken = stem in (*FILTERS, *_PLAIN_NAMES) or stem.endswith(SMOOTHED)
+    return f"{stem}.py" if is_taken else stem
 
 
 def track_label(name: str) -> str:
     base = name.removesuffix(SMOOTHED)
-    label = FILTERS[base].label if base in FILTERS else base.capitalize()
+    label = (
+        FILTERS[base].label
+        if base in FILTERS
+        else base.capitalize()
+        if base in _PLAIN_NAMES
+        else base
+    )
     return label if base == name else f"{label} smoothed"
 
 
@@ -103,13 +133,18 @@ def run_trackers(
     wanted = track_names(scenario) if names is None else list(names)
     jobs = [_job(scenario, recording, name) for name in wanted]
     shares = [0.0] * len(jobs)
+    failures: dict[str, str] = {}
 
     def work(index: int) -> Track:
         def report(share: float) -> None:
             shares[index] = share
             progress(sum(shares) / len(shares))
 
-        track = jobs[index](recording.ranges, report)
+        try:
+            track = jobs[index](recording.ranges, report)
+        except FilterError as error:
+            failures[wanted[index]] = str(error)
+            track = Track.blank(recording.time, len(recording.ranges))
         shares[index] = 1.0
         return track
 
@@ -118,12 +153,20 @@ def run_trackers(
     else:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             tracks = list(pool.map(work, range(len(jobs))))
-    return Run(scenario, recording, dict(zip(wanted, tracks, strict=True)))
+    return Run(scenario, recording, dict(zip(wanted, tracks, strict=True)), failures)
+
+
+def tracker_for(scenario: Scenario, recording: Recording, name: str) -> "Tracker":
+    kind: str | FilterFile = name
+    if name != MEASURED and name not in FILTERS:
+        # It may have been unloaded since this job was asked for.
+        kind = own_filters(scenario).get(name) or FilterFile(name, "", [f"{name} is not loaded."])
+    return make_tracker(kind, recording.antennas, settings_for(scenario, recording, name))
 
 
 def _job(
     scenario: Scenario, recording: Recording, name: str
 ) -> Callable[[Ranges, Progress], Track]:
     base = name.removesuffix(SMOOTHED)
-    tracker = make_tracker(base, recording.antennas, settings_for(scenario, recording, base))
+    tracker = tracker_for(scenario, recording, base)
     return tracker.run if base == name else tracker.smooth

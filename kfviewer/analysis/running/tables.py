@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from kfviewer.analysis.running.run import Run
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.files import replacing
 from kfviewer.progress import Progress, silent
 
@@ -25,9 +25,14 @@ def write_csv(run: Run, path: Path, progress: Progress = silent) -> None:
 
 
 def csv_header(names: Iterable[str]) -> bytes:
-    return (
-        ",".join(["time", *(f"{name}_{axis}" for name in names for axis in "xy")]).encode() + b"\n"
-    )
+    titles = (as_cell(f"{name}_{axis}") for name in names for axis in "xy")
+    return ",".join(["time", *titles]).encode(errors="replace") + b"\n"
+
+
+def as_cell(text: str) -> str:
+    """A user's text, such that a spreadsheet takes it for text and not for a formula."""
+    text = f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',";\r\n\t') else text
 
 
 def csv_rows(time: Floats, positions: Mapping[str, Floats]) -> Iterator[bytes]:

@@ -10,15 +10,17 @@ from kfviewer.analysis.quality.diagnosis import Diagnosis
 from kfviewer.analysis.quality.metrics import score
 from kfviewer.analysis.quality.monte_carlo import ERROR_EDGES, MonteCarlo
 from kfviewer.analysis.running.run import Run, track_label
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.data.explanation import MODE_NAMES
 from kfviewer.estimation.data.track import XX, YY
-from kfviewer.estimation.filters.registry import MEASURED
+from kfviewer.estimation.registry import MEASURED
 from kfviewer.gui.charts.chart import Chart, Series
-from kfviewer.gui.drawing.theme import OUTLIER, Style, Theme, numbered_style, track_style
+from kfviewer.gui.drawing.theme import OUTLIER, PALETTE, Style, Theme, numbered_style, track_style
 from kfviewer.sources.logs import Log
 
 TIME = "Time (s)"
 OUTLIERS = "outliers"
+_MODE_COLOURS = (PALETTE[7], PALETTE[4], PALETTE[3])
 
 
 def error_chart(run: Run, theme: Theme, hidden: Collection[str], with_rmse: bool = False) -> Chart:
@@ -69,6 +71,21 @@ def _uncertainty_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart
         if name != MEASURED and name not in hidden
     ]
     return Chart(TIME, "Expected error (m)", series)
+
+
+def mode_charts(run: Run, hidden: Collection[str]) -> list[Chart]:
+    """The IMM's mode probabilities, as bands that fill the height between them."""
+    track = run.tracks.get("imm")
+    if track is None or track.modes is None or "imm" in hidden:
+        return []
+    time, tops = _since_start(run, track.time), track.modes.cumsum(axis=1).T
+    bands = [
+        Series(name, time, top, Style(colour, fill=0.55), top - share)
+        for name, colour, top, share in zip(
+            MODE_NAMES, _MODE_COLOURS, tops, track.modes.T, strict=True
+        )
+    ]
+    return [Chart(TIME, "IMM probability", bands)]
 
 
 def consistency_charts(run: Run, name: str, theme: Theme, legend: str = "") -> list[Chart]:

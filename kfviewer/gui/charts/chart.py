@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.plot import Plot
 from kfviewer.gui.drawing.sketch import Sketch

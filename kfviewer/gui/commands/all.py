@@ -7,6 +7,7 @@ from kfviewer.gui.commands.exports import ExportCommands
 from kfviewer.gui.commands.files import FileCommands
 from kfviewer.gui.commands.jobs import Jobs
 from kfviewer.gui.commands.logs import LogCommands
+from kfviewer.gui.commands.own_filters import OwnFilterCommands
 from kfviewer.gui.commands.planning import PlanCommands
 from kfviewer.gui.commands.recovery import Recovery
 from kfviewer.gui.commands.studies import StudyCommands
@@ -20,6 +21,7 @@ class Commands:
         self.plans = PlanCommands(window, workspace, self.jobs)
         self.studies = StudyCommands(window, workspace, self.jobs)
         self.exports = ExportCommands(window, workspace, self.jobs)
-        self.files = FileCommands(window, workspace, self.logs, self.plans)
+        self.own_filters = OwnFilterCommands(window, workspace)
+        self.files = FileCommands(window, workspace, self.logs, self.plans, self.own_filters)
         self.devices = DeviceCommands(window, workspace, self.files, self.logs)
         self.recovery = Recovery(window, workspace, self.files)

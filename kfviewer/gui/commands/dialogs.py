@@ -58,13 +58,14 @@ def ask(parent: QWidget, text: str, buttons: Button) -> Button:
     return tell(parent, text, QMessageBox.Icon.Question, buttons)
 
 
-def confirm(parent: QWidget, text: str, yes: str, no: str) -> bool:
+def confirm(parent: QWidget, text: str, yes: str, no: str, is_risky: bool = False) -> bool:
     """A question whose two buttons say what they do."""
     box = QMessageBox(QMessageBox.Icon.Question, "kfviewer", "", Button.Yes | Button.No, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     box.setText(text)
     box.button(Button.Yes).setText(yes)
     box.button(Button.No).setText(no)
+    box.setDefaultButton(Button.No if is_risky else Button.Yes)
     return run_dialog(box) == Button.Yes
 
 

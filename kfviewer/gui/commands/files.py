@@ -21,6 +21,7 @@ from kfviewer.gui.commands.dialogs import (
     tell,
 )
 from kfviewer.gui.commands.logs import LOGS, LogCommands
+from kfviewer.gui.commands.own_filters import OwnFilterCommands
 from kfviewer.gui.commands.planning import PlanCommands
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.workspace import Workspace
@@ -60,10 +61,15 @@ def file_stem(document: Document) -> str:
 
 class FileCommands:
     def __init__(
-        self, window: QWidget, workspace: Workspace, logs: LogCommands, plans: PlanCommands
+        self,
+        window: QWidget,
+        workspace: Workspace,
+        logs: LogCommands,
+        plans: PlanCommands,
+        filters: OwnFilterCommands,
     ) -> None:
         self._window, self._workspace, self._document = window, workspace, workspace.document
-        self._logs, self._plans = logs, plans
+        self._logs, self._plans, self._filters = logs, plans, filters
 
     def new(self) -> None:
         if self.may_discard():
@@ -99,12 +105,14 @@ class FileCommands:
                 return
         elif scenarios and not self._open_scenario(scenarios.pop(0)):
             return
-        for path in kinds["image"]:
-            self._plans.import_plan(path)
-        for path in antennas:
-            self._logs.import_antennas(path)
-        for path in truths:
-            self._add_truth(path)
+        for others, take in (
+            (kinds["image"], self._plans.import_plan),
+            (antennas, self._logs.import_antennas),
+            (truths, self._add_truth),
+            (kinds["filter"], self._filters.offer),
+        ):
+            for path in others:
+                take(path)
         if scenarios:
             self._workspace.told.emit(f"One scenario opens at a time, so not {scenarios[0].name}.")
 
@@ -119,6 +127,7 @@ class FileCommands:
         if opened.log and scenario.log and opened.log.path != scenario.log.path:
             self._document.history.resetClean()  # the log was located, which is worth saving
         self._workspace.player.play(self._workspace.display.options.stage is None)
+        self._filters.offer_named()
 
     def save(self) -> bool:
         return self._save_to(self._document.path) if self._document.path else self.save_as()
@@ -145,6 +154,8 @@ class FileCommands:
     def _kind(self, path: Path) -> str:
         if path.suffix.lower() in IMAGE_SUFFIXES:
             return "image"
+        if path.suffix.lower() == ".py":
+            return "filter"
         return "scenario" if is_scenario(path) else kind_of_file(path)
 
     def _add_truth(self, path: Path) -> None:

@@ -60,6 +60,8 @@ class StudyCommands:
             result = self._jobs.run("Running", lambda report: monte_carlo(scenario, runs, report))
             self._workspace.monte_carlo = result
             self._workspace.monte_carlo_changed.emit()
+            for failure in result.failures.values():
+                self._workspace.told.emit(failure)
 
     def simulate_measurements(self) -> None:
         results = self._workspace.engine.final_results()

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPen, QPixmap, QPolygonF
 
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.theme import Style, Theme
 from kfviewer.gui.drawing.thinning import thin_dots, thin_line
 from kfviewer.scene.scenario import Point

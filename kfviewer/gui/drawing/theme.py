@@ -6,7 +6,9 @@ from typing import Literal
 
 from PySide6.QtGui import QColor, QPalette
 
-from kfviewer.estimation.filters.registry import FILTERS, MEASURED, SMOOTHED
+from kfviewer.analysis.running.run import own_name
+from kfviewer.estimation.custom.files import LOADED
+from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
 
 Marker = Literal["circle", "square", "diamond", "triangle", "cross"]
 
@@ -51,8 +53,15 @@ OUTLIER = Style("#e0314b", marker="cross", size=7)
 TRUE = "true"
 
 
-@cache
 def track_style(name: str, theme: Theme) -> Style:
+    own = list(dict.fromkeys(map(own_name, list(LOADED))))
+    if name in own:  # dashed, since a first copy of a textbook filter lies right on ours
+        return replace(numbered_style(len(FILTERS) + own.index(name)), dashes=(4, 2.5))
+    return _built_in_style(name, theme)
+
+
+@cache
+def _built_in_style(name: str, theme: Theme) -> Style:
     base = name.removesuffix(SMOOTHED)
     if base in FILTERS:
         style = numbered_style(list(FILTERS).index(base))

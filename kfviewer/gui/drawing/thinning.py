@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Flags, Floats
+from kfviewer.estimation.algebra.arrays import Flags, Floats
 
 FEW = 1500
 """So few points are drawn as they are."""

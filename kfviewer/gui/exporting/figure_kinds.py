@@ -32,4 +32,6 @@ def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None
         name = picture.focus if picture.focus in run.filters else run.filters[0]
         return [*builders.consistency_charts(run, name, theme, track_label(name))]
     error = builders.error_chart(run, theme, picture.hidden, with_rmse=True)
-    return [picture, error] if kind == "both" else [error]
+    return (
+        [picture, error] if kind == "both" else [error, *builders.mode_charts(run, picture.hidden)]
+    )

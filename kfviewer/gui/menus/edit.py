@@ -52,9 +52,11 @@ def _add_creation(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
     add, document = partial(actions.add, menu), workspace.document
 
     def add_waypoint() -> None:
-        points = (*document.scenario.path.points, document.scenario.room.centre)
-        if document.set("Add waypoint", "path.points", points):
-            workspace.display.set(selected=f"path.points.{len(points) - 1}")
+        index, centre = len(document.scenario.path.points), document.scenario.room.centre
+        if document.edit(
+            "Add waypoint", lambda s: s.changed(path=s.path.spliced(index, 0, centre))
+        ):
+            workspace.display.set(selected=f"path.points.{index}")
 
     def add_short_wall() -> None:
         x, y = document.scenario.room.centre
@@ -69,7 +71,9 @@ def _add_creation(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
     )
     add("add_wall", "Add Wa&ll", add_short_wall)
     add("add_waypoint", "Add &Waypoint", add_waypoint, enabled=is_simulated)
-    clear = partial(document.set, "Clear path", "path.points", ())
+    clear = partial(
+        document.edit, "Clear path", lambda s: s.changed(path=s.path.spliced(0, len(s.path.points)))
+    )
     add("clear_path", "&Clear Path", clear, enabled=is_simulated)
     for binding in PATH_SWITCHES:
         _add_switch(menu, actions, document, binding, f"{binding.label} Path")

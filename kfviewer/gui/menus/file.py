@@ -28,6 +28,10 @@ def fill_file_menu(
     menu.addSeparator()
     _add_real_ranges(menu, actions, commands, document)
     menu.addSeparator()
+    tip = "A copy of a textbook filter in Python, which runs again whenever you save it"
+    add("new_filter", "Ne&w Filter…", commands.own_filters.new, tip=tip)
+    add("load_filter", "Load Filter…", commands.own_filters.load, tip="Runs a filter file")
+    menu.addSeparator()
     png = add("export_png", "&Export PNG…", lambda: exports.export_png(figure()), "Ctrl+E")
     png.setToolTip("A figure for a report (Ctrl+E)")
     add("copy_figure", "Copy Fi&gure", lambda: exports.copy_figure(figure()), "Ctrl+Shift+C")
@@ -70,6 +74,8 @@ def fill_examples_menu(menu: QMenu, actions: Actions, commands: Commands) -> Non
     for folder in ("examples", "lessons"):
         for number, path in enumerate(example_files(folder), 1):
             title = load_scenario(path).title
-            text = f"Lesson &{number}: {title}" if folder == "lessons" else title
+            text = (
+                f"Lesson {'&' * (number < 10)}{number}: {title}" if folder == "lessons" else title
+            )
             actions.add(menu, path.stem, text, partial(commands.files.open_example, path))
         menu.addSeparator()

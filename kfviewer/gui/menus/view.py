@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QMenu, QTabWidget
 
 from kfviewer.analysis.quality.metrics import DEVICE
 from kfviewer.analysis.running.run import track_label
-from kfviewer.estimation.filters.registry import FILTERS, MEASURED, SMOOTHED
+from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.commands.dialogs import inform
 from kfviewer.gui.drawing.theme import TRUE

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from kfviewer.analysis.running.results import Results, completed, quick_results, recording_for
+from kfviewer.analysis.running.run import own_filters
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.lane import PATIENCE, Lane
 from kfviewer.progress import Progress
@@ -109,7 +110,8 @@ class Engine(QObject):
 
     def _refresh(self) -> None:
         scenario, measurements = self.document.scenario, self.document.measurements
-        inputs = [value for key, value in scenario if key not in _COSMETIC], measurements
+        values = [value for key, value in scenario if key not in _COSMETIC]
+        inputs = values, measurements, own_filters(scenario)
         if inputs == self._inputs:
             return
         self._inputs = inputs

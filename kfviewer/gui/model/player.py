@@ -5,7 +5,7 @@ import time
 import numpy as np
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 
 SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 50.0)
 _REST = 1.0

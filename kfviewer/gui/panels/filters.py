@@ -1,9 +1,10 @@
 """Which filters run, and what they assume."""
 
 from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QWidget
 
 from kfviewer.analysis.quality.tuning import PROCESS_NOISE_SPAN
-from kfviewer.estimation.filters.registry import FILTERS
+from kfviewer.estimation.registry import FILTERS
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.panels.fields import Binding, Check, Choice, LogSlider, Number
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
@@ -50,7 +51,7 @@ _PAPER_MATRICES = (
 _SWITCHES = (
     ("smooth", "Smoother", "Adds a track for each filter that also uses later ranges."),
     ("reject_outliers", "Reject outliers", "Weighs down improbable ranges, and recovers if lost."),
-    ("estimate_bias", "Self-calibrate", "The EKF and UKF learn how long each antenna reads."),
+    ("estimate_bias", "Self-calibrate", "The EKF, UKF and IMM learn how long each antenna reads."),
 )
 SWITCHES = [Binding.to(f"filter.{key}", label, tip) for key, label, tip in _SWITCHES]
 
@@ -68,14 +69,14 @@ TRACKERS = [_tracker_binding(name) for name in FILTERS]
 
 
 class FilterPanel(Form):
-    def __init__(self, document: Document, tune: QAction) -> None:
+    def __init__(self, document: Document, tune: QAction, own: QWidget) -> None:
         super().__init__()
         self._document = document
         self._process_noise = Number(document, _PROCESS_NOISE, (0, 1e6))
         self._linked = Check(document, _LINKED)
         self.add_wide(row(heading("Filter"), button_for(tune), stretched=0))
         checks = [Check(document, binding) for binding in TRACKERS]
-        self.add_wide(*(row(*checks[i : i + 4]) for i in range(0, len(checks), 4)))
+        self.add_wide(row(*checks), own)
         self.add_slider(
             LogSlider(document, _PROCESS_NOISE, PROCESS_NOISE_SPAN), self._process_noise
         )

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QHeaderView, QSizePolicy, QTableView
 
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room.selection import noun
-from kfviewer.scene.edits import value_at
+from kfviewer.scene.edits import spliced, value_at
 
 Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
@@ -21,6 +21,8 @@ class Column(NamedTuple):
     key: str
     title: str
     tip: str
+    beside: str = ""
+    """The key of a list of numbers, one for each item, if the value is no part of the item."""
 
 
 class _Items(QAbstractTableModel):
@@ -28,21 +30,31 @@ class _Items(QAbstractTableModel):
         super().__init__(workspace)
         self._workspace, self._key, self._columns = workspace, key, columns
         self._items: tuple[Any, ...] = ()
+        self._lists: dict[str, tuple[float, ...] | None] = {}
         workspace.document.changed.connect(self._refresh)
 
     def _refresh(self) -> None:
-        items = value_at(self._workspace.document.scenario, self._key)
+        scenario = self._workspace.document.scenario
+        items = value_at(scenario, self._key)
+        lists = {one.beside: value_at(scenario, one.beside) for one in self._columns if one.beside}
+        is_same, self._lists = lists == self._lists, lists
         if len(items) != len(self._items):
             self.beginResetModel()
             self._items = items
             self.endResetModel()
-        elif items != self._items:
+        elif items != self._items or not is_same:
             self._items = items
             last = self.index(len(items) - 1, len(self._columns) - 1)
             self.dataChanged.emit(self.index(0, 0), last)
 
     def _value(self, index: Index) -> Any:
-        return value_at(self._items[index.row()], self._columns[index.column()].key)
+        column = self._columns[index.column()]
+        if column.beside:
+            return self._numbers(column.beside)[index.row()]
+        return value_at(self._items[index.row()], column.key)
+
+    def _numbers(self, key: str) -> tuple[float, ...]:
+        return self._lists.get(key) or (0.0,) * len(self._items)
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self._items)
@@ -53,7 +65,7 @@ class _Items(QAbstractTableModel):
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> Any:
         if orientation == Qt.Orientation.Vertical:
             return None
-        _, title, tip = self._columns[section]
+        _, title, tip, _ = self._columns[section]
         return title if role == _Role.DisplayRole else tip if role == _Role.ToolTipRole else None
 
     def flags(self, index: Index) -> Qt.ItemFlag:
@@ -77,8 +89,12 @@ class _Items(QAbstractTableModel):
         if isinstance(old, float) and not math.isfinite(new := _number(value)):
             self._workspace.told.emit(f"{value!r} is not a number.")
             return False
-        key = f"{self._key}.{index.row()}.{self._columns[index.column()].key}"
-        return self._workspace.document.set(f"Edit {noun(key)}", key, new)
+        column = self._columns[index.column()]
+        key, label = f"{self._key}.{index.row()}.{column.key}", f"Edit {noun(self._key)}"
+        if column.beside:
+            numbers = spliced(self._numbers(column.beside), index.row(), 1, new)
+            key, new = column.beside, numbers if any(numbers) else None
+        return self._workspace.document.set(label, key, new)
 
 
 def _number(text: str) -> float:

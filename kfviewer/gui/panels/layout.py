@@ -1,5 +1,7 @@
 """The pieces that panels are laid out with."""
 
+import html
+
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import (
@@ -21,6 +23,11 @@ def plain_label(text: str = "", wraps: bool = True) -> QLabel:
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(wraps)
     return label
+
+
+def plain_tip(text: str) -> str:
+    """A tooltip that shows a user's text as it is."""
+    return f"<p>{html.escape(text)}</p>"
 
 
 def heading(text: str) -> QLabel:

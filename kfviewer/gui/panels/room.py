@@ -23,7 +23,11 @@ _ANTENNA_COLUMNS = (
     Column("bias", "Bias (m)", "How much too long its simulated ranges are."),
     Column("pinned", "Pin", "Automatic placement leaves it where it is."),
 )
-_WAYPOINT_COLUMNS = (Column("0", "x (m)", "Across the room."), Column("1", "y (m)", "Along it."))
+_WAYPOINT_COLUMNS = (
+    Column("0", "x (m)", "Across the room."),
+    Column("1", "y (m)", "Along it."),
+    Column("", "Pause (s)", "How long the tag stands there.", "path.pauses"),
+)
 
 
 class RoomPanel(Form):

@@ -5,21 +5,26 @@ from collections.abc import Mapping
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
+from kfviewer.gui.commands.all import Commands
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.filters import FilterPanel
 from kfviewer.gui.panels.layout import Form, scrolling
 from kfviewer.gui.panels.noise import NoisePanel
+from kfviewer.gui.panels.own_filters import OwnFilters
 from kfviewer.gui.panels.plan import PlanPanel
 from kfviewer.gui.panels.results import ResultsPanel
 from kfviewer.gui.panels.room import RoomPanel
 
 
 class SidePanel(QWidget):
-    def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
+    def __init__(
+        self, workspace: Workspace, actions: Mapping[str, QAction], commands: Commands
+    ) -> None:
         super().__init__()
+        own = OwnFilters(workspace.document, commands.own_filters)
         tracking = Form(margin=6)
         tracking.add_wide(
-            NoisePanel(workspace.document), FilterPanel(workspace.document, actions["tune"])
+            NoisePanel(workspace.document), FilterPanel(workspace.document, actions["tune"], own)
         )
         self.tabs, self.results = QTabWidget(documentMode=True), ResultsPanel(workspace)
         self.tabs.addTab(scrolling(tracking), "Tracking")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.scene.edits import distance_to_segments
 from kfviewer.scene.scenario import Point, Scenario
 from kfviewer.sources.links import antennas_of, wall_array

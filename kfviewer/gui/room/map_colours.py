@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter
 
 from kfviewer.analysis.planning.accuracy import AccuracyMap
-from kfviewer.estimation.data.ranges import Flags, Floats
+from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA
 from kfviewer.gui.drawing.theme import LIGHT, Style, Theme
 from kfviewer.gui.room.picture import MapView

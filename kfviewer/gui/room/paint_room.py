@@ -72,6 +72,9 @@ def paint_handles(sketch: Sketch, picture: Picture) -> None:
     if TRUE not in picture.hidden and len(points) <= _MOST_HANDLES:
         sketch.markers(points, Style(theme.text, marker="circle", size=8))
         sketch.markers(points[1:], Style(theme.paper, marker="circle", size=5.5))
+        for point, seconds in zip(points, picture.scenario.path.pauses or (), strict=False):
+            if seconds:
+                sketch.text(point, f"{seconds:g} s", theme, rise=11)
     chosen = value_at(picture.scenario, picture.selected) if picture.selected else None
     if isinstance(chosen, Wall):
         sketch.line([chosen.start, chosen.end], Style(theme.accent, 4))

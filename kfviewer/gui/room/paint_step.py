@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kfviewer.analysis.running.inspection import Inspection
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
-from kfviewer.estimation.data.ranges import Floats
-from kfviewer.estimation.filters.registry import MEASURED
+from kfviewer.estimation.registry import MEASURED
 from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.sketch import Sketch, ellipse_points
 from kfviewer.gui.drawing.theme import LIGHT, PALETTE, TRUE, Style, Theme, track_style

@@ -6,8 +6,8 @@ import numpy as np
 
 from kfviewer.analysis.quality.metrics import DEVICE
 from kfviewer.analysis.running.run import Run
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import ParticleStep
-from kfviewer.estimation.data.ranges import Floats
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.drawing.sketch import Sketch, hairline
 from kfviewer.gui.drawing.theme import OUTLIER, PALETTE, TRUE, Style, track_style

@@ -8,7 +8,7 @@ import numpy as np
 from kfviewer.analysis.planning.accuracy import AccuracyMap
 from kfviewer.analysis.running.inspection import Inspection
 from kfviewer.analysis.running.run import Run
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.theme import LIGHT, Theme
 from kfviewer.scene.scenario import Point, Scenario
 

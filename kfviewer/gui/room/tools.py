@@ -79,8 +79,8 @@ class Tool:
         return True
 
     def _add_waypoint(self, index: int, pointer: Pointer) -> None:
-        points = edits.spliced(self.scenario.path.points, index, 0, pointer.snapped)
-        if self.document.set("Add waypoint", "path.points", points):
+        path = self.scenario.path.spliced(index, 0, pointer.snapped)
+        if self.document.set("Add waypoint", "path", path):
             self._select(f"path.points.{index}")
 
 
@@ -135,10 +135,16 @@ class PathTool(Tool):
         if np.ptp(stroke, axis=0).max() < 1.5 * pointer.reach:
             self.click(pointer)
         elif self._may_edit():
-            points = path.points * pointer.shift + edits.simplified(stroke, pointer.reach / 2.5)
-            drawn = {"points": points, "smooth": path.smooth or not pointer.shift, "closed": False}
+            points, kept = (
+                edits.simplified(stroke, pointer.reach / 2.5),
+                len(path.points) * pointer.shift,
+            )
+            drawn = path.changed(smooth=path.smooth or not pointer.shift, closed=False)
             self._select("")
-            self.document.edit("Draw path", lambda s: s.changed(path=s.path.changed(**drawn)))
+            self.document.edit(
+                "Draw path",
+                lambda s: s.changed(path=drawn.spliced(kept, len(path.points), *points)),
+            )
 
     def _may_edit(self) -> bool:
         if not self.document.is_simulated:

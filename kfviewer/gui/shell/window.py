@@ -41,7 +41,7 @@ class MainWindow(QMainWindow):
         self.commands, self.entries = Commands(self, self.workspace), Actions(self)
         self.canvas = Canvas(self.workspace)
         view_menu = self._add_menus()
-        self.side = SidePanel(self.workspace, self.entries)
+        self.side = SidePanel(self.workspace, self.entries, self.commands)
         self.tabs = BottomTabs(self.workspace, self.entries)
         view.add_tab_entries(view_menu, self.entries, (self.tabs, self.side.tabs))
         self._lay_out()

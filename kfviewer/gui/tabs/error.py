@@ -1,6 +1,6 @@
 """Error against time."""
 
-from kfviewer.gui.charts.builders import error_chart
+from kfviewer.gui.charts.builders import error_chart, mode_charts
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.tabs.tab import ChartRow, Tab
 
@@ -14,6 +14,7 @@ class ErrorTab(Tab):
     def refresh(self) -> None:
         run, options = self.workspace.run, self.workspace.display.options
         if run:
-            self.charts.show_charts([error_chart(run, options.theme, options.hidden)])
+            error = error_chart(run, options.theme, options.hidden)
+            self.charts.show_charts([error, *mode_charts(run, options.hidden)])
         else:
             self.charts.show_note("")

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kfviewer.analysis.running.inspection import Inspection, Update, update_of
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import RESAMPLE_BELOW, KalmanStep, ParticleStep
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.registry import FILTERS
 from kfviewer.gui.room.paint_step import MEASURE, PREDICT
 
 
@@ -19,6 +20,8 @@ class Card(NamedTuple):
 def cards(inspection: Inspection, stage: int) -> list[Card] | str:
     """The cards of one stage, or why there are none. Equation numbers are the paper's."""
     step = inspection.step
+    if inspection.name not in FILTERS:
+        return "The inner numbers of your own filter are in its file: print them there."
     if step is None:
         return "The filter starts from its first fix. Step on to see it predict and update."
     if isinstance(step, ParticleStep):
@@ -26,14 +29,18 @@ def cards(inspection: Inspection, stage: int) -> list[Card] | str:
     if stage == PREDICT:
         return _predict_cards(step)
     if step.restarted:
-        return "The filter had lost the tag, and started again here from a fresh fix."
+        return "The filter was off the tag, and started again here from a fresh fix."
     return _update_cards(inspection, step, stage)
 
 
 def _predict_cards(step: KalmanStep) -> list[Card]:
     mean, covariance = step.previous
+    before = "Before: x, y, then their rates."
+    before = (
+        f"The likeliest mode is {step.mode}. Its start is a mix of all." if step.mode else before
+    )
     return [
-        Card("X_k−1", mean, "Before: x, y, then their rates."),
+        Card("X_k−1", mean, before),
         Card("P_k−1", covariance, "How unsure the filter was of that."),
         Card("X_k^− = A X_k−1 + B U_k", step.predicted[0], "(5) The tag carries on; U is zero."),
         Card("P_k^− = A P_k−1 A^T + Q", step.predicted[1], "(6) It may have turned: doubt grows."),
@@ -45,12 +52,17 @@ def _update_cards(inspection: Inspection, step: KalmanStep, stage: int) -> list[
         return "Nothing usable was measured, so the filter coasts on its prediction."
     if stage == MEASURE:
         return _measure_cards(inspection, step, update)
+    track = inspection.run.tracks[inspection.name]
+    blend = Card(
+        "Σ μ^i X_k^i", track.position[inspection.index], "The modes, by their probability."
+    )
     return [
         Card("K_k = P_k^− H^T S_k^−1", update.K, "(9) The gain: how far to follow the surprise."),
         Card("X_k = X_k^− + K_k V_k", step.updated[0], "(10) The estimate moves towards it."),
         Card(
             "P_k = P_k^− − K_k S_k K_k^T", step.updated[1], "(11) Having measured, doubt shrinks."
         ),
+        *[blend] * bool(step.mode),
     ]
 
 

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent, QShowEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QVBoxLayout, QWidget
 
-from kfviewer.analysis.running.run import track_label
+from kfviewer.analysis.running.run import track_label, track_names
 from kfviewer.gui.charts.builders import TIME
 from kfviewer.gui.charts.chart import Chart, ChartPlot
 from kfviewer.gui.drawing.plot_view import PlotView
@@ -33,7 +33,7 @@ class Tab(QWidget):
     @property
     def waiting_note(self) -> str:
         """Why a tab that is about one filter has nothing to show yet."""
-        is_ticked = self.workspace.document.scenario.filter.trackers
+        is_ticked = len(track_names(self.workspace.document.scenario)) > 1
         return "Waiting for a track." if is_ticked else "Tick a filter to look into it."
 
     def refresh(self) -> None:

@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, QSize, Qt
 from PySide6.QtGui import QFont, QFontMetricsF, QPainter, QPaintEvent, QPolygonF
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 
 _SYMBOL = re.compile(r"(?P<base>[^\s_^]+)(?:_(?P<below>[^\s^]+))?(?:\^(?P<above>\S+))?")
 _MOST_SHOWN = 4

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from kfviewer.estimation.algebra.arrays import Floats, Indices
 from kfviewer.estimation.data.positions import Positions
-from kfviewer.estimation.data.ranges import Floats, Indices, Ranges
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs.limits import check_antenna_count
 from kfviewer.sources.logs.names import natural_order

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError
-from kfviewer.estimation.data.ranges import Flags, Indices
+from kfviewer.estimation.algebra.arrays import Flags, Indices
 from kfviewer.sources.logs.damage import is_remark
 
 NO_NAME = -1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Flags, Floats, Indices
+from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
 
 _LOW = (0.0, -1.0)
 # The ends of integer types, and the rows of nines and the round number that programmers choose.

@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError, InputError
+from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
 from kfviewer.estimation.data.positions import Positions
-from kfviewer.estimation.data.ranges import Flags, Floats, Indices
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits, no_answer
 from kfviewer.sources.logs.damage import Damage

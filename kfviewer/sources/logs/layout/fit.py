@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Floats, Indices
+from kfviewer.estimation.algebra.arrays import Floats, Indices
 
 GOOD, ROUGH = 0.06, 0.3
 """Misfits below which one is as good as another, and above which the ranges do not fit."""

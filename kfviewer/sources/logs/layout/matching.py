@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.sources.logs.layout.fit import ROUGH, Fit, fit
 from kfviewer.sources.logs.site import Naming, Site
 from kfviewer.sources.logs.text.headings import METRES, RANGE_METRES

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from kfviewer.estimation.data.ranges import Flags, Floats, Indices
+from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits, no_answer

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError
-from kfviewer.estimation.data.ranges import Floats, Indices
+from kfviewer.estimation.algebra.arrays import Floats, Indices
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits
 from kfviewer.sources.logs.layout.sample import Channel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kfviewer.estimation.data.ranges import Flags, Floats, Indices
+from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.sources.logs.names import NO_NAME, Numbering
 from kfviewer.sources.logs.no_answer import is_marker

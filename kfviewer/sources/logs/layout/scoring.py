@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs.layout.candidates import Candidate

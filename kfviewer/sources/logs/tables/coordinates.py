@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from kfviewer.errors import InputError
-from kfviewer.estimation.data.ranges import Flags, Floats
+from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.sources.logs.limits import MAX_METRES
 from kfviewer.sources.logs.log import Point

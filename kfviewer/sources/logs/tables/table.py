@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError, InputError
-from kfviewer.estimation.data.ranges import Flags, Indices
+from kfviewer.estimation.algebra.arrays import Flags, Indices
 from kfviewer.progress import Progress
 from kfviewer.sources.logs.damage import Damage, is_remark
 from kfviewer.sources.logs.limits import MAX_COLUMNS

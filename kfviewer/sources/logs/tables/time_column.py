@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from kfviewer.estimation.data.ranges import Flags
+from kfviewer.estimation.algebra.arrays import Flags
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs.tables.table import Block, Table
 from kfviewer.sources.logs.text.clock import Clock, are_stamps, in_seconds

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError
-from kfviewer.estimation.data.ranges import Flags, Floats, Indices
+from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
 from kfviewer.sources.logs.limits import MAX_SECONDS
 from kfviewer.sources.logs.log import Notes
 from kfviewer.sources.logs.text.headings import SECONDS

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.sources.logs.text.headings import unit_named
 
 EMPTY = math.nan

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from kfviewer.estimation.data.ranges import Floats, Indices
+from kfviewer.estimation.algebra.arrays import Floats, Indices
 from kfviewer.sources.logs.text.clock import is_unix_time, typical_gap
 
 _FEWEST_ROUNDS = 4

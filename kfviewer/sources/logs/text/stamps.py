@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kfviewer.errors import AmbiguousInputError
-from kfviewer.estimation.data.ranges import Floats
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.sources.logs.text.numbers import NumberStyle
 
 DAY = 86_400.0

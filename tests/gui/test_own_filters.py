@@ -1,0 +1,99 @@
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+
+from kfviewer import save_scenario
+from tests.driving import LEFT, drop, pressing, spin, typing, wait_until
+from tests.launching import launch
+from tests.scenes import rmse, scenario
+
+ENDLESS = "while True: pass"
+
+
+def make_filter(app):
+    app.expect(pressing("OK"), typing("mine"))
+    app.choose("new_filter")
+    return app.settle()
+
+
+def edit(old, new):
+    Path("mine.py").write_text(Path("mine.py").read_text().replace(old, new))
+
+
+def test_a_new_filter_is_tracked_and_follows_its_file(app):
+    run = make_filter(app)
+    np.testing.assert_allclose(run.tracks["mine"].position, run.tracks["kf"].position, atol=0.1)
+    edit("[[1, dt], [0, 1]]", "[[1, 0], [0, 1]]")
+    wait_until(lambda: rmse(app.settle(), "mine") > 2 * rmse(run, "mine"))
+    app.display.set(focus="mine")
+    for number in (2, 4, 1):
+        app.keys(f"Ctrl+{number}")
+        app.settle()
+    assert app.window.tabs.consistency.verdict.text().startswith("Overconfident")
+    edit("self.P, A, Q)", "self.P, A, q)")
+    wait_until(lambda: app.settle().failures)
+    assert "mine.py, line" in app.workspace.warnings[0] and rmse(app.settle(), "kf") < 0.2
+    edit("self.P, A, q)", "self.P, A, Q)")
+    wait_until(lambda: not app.settle().failures)
+
+
+def test_the_window_goes_on_beside_an_endless_loop(app):
+    Path("mine.py").write_text(ENDLESS)
+    before = rmse(app.settle(), "kf")
+    app.expect(typing("mine.py"))
+    app.choose("load_filter")
+    spin(0.2)
+    app.drag((0, 0), (1, 1))
+    wait_until(lambda: rmse(app.workspace.run, "kf") != before)
+    assert "mine" not in app.workspace.run.failures
+    assert "line 1: it was stopped" in app.settle().failures["mine"]
+
+
+def test_the_window_closes_on_an_endless_loop(tmp_path):
+    (tmp_path / "mine.py").write_text(f"open('begun', 'w')\n{ENDLESS}")
+    script = """
+from pathlib import Path
+def close():
+    print(workspace.run.failures)
+    workspace.document.history.setClean()
+    window.close()
+when(lambda: workspace.run, lambda: window.commands.own_filters.add(Path("mine.py")))
+when(Path("begun").exists, close)
+"""
+    ended = launch(script, tmp_path)
+    assert (ended.returncode, ended.stdout) == (0, "{}\n"), ended.stderr
+
+
+def test_opening_runs_no_filter_without_consent(app):
+    Path("mine.py").write_text("open('sprung', 'w')")
+    save_scenario(scenario(filter__files=["mine.py"]), "s.json")
+    app.expect(pressing("Do Not Run"), pressing("Do Not Run"))
+    for name in ("mine.py", "s.json"):
+        assert list(drop(app, name).tracks) == ["measured", "kf"]
+    assert not Path("sprung").exists()
+    (check,) = app.control("mine")
+    QTest.mouseClick(check, LEFT, pos=QPoint(6, check.height() // 2))
+    assert "no class called Filter" in app.settle().failures["mine"]
+    app.expect(pressing("Do Not Run"), pressing("Run It"))
+    assert ["mine" in drop(app, "s.json").tracks for _ in range(2)] == [False, True]
+    QTest.mouseClick(app.control("Remove filter")[0], LEFT)
+    assert app.scenario.filter.files is None and "mine" not in app.settle().tracks
+
+
+def test_a_pause_is_typed_stays_with_its_waypoint_and_shows_in_the_modes(app):
+    app.choose("IMM")
+    app.keys("Ctrl+7")
+    (table,) = app.control("Waypoints")
+    table.edit(cell := table.model().index(2, 2))
+    QTest.keyClicks(table.indexWidget(cell), "6")
+    QTest.keyClick(table.indexWidget(cell), Qt.Key.Key_Return)
+    spin(0.01)
+    app.click((8, 2))
+    app.keys("Delete")
+    assert app.scenario.path.pauses == (0, 6, 0)
+    app.settle()
+    chart = app.window.tabs.error.charts.views[1].plot.chart
+    assert [series.label for series in chart.series] == ["Still", "Steady", "Manoeuvre"]
+    assert (chart.series[0].y > 0.8).sum() > 30

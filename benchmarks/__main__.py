@@ -6,7 +6,7 @@ import os
 import platform
 
 USUAL = ["filters", "window", "startup", "logs", "tools"]
-ON_REQUEST = ["accuracy", "soak"]
+ON_REQUEST = ["accuracy", "diagnosis", "soak"]
 
 parser = argparse.ArgumentParser(prog="./run bench")
 parser.add_argument("parts", nargs="*", help=f"of {USUAL + ON_REQUEST}; default: {USUAL}")

@@ -7,7 +7,7 @@ from kfviewer.analysis.quality.consistency import verdict
 from kfviewer.analysis.quality.monte_carlo import monte_carlo
 from kfviewer.analysis.quality.tuning import tune
 from kfviewer.analysis.running.run import run_trackers
-from tests.scenes import FILTER_NAMES, changed, recorded, rmse, run_of
+from tests.scenes import FILTER_NAMES, calibrated, changed, recorded, rmse, run_of, surveyed_errors
 from tests.shared import RECORDINGS, SHARED
 
 
@@ -43,9 +43,21 @@ def main():
             f"{name}, {count} antennas placed",
             _listed(place(_scene(name), count, Goal()).after._asdict()),
         )
-    for folder in RECORDINGS:
-        made, recording, _ = recorded(SHARED / "data" / folder)
-        run = run_trackers(made, recording, ["measured", *FILTER_NAMES, "ekf_smoothed"])
-        tuned = run_trackers(tune(made, recording).applied_to(made), recording)
-        figures = {name: rmse(run, name) for name in run.tracks} | {"ekf tuned": rmse(tuned, "ekf")}
-        show(folder, _listed(figures))
+    for folder in (*RECORDINGS, "plaza2", "intel-office1"):
+        _recording(folder)
+
+
+def _recording(folder):
+    given, raw, _ = recorded(SHARED / "data" / folder)
+    made, recording = calibrated(given, raw)
+    run = run_trackers(made, recording, ["measured", *FILTER_NAMES, "ekf_smoothed"])
+    others = {
+        "tuned": (tune(made, recording).applied_to(made), recording),
+        "uncalibrated": (given, raw),
+        "with no tag height": calibrated(given.changed(tag_height=0), raw),
+    }
+    figures = {name: rmse(run, name) for name in run.tracks}
+    figures |= {f"ekf {how}": rmse(run_trackers(*one), "ekf") for how, one in others.items()}
+    show(folder, _listed(figures))
+    antennas, track = surveyed_errors(given, raw)
+    show("  surveyed from heights alone", f"antennas {antennas:.3f}, smoothed track {track:.3f}")

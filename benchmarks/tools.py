@@ -1,17 +1,26 @@
-"""Auto-tune, placement and Monte Carlo."""
+"""Calibration, the survey, auto-tune, placement and Monte Carlo."""
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 from benchmarks.measuring import best_time, show, whole_command
 from kfviewer import save_scenario, simulate
+from kfviewer.analysis.calibrating.learning import learn
 from kfviewer.analysis.quality.monte_carlo import monte_carlo
 from kfviewer.analysis.quality.tuning import tune
+from tests.rooms import as_log, installation, survey_errors, with_fault
 from tests.scenes import FILTER_NAMES, scenario
 
 
 def main():
+    for seconds in (60, 12_500):
+        log = as_log(with_fault(installation(1, seconds=seconds, count=8), "place", 1))
+        taken = best_time(partial(learn, *log), 3)
+        show(f"Calibration of {len(log[1].ranges):,} ranges with a fault", f"{taken:5.2f} s", "1 s")
+    room = installation(1, seconds=250, count=8)
+    show("Survey of 20,000 ranges", f"{best_time(lambda: survey_errors(room), 3):5.2f} s", "3 s")
     made = scenario(filter__process_noise=30)
     recording = simulate(made)
     show("Auto-tune, 201 steps", f"{best_time(lambda: tune(made, recording)):5.3f} s", "1 s")

@@ -80,11 +80,17 @@ class RandomUser:
         self.app.window.entries[self.draw.choice(["undo", "undo", "redo"])].trigger()
 
     def check(self):
-        """A filter that has started has a finite estimate from then on."""
-        run = self.app.workspace.run
-        for name in set(run.tracks) - {"measured"} if run else ():
-            finite = np.isfinite(run.tracks[name].table[:, :5]).all(axis=1)
-            assert not finite.any() or finite[finite.argmax() :].all(), (name, run.scenario)
+        """An estimate is whole or absent, and a smoother has one wherever its filter has."""
+        results = self.app.workspace.engine.results
+        tracks = results.run.tracks if results and not results.pending else {}
+        for name, track in tracks.items():
+            finite, forward = (
+                np.isfinite(track.table[:, :5]),
+                tracks[name.removesuffix("_smoothed")],
+            )
+            assert (finite.all(axis=1) == np.isfinite(forward.position[:, 0])).all(), (
+                results.run.scenario
+            )
 
     def export(self):
         kind = self.draw.choice(

@@ -1,15 +1,22 @@
 """Scenes and ranges that tests and benchmarks share."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
 from kfviewer import Ranges, Scenario
+from kfviewer.analysis.calibrating.learning import learn
+from kfviewer.analysis.calibrating.learnt import corrected
+from kfviewer.analysis.calibrating.surveying import surveyed, with_layout_moved
 from kfviewer.analysis.quality.metrics import score
 from kfviewer.analysis.running import opening
 from kfviewer.analysis.running.run import run_trackers
+from kfviewer.estimation.algebra.rigid import best_rigid
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import LogLink
+from kfviewer.sources.links import antennas_of
+from kfviewer.sources.logs import Log
 from kfviewer.sources.placed_log import recording_of
 from kfviewer.sources.simulator import simulate
 
@@ -64,3 +71,19 @@ def recorded(folder):
     antennas = opening.read_antennas_file(folder / "antennas.csv")
     made, measurements = opening.open_recording(made, link, antennas=antennas)
     return made, recording_of(measurements.log, measurements.truth, made), about
+
+
+def calibrated(made, recording):
+    return corrected(made, recording, learn(made, recording))
+
+
+def surveyed_errors(made, recording):
+    """RMS of the antennas and of the smoothed track, with the survey laid on the true antennas."""
+    log = Log(recording.ranges, tuple(antenna.name for antenna in made.antennas))
+    heights = {antenna.name: antenna.z for antenna in made.antennas}
+    blank = made.changed(antennas=(), calibration={"keeps_height": True})
+    found = surveyed(blank, log, heights, ()).scenario
+    motion, error = best_rigid(antennas_of(found), recording.antennas)
+    found = with_layout_moved(found, motion)
+    ready = calibrated(found, replace(recording, antennas=antennas_of(found)))
+    return error, rmse(run_trackers(*ready, ["ekf_smoothed"]), "ekf_smoothed")

@@ -11,10 +11,12 @@ from typing import BinaryIO
 
 import numpy as np
 
+from kfviewer.analysis.calibrating.telling import sentence
 from kfviewer.analysis.running.live import LiveTracking
 from kfviewer.analysis.running.run import track_names
 from kfviewer.analysis.running.tables import csv_header, csv_rows
 from kfviewer.cli.output import print_json, warn
+from kfviewer.cli.report import with_filters
 from kfviewer.cli.track import antennas_file, log_options, real_scenario
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.track import Track
@@ -27,7 +29,7 @@ _PRINT_EVERY = 0.5
 
 def execute(arguments: Namespace) -> None:
     check_targets((arguments.csv, arguments.record), [arguments.antennas])
-    options, scenario = log_options(arguments), real_scenario(arguments)
+    options, scenario = log_options(arguments), with_filters(real_scenario(arguments), arguments)
     if antennas := antennas_file(arguments, options):
         scenario = antennas.added_to(scenario)
     listener = Listener(
@@ -40,6 +42,7 @@ def execute(arguments: Namespace) -> None:
     )
     tracking = LiveTracking(scenario, listener.source)
     with ExitStack() as stack:
+        stack.callback(tracking.close)
         stack.enter_context(listener)
         printer = _Printer(track_names(scenario), arguments.csv, arguments.json, stack)
         # Stopping it, by Ctrl+C or by a service manager, is the usual way to end.
@@ -49,6 +52,8 @@ def execute(arguments: Namespace) -> None:
             _follow(listener, tracking, printer, arguments.duration)
     warn([*listener.take_warnings(), *tracking.take_warnings()])
     print(f"{printer.steps} steps", file=sys.stderr if arguments.json else sys.stdout)
+    if tracking.learnt.noise:
+        print(sentence(tracking.scenario, tracking.learnt), file=sys.stderr)
     if not listener.names:
         warn([f"No ranges arrived from {listener.source}."])
 

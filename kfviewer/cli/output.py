@@ -42,6 +42,10 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"warning: {_printable(warning)}", file=sys.stderr)
 
 
+def print_text(text: str) -> None:
+    print(_printable(text))
+
+
 def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, allow_nan=False))
 

@@ -16,6 +16,7 @@ _COMMANDS = {
     "run": "simulate a scenario and track the tag",
     "track": "track the real ranges in a log",
     "listen": "track a live device on a serial port or the network",
+    "survey": "find the antennas' positions from a log of one walk",
     "plan": "score the antennas of a scenario, or place them",
 }
 
@@ -31,7 +32,9 @@ def parse(argv: Sequence[str]) -> Namespace:
     if command == "window":
         return _window_parser().parse_args(argv, Namespace(command=command))
     parser = _Parser(prog=f"kfviewer {command}", description=_COMMANDS[command], allow_abbrev=False)
-    {"run": _run, "track": _track, "listen": _listen, "plan": _plan}[command](parser)
+    {"run": _run, "track": _track, "listen": _listen, "survey": _survey, "plan": _plan}[command](
+        parser
+    )
     return parser.parse_intermixed_args(argv[1:], Namespace(command=command))
 
 
@@ -65,15 +68,31 @@ def _run(parser: ArgumentParser) -> None:
     _afterwards(parser)
 
 
-def _track(parser: ArgumentParser) -> None:
+def _survey(parser: ArgumentParser) -> None:
+    _logs(parser)
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the antennas, as .csv, or a scenario, as .json",
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _logs(parser: ArgumentParser) -> None:
     parser.add_argument(
         "log", nargs="+", type=Path, metavar="LOG", help="files or a folder: one recording"
     )
     _real_antennas(parser)
+    _reading(parser, "reading the log, where it cannot tell", LogOptions.model_fields)
+
+
+def _track(parser: ArgumentParser) -> None:
+    _logs(parser)
     parser.add_argument("--truth", type=Path, metavar="FILE", help="time,x,y to score against")
     _tracking(parser, "ekf")
     _afterwards(parser)
-    _reading(parser, "reading the log, where it cannot tell", LogOptions.model_fields)
 
 
 def _reading(parser: ArgumentParser, title: str, options: Iterable[str]) -> None:
@@ -135,7 +154,7 @@ def _real_antennas(parser: ArgumentParser) -> None:
         help="a table antenna,x,y[,z], YAML, JSON or a scenario",
     )
     parser.add_argument(
-        "--tag-height", type=_number(-1e4, 1e4), metavar="M", help="in metres; default: 0"
+        "--tag-height", type=_number(-1e4, 1e4), metavar="M", help="in metres; default: learnt"
     )
 
 
@@ -148,11 +167,17 @@ def _tracking(parser: ArgumentParser, default: str) -> None:
         help=f"{', '.join(FILTERS)} or FILE.py; repeatable; default: {default}",
     )
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the tracks")
+    parser.add_argument(
+        "--no-calibrate", action="store_true", help="take real ranges and the settings as given"
+    )
 
 
 def _afterwards(parser: ArgumentParser) -> None:
     parser.add_argument("--smooth", action="store_true", help="add each filter's smoothed track")
     parser.add_argument("--tune", action="store_true", help="find the noises from the ranges first")
+    parser.add_argument(
+        "--align", action="store_true", help="lay a log's truth on the track, in space and time"
+    )
     _outputs(parser)
     parser.add_argument("--plot", choices=FIGURE_KINDS, help="what the PNG shows; default: both")
 

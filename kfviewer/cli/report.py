@@ -5,6 +5,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from kfviewer.analysis.calibrating.learning import learn
+from kfviewer.analysis.calibrating.learnt import Learnt, corrected
+from kfviewer.analysis.calibrating.telling import as_json
 from kfviewer.analysis.quality.checks import run_warnings
 from kfviewer.analysis.quality.diagnosis import diagnose
 from kfviewer.analysis.quality.metrics import SCORE_LABELS, Score, scores
@@ -12,7 +15,7 @@ from kfviewer.analysis.quality.monte_carlo import MonteCarlo, monte_carlo
 from kfviewer.analysis.quality.tuning import tune
 from kfviewer.analysis.running.run import Run, own_name, run_trackers
 from kfviewer.analysis.running.tables import write_csv
-from kfviewer.cli.output import print_json, print_table, progress_bar, warn, write_png
+from kfviewer.cli.output import print_json, print_table, print_text, progress_bar, warn, write_png
 from kfviewer.errors import InputError
 from kfviewer.estimation.custom.files import load_filter
 from kfviewer.estimation.registry import FILTERS
@@ -34,11 +37,24 @@ def with_filters(scenario: Scenario, arguments: Namespace) -> Scenario:
         warn([f"{name} is not run. To run it, use --filter." for name in scenario.filter.files])
     if getattr(arguments, "smooth", False):
         scenario = with_value(scenario, "filter.smooth", True)
+    if getattr(arguments, "align", False):
+        scenario = with_value(scenario, "calibration.align", True)
+    if arguments.no_calibrate:
+        scenario = with_value(scenario, "calibration.enabled", False)
     return scenario
 
 
 def report(arguments: Namespace, scenario: Scenario, recording: Recording, runs: int = 1) -> None:
     result: dict[str, Any] = {"steps": len(recording.time)}
+    if arguments.align and (recording.simulated or recording.truth is None):
+        raise InputError("--align cannot apply: it needs a log with a truth.")
+    with progress_bar("Calibrating") as progress:
+        learnt = learn(scenario, recording, progress)
+    if not recording.simulated:
+        result["calibration"] = as_json(scenario, learnt) if scenario.calibration.enabled else None
+    if learnt.alignment:
+        result["alignment"] = {"summary": learnt.alignment.sentence, **learnt.alignment.as_json()}
+    scenario, recording = corrected(scenario, recording, learnt)
     if arguments.tune:
         with progress_bar("Tuning") as progress:
             tuning = tune(scenario, recording, progress)
@@ -50,7 +66,7 @@ def report(arguments: Namespace, scenario: Scenario, recording: Recording, runs:
     with progress_bar("Tracking") as progress:
         run = run_trackers(scenario, recording, progress=progress)
     many = _repeat(scenario, runs, arguments.plot == "monte-carlo" and recording.simulated)
-    result |= _findings(run, many if runs > 1 else None)
+    result |= _findings(run, learnt, many if runs > 1 else None)
     _write_files(arguments, run, many)
     failures = list(dict.fromkeys((run.failures | (many.failures if many else {})).values()))
     warn([warning for warning in result["warnings"] if warning not in failures[-1:]])
@@ -66,7 +82,7 @@ def _repeat(scenario: Scenario, runs: int, is_plotted: bool) -> MonteCarlo | Non
         return monte_carlo(scenario, runs, progress)
 
 
-def _findings(run: Run, many: MonteCarlo | None) -> dict[str, Any]:
+def _findings(run: Run, learnt: Learnt, many: MonteCarlo | None) -> dict[str, Any]:
     figures = many.scores if many else scores(run)
     found: dict[str, Any] = {"tracks": {name: score._asdict() for name, score in figures.items()}}
     warnings = run_warnings(run)
@@ -75,7 +91,8 @@ def _findings(run: Run, many: MonteCarlo | None) -> dict[str, Any]:
     if not run.recording.simulated:
         diagnosis = diagnose(run)
         found["antennas"] = [antenna._asdict() for antenna in diagnosis.antennas]
-        warnings = diagnosis.warnings + warnings
+        faults = [*learnt.faults, *diagnosis.faults_beyond(learnt.faults)]
+        warnings = [fault.message for fault in faults] + diagnosis.warnings + warnings
     return found | {"warnings": warnings}
 
 
@@ -90,6 +107,8 @@ def _write_files(arguments: Namespace, run: Run, many: MonteCarlo | None) -> Non
 
 def _print_result(result: dict[str, Any]) -> None:
     print(f"{result['steps']} steps" + (f", {result['runs']} runs" if "runs" in result else ""))
+    for part in filter(None, map(result.get, ("calibration", "alignment"))):
+        print_text(part["summary"])
     if tuning := result.get("tuning"):
         before = tuning["before"]
         print(

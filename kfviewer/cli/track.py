@@ -1,11 +1,13 @@
 """kfviewer track LOG..."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from pydantic import ValidationError
 
+from kfviewer.analysis.calibrating.surveying import Surveyed, needs_survey, surveyed, usually_held
 from kfviewer.analysis.running.neighbours import open_with_neighbours
 from kfviewer.analysis.running.opening import (
     AntennasFile,
@@ -19,9 +21,10 @@ from kfviewer.cli.output import progress_bar
 from kfviewer.cli.report import report, with_filters
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
+from kfviewer.scene.edits import with_value
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.messages import explain
-from kfviewer.scene.scenario import LogLink, Scenario
+from kfviewer.scene.scenario import Calibrating, LogLink, Scenario
 from kfviewer.scene.storage import is_scenario
 from kfviewer.sources.logs import kind_of_file
 from kfviewer.sources.logs.log import Kind
@@ -29,18 +32,36 @@ from kfviewer.sources.placed_log import recording_of, unused_options
 
 
 def execute(arguments: Namespace) -> None:
+    scenario = with_filters(real_scenario(arguments), arguments)
+    _track(arguments, [open_logs(arguments, scenario, (arguments.csv, arguments.png))])
+
+
+def open_logs(
+    arguments: Namespace, scenario: Scenario, outputs: Sequence[Path | None]
+) -> tuple[Scenario, Measurements]:
     options, logs = log_options(arguments), _sorted_out(arguments)
     link = link_to(*logs, truth=arguments.truth and str(arguments.truth), options=options)
-    check_targets((arguments.csv, arguments.png), [arguments.antennas, *logs, arguments.truth])
-    antennas, scenario = antennas_file(arguments, options), real_scenario(arguments)
+    check_targets(outputs, [arguments.antennas, *logs, arguments.truth])
+    antennas = antennas_file(arguments, options)
     with progress_bar("Reading") as progress:
         if antennas:
-            opened = [open_recording(scenario, link, progress, antennas)]
+            scenario, measurements = open_recording(scenario, link, progress, antennas)
         else:
-            opened = [open_with_neighbours(scenario, link, progress)]
-    if opened[0][1].log.unused:
-        raise InputError(f"{link.path}: {unused_options(opened[0][1].log)}")
-    _track(arguments, opened)
+            scenario, measurements = open_with_neighbours(scenario, link, progress)
+    if measurements.log.unused:
+        raise InputError(f"{link.path}: {unused_options(measurements.log)}")
+    return scenario, measurements
+
+
+def survey_of(scenario: Scenario, measurements: Measurements, advice: str = "") -> Surveyed:
+    log = measurements.log
+    try:
+        with progress_bar("Surveying") as progress:
+            return surveyed(
+                scenario, log, measurements.unsurveyed, usually_held(scenario, log), progress
+            )
+    except InputError as error:
+        raise InputError(f"{measurements.files[0]}: {advice}{error}") from error
 
 
 def track_linked(arguments: Namespace, scenario: Scenario, link: LogLink) -> None:
@@ -69,8 +90,10 @@ def antennas_file(arguments: Namespace, options: LogOptions) -> AntennasFile | N
 
 
 def real_scenario(arguments: Namespace) -> Scenario:
-    scenario = scenario_for_real_ranges().changed(tag_height=arguments.tag_height or 0.0)
-    return with_filters(scenario, arguments)
+    height = arguments.tag_height
+    return scenario_for_real_ranges().changed(
+        tag_height=height or 0.0, calibration=Calibrating(keeps_height=height == 0)
+    )
 
 
 def _sorted_out(arguments: Namespace) -> list[Path]:
@@ -95,9 +118,20 @@ def _track(arguments: Namespace, opened: list[tuple[Scenario, Measurements]]) ->
     """The log comes in a list so that it can be let go: a large one need not be held twice."""
     scenario, measurements = opened.pop()
     check_targets((arguments.csv, arguments.png), measurements.files)
+    said: list[str] = []
+    if needs_survey(scenario, measurements):
+        advice = "no position is known for its antennas. Use --antennas FILE, as a survey fails. "
+        found, is_free = survey_of(scenario, measurements, advice), len(scenario.antennas) < 3
+        # No truth can be in a frame that the survey has chosen.
+        aligns = scenario.calibration.align or (is_free and measurements.truth is not None)
+        scenario = with_value(found.scenario, "calibration.align", aligns)
+        said = [f"The antennas are surveyed from the ranges. {found.summary}", *found.warnings]
     recording = recording_of(measurements.log, measurements.truth, scenario)
+    recording = replace(recording, warnings=(*recording.warnings, *said))
     if not len(recording.ranges):
-        known = ", ".join(antenna.name for antenna in scenario.antennas)
+        known = ", ".join(
+            [*(antenna.name for antenna in scenario.antennas), *measurements.unsurveyed]
+        )
         raise InputError(
             f"{measurements.files[0]}: no position is known for its antennas "
             f"({', '.join(measurements.log.names)}). "

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -51,6 +51,14 @@ class Antenna(Part):
     pinned: bool = False
     stream: int | None = Field(default=None, ge=0, lt=2**32)
     """Which random stream is its own, whatever it is called and whichever others come or go."""
+    known_bias: float | None = Field(default=None, ge=-1e4, le=1e4)
+    """Taken off its real ranges, in place of what calibration would learn."""
+    uncertainty: float | None = Field(default=None, ge=0, le=1e6)
+    """Metres, if a survey found it and nobody has moved it since."""
+
+    def changed(self, **changes: Any) -> Self:
+        is_moved = (changes.get("x", self.x), changes.get("y", self.y)) != (self.x, self.y)
+        return super().changed(**({"uncertainty": None} if is_moved else {}) | changes)
 
 
 class TagPath(Part):
@@ -152,6 +160,21 @@ class Filtering(Part):
     """The user's own filters. Naming one here does not run it."""
 
 
+class Calibrating(Part):
+    """How real ranges are corrected. A value that is left out is learnt from them."""
+
+    enabled: bool = True
+    offset: float | None = Field(default=None, ge=-1e4, le=1e4)
+    scale: float | None = Field(default=None, gt=-1, le=1e4)
+    """0.07 for ranges that are 7 % long."""
+    outlier_share: float | None = Field(default=None, ge=0, le=0.95)
+    outlier_mean: float | None = Field(default=None, ge=0.001, le=1000)
+    keeps_height: bool = False
+    """Whether a tag height of 0 is meant. Any other always is."""
+    align: bool = False
+    """Whether the truth is laid on the track, in space and time."""
+
+
 class FloorPlan(Part):
     image: str = Field(max_length=limits.MAX_IMAGE_BYTES * 4 // 3 + 4, repr=False)
     """A PNG or JPEG file in base 64."""
@@ -212,6 +235,7 @@ class Scenario(Part):
     ranging: Ranging = Ranging()
     walls: tuple[Wall, ...] = Field(default=(), max_length=limits.MAX_WALLS)
     filter: Filtering = Filtering()
+    calibration: Calibrating = Calibrating()
     target_accuracy: float = Field(default=0.3, ge=0.001, le=100)
     floor_plan: FloorPlan | None = None
     log: LogLink | None = None
@@ -258,6 +282,10 @@ class Scenario(Part):
     def assumed_sigma(self) -> float:
         assumed = self.filter.assumed_sigma
         return self.ranging.sigma if assumed is None else assumed
+
+    @property
+    def has_tag_height(self) -> bool:
+        return self.calibration.keeps_height or self.tag_height != 0
 
     @property
     def antenna_positions(self) -> list[tuple[float, float, float]]:

@@ -21,7 +21,7 @@ from kfviewer.files import (
 from kfviewer.limits import MAX_SCENARIO_BYTES
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import explain
-from kfviewer.scene.scenario import FORMAT_VERSION, Scenario
+from kfviewer.scene.scenario import FORMAT_VERSION, Calibrating, Scenario
 
 _OPTIONS_OF_1 = {
     *("time_column", "antenna_column", "range_column", "range_unit", "time_unit", "tag"),
@@ -82,6 +82,8 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     target = Path(path)
     portable = _with_links(scenario, lambda link: _relative(link, resolved(target).parent))
     document = portable.model_dump(exclude_none=True) | {"version": _oldest_format(scenario)}
+    if scenario.calibration == Calibrating():
+        del document["calibration"]
     text = json.dumps(document, indent=2, ensure_ascii=False)
     text = _NUMBER_LIST.sub(lambda numbers: " ".join(numbers[0].split()), text)
     with replacing(target) as file:
@@ -150,7 +152,10 @@ def _oldest_format(scenario: Scenario) -> int:
     link = scenario.log
     is_newer = link and (link.more or link.assumed or link.options.given.keys() - _OPTIONS_OF_1)
     others = scenario.filter.files, scenario.path.pauses, "imm" in scenario.filter.trackers
-    return 2 if is_newer or any(others) else 1
+    is_calibrated = scenario.calibration != Calibrating() or any(
+        (antenna.known_bias, antenna.uncertainty) != (None, None) for antenna in scenario.antennas
+    )
+    return 2 if is_newer or is_calibrated or any(others) else 1
 
 
 def _relative(link: str, folder: Path) -> str:

@@ -36,10 +36,14 @@ def with_places(scenario: Scenario, places: Places) -> Scenario:
         old = antennas.get(antenna_key(name))
         new = old.changed(x=x, y=y, z=z) if old else Antenna(name=name, x=x, y=y, z=z)
         antennas[antenna_key(name)] = new
-    placed = scenario.changed(antennas=tuple(antennas.values()))
-    if scenario.walls or scenario.floor_plan:
-        return placed
-    return placed.changed(room=room_around(antennas_of(placed)[:, :2]))
+    return with_room_fitted(scenario.changed(antennas=tuple(antennas.values())))
+
+
+def with_room_fitted(scenario: Scenario) -> Scenario:
+    """Round the antennas, unless something is drawn in it."""
+    if scenario.walls or scenario.floor_plan or not scenario.antennas:
+        return scenario
+    return scenario.changed(room=room_around(antennas_of(scenario)[:, :2]))
 
 
 def unplaced(names: Sequence[str], scenario: Scenario) -> list[str]:
@@ -63,10 +67,11 @@ def recording_of(log: Log, truth: Positions | None, scenario: Scenario) -> Recor
         warnings.append(
             f"No position is known for {', '.join(missing)}, so those ranges are left out."
         )
-    if truth and len(ranges) and not overlap(truth, ranges):
+    if truth and len(ranges) and not (overlap(truth, ranges) or scenario.calibration.align):
         warnings.append(
             f"The truth runs from {truth.time[0]:.1f} to {truth.time[-1]:.1f} s and the ranges "
-            f"from {ranges.time[0]:.1f} to {ranges.time[-1]:.1f} s, so nothing can be scored."
+            f"from {ranges.time[0]:.1f} to {ranges.time[-1]:.1f} s, so nothing can be scored. "
+            "If it is on another clock, use --align, or Tools > Align Truth."
         )
     return Recording(
         ranges,

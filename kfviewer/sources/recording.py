@@ -2,12 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats, Indices
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.estimation.data.ranges import Ranges
+
+
+class Correction(NamedTuple):
+    """What calibration has done to real ranges, and knows of their outliers."""
+
+    raw: Ranges
+    biases: Floats
+    """What was taken off each antenna's."""
+    outlier_share: float
+    outlier_mean: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +34,7 @@ class Recording:
     simulated: bool = True
     device_track: Positions | None = None
     warnings: tuple[str, ...] = ()
+    correction: Correction | None = None
 
     @cached_property
     def bounds(self) -> Indices:

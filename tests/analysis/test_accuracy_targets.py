@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from kfviewer import load_scenario
+from kfviewer.analysis.calibrating.learning import learn
 from kfviewer.analysis.planning.placement import Goal, place
 from kfviewer.analysis.quality.diagnosis import diagnose
 from kfviewer.analysis.quality.monte_carlo import monte_carlo
 from kfviewer.analysis.quality.tuning import tune
 from kfviewer.analysis.running.run import run_trackers
-from tests.scenes import FILTER_NAMES, changed, recorded, rmse
+from tests.scenes import FILTER_NAMES, calibrated, changed, recorded, rmse, surveyed_errors
 from tests.shared import RECORDINGS, shared
 
 
@@ -60,16 +61,51 @@ def test_placement(scene, count, goal):
 
 @pytest.mark.parametrize("folder", RECORDINGS)
 def test_real_recordings(folder):
-    made, recording, published = recorded(shared("data", folder))
+    given, raw, published = recorded(shared("data", folder))
+    made, recording = calibrated(given, raw)
+    assert learn(given, raw).faults == ()
     run = run_trackers(made, recording, ["measured", "ekf", "ukf", "ekf_smoothed"])
     goal = {"cuhk-fast": 0.075, "labyrinth": 0.16}.get(folder) or 0.85 * min(published.values())
     assert rmse(run, "ekf") <= goal
     assert rmse(run, "ukf") == pytest.approx(rmse(run, "ekf"), rel=0.15)
     assert rmse(run, "ekf_smoothed") <= (0.11 if folder == "labyrinth" else rmse(run, "ekf"))
     assert np.isfinite(run.tracks["measured"].position).mean() > 0.85
-    assert diagnose(run).warnings == []
+    assert (diagnose(run).warnings, diagnose(run).faults) == ([], ())
+    plain = run_trackers(given, raw, run.tracks)
+    assert max(rmse(run, name) / rmse(plain, name) for name in run.tracks) <= 1.05
     tuned = tune(made, recording).applied_to(made)
-    assert rmse(run_trackers(tuned, recording, ["ekf"]), "ekf") <= 1.1 * rmse(run, "ekf")
+    assert rmse(run_trackers(tuned, recording, ["ekf"]), "ekf") <= 1.05 * rmse(run, "ekf")
+
+
+@pytest.mark.parametrize(
+    ("folder", "goals"),
+    [
+        ("plaza2", {"ekf": 0.9, "ekf_smoothed": 0.5}),
+        ("intel-office1", {"ekf": 3.0, "ekf_smoothed": 3.0, "measured": 5.0}),
+        ("cuhk-fast", {"measured": 0.08, "kf": 0.07, "pf": 0.07}),
+    ],
+)
+def test_radios_unlike_the_defaults(folder, goals):
+    run = run_trackers(*calibrated(*recorded(shared("data", folder))[:2]), goals)
+    assert {name: rmse(run, name) for name in goals if rmse(run, name) > goals[name]} == {}
+
+
+@pytest.mark.parametrize("folder", [name for name in RECORDINGS if "hanyang" in name])
+def test_a_forgotten_tag_height_costs_little(folder):
+    made, recording, _ = recorded(shared("data", folder))
+    given, learnt = (
+        run_trackers(*calibrated(m, recording)) for m in (made, made.changed(tag_height=0))
+    )
+    assert rmse(learnt, "ekf") <= 1.15 * rmse(given, "ekf")
+
+
+@pytest.mark.parametrize("folder", RECORDINGS)
+def test_surveys_of_real_recordings(folder):
+    made, recording, _ = recorded(shared("data", folder))
+    antennas, track = surveyed_errors(made, recording)
+    usual = rmse(run_trackers(made, recording, ["ekf_smoothed"]), "ekf_smoothed")
+    assert track <= {"cuhk-fast": 0.08, "labyrinth": 0.12}.get(folder, 1.25 * usual)
+    assert antennas <= (0.25 if folder == "labyrinth" else 0.12)
 
 
 @pytest.mark.parametrize("folder", RECORDINGS)

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from kfviewer import load_scenario
+from kfviewer.analysis.calibrating.learning import learn
 from kfviewer.analysis.planning.placement import Goal, place
 from kfviewer.analysis.quality.checks import run_warnings
 from kfviewer.analysis.quality.consistency import verdict
-from kfviewer.analysis.quality.diagnosis import diagnose
 from kfviewer.analysis.running.inspection import Inspector
 from kfviewer.analysis.running.opening import open_recording
 from kfviewer.analysis.running.results import recording_for
-from kfviewer.analysis.running.run import run_trackers
 from kfviewer.estimation.custom.files import load_filter
 from kfviewer.scene.edits import distance_to_segments, with_antenna
 from kfviewer.scene.examples import resource
@@ -46,14 +45,13 @@ def test_placement_mends_the_flat():
 
 
 def test_the_logs_bad_antenna_is_found_and_can_be_put_right():
-    def warnings(made):
-        return diagnose(
-            run_trackers(made, recording_for(made, open_recording(made, made.log)[1]))
-        ).warnings
+    def faults(made):
+        return learn(made, recording_for(made, open_recording(made, made.log)[1])).faults
 
     made = lesson("4-log", "examples")
-    assert warnings(made)[0].startswith("1A04 does not fit")
-    assert warnings(changed(made, antennas__3__x=10.2, antennas__3__y=5.9)) == []
+    (fault,) = faults(made)
+    assert (fault.antennas, fault.place[:2]) == (("1A04",), pytest.approx((10.2, 5.9), abs=0.08))
+    assert faults(fault.cures[0].change(made)) == ()
 
 
 def test_the_papers_experiment():

@@ -22,7 +22,8 @@ def feed():
         tracks = tracking.feed(ranges, NAMES[:known], {n: PLACES[n] for n in NAMES[:known]})
         return [track.position[-1] for track in tracks.values()]
 
-    return feed
+    yield feed
+    tracking.close()
 
 
 def test_an_antenna_heard_alone_at_first_holds_nothing_up(feed):

@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kfviewer import simulate
+from kfviewer.analysis.calibrating.learning import learn
+from kfviewer.analysis.calibrating.learnt import corrected
 from kfviewer.analysis.quality.checks import run_warnings
 from kfviewer.analysis.quality.diagnosis import as_simulation, diagnose
 from kfviewer.analysis.running.opening import scenario_for_real_ranges
@@ -53,7 +55,10 @@ def diagnosed(table, antennas=SQUARE):
     real = replace(
         WALK, ranges=steady(table), antennas=antennas_of(made), truth=None, simulated=False
     )
-    return diagnose(run_trackers(made, real))
+    learnt = learn(made, real)
+    found = diagnose(run_trackers(*corrected(made, real, learnt)))
+    faults = [*learnt.faults, *found.faults_beyond(learnt.faults)]
+    return replace(found, warnings=[fault.message for fault in faults] + found.warnings)
 
 
 def test_sound_antennas_get_their_figures_and_no_warning():
@@ -72,13 +77,24 @@ def test_sound_antennas_get_their_figures_and_no_warning():
 def test_a_misplaced_antenna_is_named(antenna):
     believed = SQUARE.copy()
     believed[antenna] += (0.9, 0) if antenna % 2 else (0, -1.2)
-    assert diagnosed(TABLE, believed).warnings[0].startswith(f"A{antenna + 1} does not fit")
+    assert diagnosed(TABLE, believed).warnings[0].startswith(f"A{antenna + 1} is not where")
 
 
-@pytest.mark.parametrize("table", [TABLE, distances((3, 4))], ids=["walking", "one round"])
-def test_swapped_names_are_suspected(table):
-    (warning,) = diagnosed(table[:, [1, 0, 2, 3]]).warnings
+def test_where_two_swaps_fit_alike_both_are_named():
+    (warning,) = diagnosed(TABLE[:, [1, 0, 2, 3]]).warnings
+    assert "A1 and A2 are swapped" in warning
+    assert "A3 and A4 are swapped" in warning
+
+
+def test_one_round_shows_a_misfit_but_not_its_cause():
+    (warning,) = diagnosed(distances((3, 4))[:, [1, 0, 2, 3]]).warnings
     assert "do not fit these antennas" in warning
+
+
+def test_a_noisy_antenna_is_named():
+    table = TABLE.copy()
+    table[:, 1] += np.random.default_rng(0).normal(0, 0.6, len(table))
+    assert "A2" in diagnosed(table).warnings[0]
 
 
 @pytest.mark.parametrize(("factor", "unit"), [(100, "cm"), (1000, "mm"), (3.3356, "ns")])

@@ -165,7 +165,7 @@ def test_antennas_and_truth_are_found_with_the_log(kfviewer):
         assert kfviewer("track", *files, "--json")["tracks"] == given["tracks"]
     assert "from antennas.csv" in kfviewer("track", "log.csv", "--json")["warnings"][0]
     Path("antennas.csv").unlink()
-    assert "Use --antennas" in kfviewer("track", "log.csv", status=2)
+    assert "surveyed" in kfviewer("track", "log.csv", "--json")["warnings"][0]
 
 
 def test_a_truth_in_centimetres_is_noticed(kfviewer):

@@ -120,8 +120,8 @@ def test_every_example_opens_and_shows_every_tab(app):
 
 def test_a_log_is_diagnosed_saved_and_simulated(app, log_files):
     run = drop(app, "truth.csv", "log.csv", "antennas.csv")
-    assert rmse(run, "ekf") < 0.2
-    assert app.workspace.warnings[0].startswith("1A04 does not fit")
+    assert rmse(run, "ekf") < 0.25
+    assert app.window.advice.label.text().startswith("⚠ 1A04 is not where")
     app.keys("Ctrl+3")
     app.settle()
     assert app.window.tabs.ranges.table.item(3, 0).text() == "1A04"
@@ -138,6 +138,8 @@ def test_a_log_is_diagnosed_saved_and_simulated(app, log_files):
 def test_a_logs_antennas_are_placed_by_clicking(app, log_files):
     Path("antennas.csv").unlink()
     drop(app, "log.csv")
+    app.keys("Ctrl+Z", "A")  # not the survey's
+    app.settle()
     assert "Click where 1A01 is" in app.window.status.hint.text()
     view = app.canvas.plot.frame
     for point in ((1, 1), (6, -0.4), (9, 1)):

@@ -1,18 +1,22 @@
 """How each antenna behaves, judged without the truth."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.analysis.quality.misfit import MISFIT_ADVICE, misfit_warnings
+from kfviewer.analysis.calibrating.alignment import align
+from kfviewer.analysis.calibrating.faults import Cure, Fault
+from kfviewer.analysis.quality.metrics import score
 from kfviewer.analysis.running.run import Run, run_trackers
 from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.data.track import Track
 from kfviewer.limits import MAX_SIMULATED_RANGES, MAX_STEPS, MAX_WAYPOINTS
 from kfviewer.progress import Progress, silent
-from kfviewer.scene.edits import room_around, simplified
-from kfviewer.scene.scenario import Ranging, Scenario, TagPath
+from kfviewer.scene.edits import room_around, simplified, with_value
+from kfviewer.scene.scenario import Calibrating, Ranging, Scenario, TagPath
 from kfviewer.sources.recording import Recording
 
 _SIGMA_PER_MAD = 1.4826
@@ -43,31 +47,48 @@ class Diagnosis:
     """For each range, how much longer it is than the distance to the estimate."""
     antennas: list[AntennaReport]
     warnings: list[str]
+    faults: tuple[Fault, ...] = ()
+
+    def faults_beyond(self, named: Sequence[Fault]) -> list[Fault]:
+        """Those that calibration has not explained. A wrong layout spoils every figure here."""
+        if any(fault.moves_antennas or fault.kind in ("unit", "misfit") for fault in named):
+            return []
+        blamed = {name for fault in named for name in fault.antennas}
+        return [fault for fault in self.faults if not blamed.intersection(fault.antennas)]
 
 
 def diagnose(run: Run, progress: Progress = silent) -> Diagnosis:
     recording, ranges = run.recording, run.recording.ranges
     track = _reference_track(run, progress)
     residuals = _residuals(recording, track, run.scenario.tag_height)
-    answered, rejected = np.isfinite(ranges.metres), track.rejected
-    reports, warnings = [], []
+    raw, taken_off = (recording.correction or (ranges, np.zeros(len(recording.antennas))))[:2]
+    answered, rejected = np.isfinite(raw.metres), track.rejected
+    reports, warnings, kept = [], [], _share_left(track, run.scenario.assumed_sigma)
     for index, antenna in enumerate(run.scenario.antennas):
         own = np.flatnonzero((ranges.antenna == index) & answered)
         rate = len(own) / duration_of(recording.time)
-        reports.append(AntennaReport(antenna.name, rate, *_figures(residuals[own], rejected[own])))
+        reports.append(
+            AntennaReport(
+                antenna.name,
+                rate,
+                *_figures(residuals[own] + taken_off[index], rejected[own], kept),
+            )
+        )
         warnings += _silence(antenna.name, ranges.time[own], recording.time)
     if recording.simulated:
         return Diagnosis(run, track, residuals, reports, [])
-    oddities = _oddities(reports) if answered.sum() >= _FEWEST_RANGES * len(reports) else []
-    warnings = (misfit_warnings(run.scenario, recording) or oddities) + warnings
-    return Diagnosis(run, track, residuals, reports, warnings)
+    odd = _oddities(reports) if answered.sum() >= _FEWEST_RANGES * len(reports) else []
+    return Diagnosis(run, track, residuals, reports, warnings, (*odd, *_other_frame(run, track)))
 
 
 def as_simulation(diagnosis: Diagnosis) -> Scenario:
     """A scenario with the measured noise, biases and rate, whose path follows the estimate."""
     scenario = diagnosis.run.scenario
     pairs = list(zip(scenario.antennas, diagnosis.antennas, strict=True))
-    antennas = tuple(a.changed(bias=_limited(r.bias or 0.0, -100, 100)) for a, r in pairs)
+    antennas = tuple(
+        a.changed(bias=_limited(r.bias or 0.0, -100, 100), known_bias=None) for a, r in pairs
+    )
+    scenario = scenario.changed(calibration=Calibrating())
     heard = [report for report in diagnosis.antennas if report.noise is not None]
     if not heard:
         return scenario.changed(log=None)
@@ -127,12 +148,27 @@ def duration_of(time: Floats) -> float:
     return float(np.ptp(time)) * len(time) / (len(time) - 1) if len(time) > 1 else np.inf
 
 
-def _figures(residuals: Floats, rejected: Flags) -> tuple[float | None, float | None, float | None]:
+def _share_left(track: Track, sigma: float) -> float:
+    """A track follows part of the noise: its residuals have the variance R − H P Hᵀ."""
+    stride = len(track) // 1000 + 1
+    variances = np.trace(track.covariance[::stride], axis1=1, axis2=2) / 2
+    known = variances[np.isfinite(variances)]
+    followed = float(np.median(known)) / max(sigma**2, 1e-6) if len(known) else 0.0
+    return math.sqrt(1 - min(followed, 0.3))
+
+
+def _figures(
+    residuals: Floats, rejected: Flags, kept: float
+) -> tuple[float | None, float | None, float | None]:
     known = residuals[np.isfinite(residuals)]
     if not len(known):
         return None, None, None
     bias = float(np.median(known))
-    return bias, _SIGMA_PER_MAD * float(np.median(np.abs(known - bias))), float(rejected.mean())
+    return (
+        bias,
+        _SIGMA_PER_MAD * float(np.median(np.abs(known - bias))) / kept,
+        float(rejected.mean()),
+    )
 
 
 def _silence(name: str, answers: Floats, steps: Floats) -> list[str]:
@@ -149,23 +185,37 @@ def _silence(name: str, answers: Floats, steps: Floats) -> list[str]:
     return [f"{name} is silent {span}, while others answer. {advice}"]
 
 
-def _oddities(reports: list[AntennaReport]) -> list[str]:
+def _oddities(reports: list[AntennaReport]) -> list[Fault]:
     """Antennas that behave much worse than the typical one."""
-    heard = [
-        (r.name, r.bias or 0, r.noise, r.rejected or 0) for r in reports if r.noise is not None
-    ]
+    heard = [(r.name, r.noise, r.rejected or 0) for r in reports if r.noise is not None]
     if not heard:
         return []
-    usual_bias, usual_noise, _ = np.median([figures for _, *figures in heard], axis=0)
-    warnings = []
-    for name, bias, noise, rejected in heard:
-        if rejected > 0.2:
+    usual_noise, usually_rejected = np.median([figures for _, *figures in heard], axis=0)
+    faults = []
+    for name, noise, rejected in heard:
+        if rejected > 0.2 + 2 * usually_rejected:
             sign = f"{rejected:.0%} of its ranges are rejected"
-        elif abs(bias - usual_bias) > 0.4:
-            sign = f"it reads {bias - usual_bias:+.2f} m against the others"
-        elif noise > max(3 * usual_noise, 0.2):
+        elif noise > max(3 * usual_noise, 0.2) and usually_rejected < 0.1:
             sign = f"its ranges stray by {noise:.2f} m and the others' by {usual_noise:.2f} m"
         else:
             continue
-        warnings.append(f"{name} does not fit its position: {sign}. {MISFIT_ADVICE}")
-    return warnings
+        advice = "Look for metal near it, a weak signal, or something in its line of sight."
+        faults.append(Fault("noisy", f"{name} is unreliable: {sign}.", (name,), advice=advice))
+    return faults
+
+
+def _other_frame(run: Run, track: Track) -> list[Fault]:
+    """Suggests alignment where it would take away most of the error."""
+    truth, true = run.recording.truth, run.recording.true_position
+    if truth is None or true is None or run.scenario.calibration.align:
+        return []
+    error, found = score(np.hypot(*(track.plan - true).T)).rmse, align(truth, track)
+    if found is None or (error is not None and (error < 0.15 or found.error > 0.4 * error)):
+        return []
+    before = "" if error is None else f"from {error:.2f} "
+    text = (
+        "The truth seems to be in another frame or on another clock: aligning it would bring the "
+        f"error {before}to {found.error:.2f} m."
+    )
+    cure = Cure("Align Truth", lambda made: with_value(made, "calibration.align", True))
+    return [Fault("frame", text, cures=(cure,), advice="Use --align, or Tools > Align Truth.")]

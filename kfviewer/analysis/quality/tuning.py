@@ -34,8 +34,9 @@ class Tuning:
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         """The paper's constant Q and R would override the result, so they are switched off."""
+        assumed = None if self.sigma == scenario.ranging.sigma else self.sigma
         tuned = scenario.filter.changed(
-            assumed_sigma=self.sigma, process_noise=self.process_noise, paper=None
+            assumed_sigma=assumed, process_noise=self.process_noise, paper=None
         )
         return scenario.changed(filter=tuned)
 
@@ -46,6 +47,8 @@ def tune(scenario: Scenario, recording: Recording, progress: Progress = silent) 
     The likelihood finds the right ratio of the two noises, and so the gain. But it sees only how
     a range differs from the last few, and misses slow errors. So both variances are multiplied by
     the innovations' long-run variance, which is 1 for white errors.
+
+    Calibrated ranges keep the noise that calibration gave them, and only the ratio is tuned.
     """
     from scipy.optimize import minimize
 
@@ -67,6 +70,11 @@ def tune(scenario: Scenario, recording: Recording, progress: Progress = silent) 
     drift = fit.long_run_variance(best)
     drift = drift if drift > _DRIFT_THRESHOLD else 1.0
     sigma, process_noise = np.exp(best) * (np.sqrt(drift), drift)
+    if recording.correction and scenario.calibration.enabled:
+        known = scenario.ranging.sigma
+        return Tuning(
+            known, _rounded(process_noise * (known / sigma) ** 2, PROCESS_NOISE_SPAN), 1.0
+        )
     return Tuning(
         _rounded(sigma, SIGMA_SPAN), _rounded(process_noise, PROCESS_NOISE_SPAN), round(drift, 1)
     )

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from kfviewer.analysis.calibrating.learnt import Learnt, corrected
+from kfviewer.analysis.calibrating.recalibration import Recalibration
 from kfviewer.analysis.quality.checks import layout_warnings
 from kfviewer.analysis.running.opening import with_own_places
 from kfviewer.analysis.running.run import own_filters, track_names, tracker_for
@@ -31,7 +33,8 @@ _FIRST_RANGES = 24
 class LiveTracking:
     """Feeds a device's ranges to a scenario's trackers, and gives every step at once.
 
-    The trackers are made again when an antenna joins, or the rhythm of the answers changes.
+    The trackers are made again when an antenna joins, the rhythm of the answers changes, or the
+    calibration does.
     """
 
     def __init__(self, scenario: Scenario, source: str) -> None:
@@ -41,6 +44,7 @@ class LiveTracking:
         self._trackers: dict[str, Tracker] = {}
         self._failed: set[str] = set()
         self._warnings: dict[str, bool] = {}
+        self._calibration, self._told = Recalibration(), set[tuple[str, ...]]()
         # The loops compile now, and not while ranges pile up behind them with the wrong times.
         for name in {*track_names(scenario)} - own_filters(scenario).keys():
             make_tracker(name, [(0, 0)]).run(Ranges([0], [0], [0]))
@@ -61,9 +65,20 @@ class LiveTracking:
             for warning in layout_warnings(placed):
                 self._warn(warning)
         max_age = suitable_max_age(self._recent[-_JUDGED:])
+        if self._calibration.take(placed, ranges, max_age):
+            self._trackers = {}
+            self._tell_faults()
         if not self._trackers or not self._max_age / 2 <= max_age <= self._max_age * 1.2:
             self._start(earlier, max_age)
+        ranges = self._corrected(ranges)[1].ranges
         return {name: self._run(name, ranges) for name in self._trackers}
+
+    @property
+    def learnt(self) -> Learnt:
+        return self._calibration.learnt
+
+    def close(self) -> None:
+        self._calibration.close()
 
     def take_warnings(self) -> list[str]:
         """Each warning once."""
@@ -74,12 +89,23 @@ class LiveTracking:
     def _warn(self, text: str) -> None:
         self._warnings.setdefault(text, False)
 
+    def _tell_faults(self) -> None:
+        """Each once, though its figures change."""
+        for fault in self.learnt.faults:
+            if (key := (fault.kind, *fault.antennas)) not in self._told:
+                self._told.add(key)
+                self._warn(fault.message)
+
+    def _corrected(self, ranges: Ranges) -> tuple[Scenario, Recording]:
+        recording = Recording(ranges, antennas_of(self.scenario), None, self._max_age, False)
+        return corrected(self.scenario, recording, self.learnt)
+
     def _start(self, earlier: Ranges, max_age: float) -> None:
-        recording = Recording(earlier, antennas_of(self.scenario), max_age=max_age)
         self._max_age = max_age
+        scenario, recording = self._corrected(earlier)
         for name in track_names(self.scenario):
-            self._trackers[name] = tracker_for(self.scenario, recording, name)
-            self._run(name, earlier)
+            self._trackers[name] = tracker_for(scenario, recording, name)
+            self._run(name, recording.ranges)
 
     def _run(self, name: str, ranges: Ranges) -> Track:
         """A user's filter that fails leaves the others running."""

@@ -15,6 +15,7 @@ from kfviewer.errors import InputError
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import LogLink, Scenario
 from kfviewer.sources.logs import (
+    antenna_key,
     beside,
     read_truth,
     truth_within,
@@ -37,7 +38,9 @@ def open_with_neighbours(
     opened, measurements = open_recording(scenario, link, progress, found)
     log, taken = measurements.log, []
     is_needed = any(name not in log.positions for name in log.names)
-    if found and is_needed and len(unplaced(log.names, opened)) < len(log.names):
+    listed = set(map(antenna_key, found.heights if found else ()))
+    is_known = len(unplaced(log.names, opened)) < len(log.names)
+    if found and is_needed and (is_known or listed & set(map(antenna_key, log.names))):
         taken.append(f"the antennas from {found.path.name}")
     elif found:
         opened, measurements = open_recording(scenario, link, progress)
@@ -68,7 +71,9 @@ def _with_truth_found(
             truth = truth_in_metres(truth, log, scenario, said)
             log = replace(log, warnings=tuple(said))
             linked = scenario.changed(log=link.changed(truth=str(path), options=options))
-            return linked, Measurements(log, truth, (*measurements.files, path))
+            return linked, replace(
+                measurements, log=log, truth=truth, files=(*measurements.files, path)
+            )
     return None
 
 

@@ -2,8 +2,9 @@
 
 import os
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,8 @@ class Measurements:
     truth: Positions | None = None
     files: tuple[Path, ...] = ()
     """All that they were read from, which nothing may be written over."""
+    unsurveyed: Mapping[str, float] = field(default_factory=dict)
+    """The heights of the antennas that their file lists with no x and y."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +58,34 @@ class AntennasFile:
     """False if it states no unit, so that a log may yet show another."""
     scenario: Scenario | None = None
     has_names: bool = True
+    heights: Mapping[str, float] = field(default_factory=dict)
+    """Of all that a table lists, in its order."""
+
+    def unsurveyed(self, unit: str = "m") -> dict[str, float]:
+        return {
+            name: z * METRES[unit] for name, z in self.heights.items() if name not in self.places
+        }
 
     def added_to(self, scenario: Scenario, unit: str = "m") -> Scenario:
-        """Of another scenario it takes the room and the tag's height too."""
+        """Of another scenario it takes the room, the tag's height and the calibration too."""
         placed = with_places_from(scenario, scaled_places(self.places, METRES[unit]), self.path)
         if self.scenario is None:
             return placed
-        return placed.changed(room=self.scenario.room, tag_height=self.scenario.tag_height)
+        site, own = self.scenario, scenario.calibration
+        biases = {one.name: one.known_bias for one in site.antennas}
+        return placed.changed(
+            room=site.room,
+            tag_height=site.tag_height,
+            antennas=[
+                one.changed(known_bias=biases.get(one.name, one.known_bias))
+                for one in placed.antennas
+            ],
+            calibration=site.calibration.changed(
+                enabled=own.enabled,
+                align=own.align,
+                keeps_height=own.keeps_height or site.calibration.keeps_height,
+            ),
+        )
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
@@ -97,7 +121,8 @@ def site_of(scenario: Scenario, antennas: AntennasFile | None = None) -> Site:
     """What a log is read against: the antennas of a file if there is one, else a scenario's."""
     if antennas:
         height = (antennas.scenario or scenario).tag_height
-        return Site(antennas.places, height, antennas.in_metres, antennas.has_names)
+        known = list(antennas.heights) if antennas.unsurveyed() else antennas.places
+        return Site(known, height, antennas.in_metres, antennas.has_names)
     return Site(_places_of(scenario), scenario.tag_height)
 
 
@@ -134,7 +159,8 @@ def open_recording(
     truth = truth and truth_in_metres(truth, log, placed, warnings)
     others = [Path(link.truth) if link.truth else None, antennas.path if antennas else None]
     files = (*log.files, *filter(None, others))
-    return placed, Measurements(replace(log, warnings=tuple(warnings)), truth, files)
+    unsurveyed = antennas.unsurveyed(log.position_unit) if antennas else {}
+    return placed, Measurements(replace(log, warnings=tuple(warnings)), truth, files, unsurveyed)
 
 
 def _on_clock_of(log: Log, truth: Positions, unit: str) -> Positions:
@@ -166,7 +192,9 @@ def read_antennas_file(path: Path, options: LogOptions = _DEFAULTS) -> AntennasF
 
 def _from_table(path: Path, options: LogOptions) -> AntennasFile:
     antennas = read_antennas(path, options)
-    return AntennasFile(path, antennas, antennas.has_unit, None, antennas.has_names)
+    return AntennasFile(
+        path, antennas, antennas.has_unit, None, antennas.has_names, antennas.heights
+    )
 
 
 def with_places_from(scenario: Scenario, places: Places, origin: Path | str) -> Scenario:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from kfviewer.analysis.calibrating.learnt import NOTHING, Learnt, corrected
 from kfviewer.analysis.quality.checks import run_warnings
 from kfviewer.analysis.quality.metrics import Score, scores
 from kfviewer.analysis.running.opening import Measurements
@@ -56,8 +57,11 @@ def recording_for(scenario: Scenario, measurements: Measurements | None) -> Reco
     return simulate(scenario)
 
 
-def quick_results(scenario: Scenario, recording: Recording, progress: Progress = silent) -> Results:
+def quick_results(
+    scenario: Scenario, recording: Recording, progress: Progress = silent, learnt: Learnt = NOTHING
+) -> Results:
     """All but the tracks that would hold the others back."""
+    scenario, recording = corrected(scenario, recording, learnt)
     is_long = len(recording.ranges) * len(scenario.filter.trackers) > _QUICK_SMOOTHING
     names = track_names(scenario)
     slow = tuple(name for name in names if _is_slow(name) or (is_long and SMOOTHED in name))

@@ -109,6 +109,10 @@ def settings_for(scenario: Scenario, recording: Recording, name: str = MEASURED)
         particles=chosen.particles,
         seed=scenario.seed,
     )
+    if known := recording.correction:
+        settings = replace(
+            settings, outlier_share=known.outlier_share, outlier_mean=known.outlier_mean
+        )
     if name != "kf" or paper is None:
         return settings
     return replace(

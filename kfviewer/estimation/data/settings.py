@@ -59,6 +59,10 @@ class Settings:
     """The Kalman filter adds this times I at each step, in place of `process_noise`."""
     constant_r: float | None = None
     """The Kalman filter takes this times I as R, in place of each fix's covariance."""
+    outlier_share: float = 0.0
+    """The share of ranges that are too long, if it is known. Else it is learnt on the way."""
+    outlier_mean: float = 1.0
+    """The metres by which those are too long, on average."""
     dimension: int = 2
     """With 3 the tag's height is estimated too, and `tag_height` is not used."""
     vertical_share: float = 0.1
@@ -67,6 +71,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.motion not in MOTION_ORDERS:
             raise ValueError(f"motion must be one of {', '.join(MOTION_ORDERS)}")
+        if not (0 <= self.outlier_share < 1 and 0 < self.outlier_mean < math.inf):
+            raise ValueError("outlier_share must be from 0 to under 1, and outlier_mean above 0")
         if self.dimension not in (2, 3):
             raise ValueError("dimension must be 2 or 3")
         if not math.isfinite(self.tag_height):

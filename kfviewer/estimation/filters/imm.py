@@ -31,14 +31,19 @@ from kfviewer.estimation.filters.gaussian import (
     kalman_step,
     note_state,
 )
-from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, judge
+from kfviewer.estimation.filters.recovery import (
+    Recovery,
+    begin_step,
+    can_update,
+    judge,
+    outlier_odds,
+)
 from kfviewer.estimation.models.motion import predict
 from kfviewer.estimation.models.outliers import (
     NEGLIGIBLE,
     SMALLEST_OUTLIER_SIGMA,
     doubted,
     inlier_probability,
-    outlier_odds,
 )
 from kfviewer.estimation.models.ranging import linearise
 from kfviewer.estimation.models.switching import FIRST_PROBABILITIES, Modes, mix, modes_around
@@ -153,7 +158,7 @@ def _update(
         S = max(dot(H, PH), 0.0) + model.variance  # S = H P Hᵀ + R
         weight = 1.0
         if recovery.is_watchful:
-            weight = inlier_probability(recovery.state.outlier_share, V, S)
+            weight = inlier_probability(outlier_odds(recovery, S), V, S)
         if weight > NEGLIGIBLE:
             R = doubted(model.variance, S, weight)
             scale(PH, weight / S, K)  # the gain K = P Hᵀ / S
@@ -186,7 +191,7 @@ def _update_probabilities(bank: Bank, recovery: Recovery) -> None:
         V, S = innovation[m, 0], innovation[m, 1]
         log_likelihood = -0.5 * (V * V / S + math.log(S))
         if recovery.is_watchful:
-            odds = outlier_odds(recovery.state.outlier_share, V)
+            odds = outlier_odds(recovery, least_S)[0 if V > 0 else 1]
             floor = 0.5 * math.log(odds * odds / max(least_S, SMALLEST_OUTLIER_SIGMA**2))
             log_likelihood = max(log_likelihood, floor)
         innovation[m, 3], best = log_likelihood, max(best, log_likelihood)

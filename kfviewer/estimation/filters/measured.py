@@ -64,5 +64,5 @@ def _weigh_new_ranges(latest: Latest, fix: Fix, steps: Steps, k: int, weights: F
     for i in range(steps.bounds[k], steps.bounds[k + 1]):
         if answered(steps.metres[i]):
             weights[i] = latest.used[steps.antenna[i]]
-            fresh += weights[i]
+            fresh += weights[i] > 0
     return min(fresh / fix.used, 1.0)

@@ -41,13 +41,14 @@ from kfviewer.estimation.filters.recovery import (
     begin_step,
     can_update,
     make_recovery,
+    outlier_odds,
     restarts,
     set_clock,
     weigh,
 )
 from kfviewer.estimation.filters.tracker import Tracker, blocks
 from kfviewer.estimation.models.motion import MotionModel, add_process_noise, motion_model, reach
-from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA, outlier_odds
+from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA
 from kfviewer.estimation.models.ranging import add_log_likelihood, predicted_range
 from kfviewer.estimation.smoothers.ancestry import History, make_history, trace_back
 from kfviewer.progress import Progress
@@ -191,8 +192,8 @@ def _update(
 ) -> None:
     """Weigh the particles by each range. The predicted cloud's moments judge the range itself."""
     model, is_robust = recovery.model, recovery.latest.reject_outliers
-    share = recovery.state.outlier_share * is_robust
-    floors = np.log(outlier_odds(share, 1.0)), np.log(outlier_odds(share, -1.0))
+    long, short = outlier_odds(recovery, model.variance)
+    floors = np.log(long * is_robust), np.log(short * is_robust)
     for i in range(steps.bounds[k], steps.bounds[k + 1]):
         y, antenna = steps.metres[i], steps.antenna[i]
         if answered(y):

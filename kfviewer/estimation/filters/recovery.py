@@ -39,8 +39,16 @@ from kfviewer.estimation.fixes.trilateration import (
     stay_near,
 )
 from kfviewer.estimation.models.motion import START_SIGMA, MotionModel, axis_shares, share_of
-from kfviewer.estimation.models.outliers import FIRST_SHARE, GATES, inlier_probability, learnt_share
-from kfviewer.estimation.models.ranging import RangeModel
+from kfviewer.estimation.models.outliers import (
+    FIRST_SHARE,
+    GATES,
+    Odds,
+    inlier_probability,
+    known_odds,
+    learnt_odds,
+    learnt_share,
+)
+from kfviewer.estimation.models.ranging import RangeModel, predicted_range
 
 ADRIFT = 30.0**2
 """Square metres of position variance beyond which a prediction says nothing."""
@@ -81,6 +89,8 @@ class Recovery(NamedTuple):
     latest: Latest
     is_watchful: bool
     """If not, the filter is believed, and only a gap that leaves it adrift restarts it."""
+    long_outliers: tuple[float, float]
+    """Their share, or 0 if that is not known, and their mean."""
     mirror_wait: float
     patience: int
     strikes: Indices
@@ -105,6 +115,7 @@ def make_recovery(
         motion,
         make_latest(model, origin, settings),
         bool(settings.reject_outliers),
+        (float(settings.outlier_share * settings.reject_outliers), float(settings.outlier_mean)),
         MIRROR_WAIT,
         PATIENCE,
         np.zeros(len(model.antennas), dtype=np.int64),
@@ -159,11 +170,17 @@ def can_update(recovery: Recovery, covariance: Symmetric) -> bool:
 
 
 @step
+def outlier_odds(recovery: Recovery, S: float) -> Odds:
+    share, mean = recovery.long_outliers
+    return known_odds(share, mean, S) if share else learnt_odds(recovery.state.outlier_share)
+
+
+@step
 def weigh(recovery: Recovery, antenna: int, V: float, S: float) -> float:
     """The weight of a range with the innovation V of variance S: 1 if it is surely honest."""
     if not recovery.is_watchful:
         return 1.0
-    weight = inlier_probability(recovery.state.outlier_share, V, S)
+    weight = inlier_probability(outlier_odds(recovery, S), V, S)
     judge(recovery, antenna, weight)
     return weight
 
@@ -219,6 +236,8 @@ def _reconsider(
         is_due = is_clean and (is_off or is_fast)
     else:
         return False
+    if is_due and state.is_running and recovery.long_outliers[0]:
+        is_due = _surprise(recovery, position) > _surprise(recovery, fix.position) + GATES[axes]
     if is_due:
         if state.has_run:
             is_acquiring = state.is_running and state.is_acquiring and was_checked
@@ -243,16 +262,30 @@ def _should_wait(recovery: Recovery, heard: int) -> bool:
 
 @step
 def _fresh_fix(recovery: Recovery, since: float, fewest: int) -> Fix:
-    """Biases and ranges of different ages make a fix less sure than its geometry says."""
-    model = recovery.model
+    """Biases, outliers and old ranges make a fix less sure than its geometry says."""
+    model, (share, mean) = recovery.model, recovery.long_outliers
     fix = locate(model, recovery.latest, since, fewest)
-    covariance = widened(fix.covariance, model.tolerance / model.variance)
+    covariance = widened(fix.covariance, (model.tolerance + 2 * share * mean**2) / model.variance)
     return Fix(fix.position, covariance, fix.cost, fix.used, fix.dropped, fix.fits)
 
 
 @step
 def _gap(fix: Fix, position: Vector, covariance: Symmetric, axes: int) -> float:
     return mahalanobis(minus(fix.position, position), summed(fix.covariance, covariance, 1.0), axes)
+
+
+@step
+def _surprise(recovery: Recovery, point: Vector) -> float:
+    """-2 log likelihood of the newest ranges. Where many are long, a few agree on a wrong fix."""
+    model, latest, total = recovery.model, recovery.latest, 0.0
+    odds = outlier_odds(recovery, model.tolerance)
+    for antenna in range(len(latest.metres)):
+        if latest.time[antenna] >= recovery.state.time - latest.max_age:
+            e = latest.metres[antenna] - predicted_range(model, antenna, point)[0]
+            total -= 2 * math.log(
+                math.exp(-e * e / (2 * model.tolerance)) + odds[0 if e > 0 else 1]
+            )
+    return total
 
 
 @step

@@ -28,6 +28,8 @@ DECISIVE = 12.0
 """The χ² by which a mirror solution must win before the fix changes sides."""
 HINT = 1.0
 """The same, against a mere guess at the first fix's side."""
+WALLED = 0.25
+"""A known share of long ranges."""
 MOST_DROPPED = 3
 HOPELESS = 2.0
 """Metres of RMS residual beyond which, with 5 sigma, the ranges describe no point at all."""
@@ -39,11 +41,13 @@ class Latest(NamedTuple):
     metres: Floats
     time: Floats
     used: Floats
-    """1 for the ranges in the last fix, else 0."""
+    """Each range's weight in the last fix."""
     near: Floats
     """(4,): a point that settles a mirror pair, and the χ² by which the other must win."""
     max_age: float
     reject_outliers: bool
+    is_walled: bool
+    """Whether so many ranges are too long that dropping a few would not do."""
 
 
 class Fix(NamedTuple):
@@ -63,7 +67,8 @@ def make_latest(model: RangeModel, origin: Floats, settings: Settings) -> Latest
     if settings.near is not None:
         given = min(len(settings.near), model.dimension)
         near[:given], near[3] = np.subtract(settings.near[:given], origin[:given]), near[3] or HINT
-    rules = float(settings.max_age), bool(settings.reject_outliers)
+    is_robust = bool(settings.reject_outliers)
+    rules = float(settings.max_age), is_robust, is_robust and settings.outlier_share > WALLED
     return Latest(np.zeros(count), np.full(count, -np.inf), np.zeros(count), near, *rules)
 
 
@@ -97,7 +102,9 @@ def locate(model: RangeModel, latest: Latest, since: float, fewest: int) -> Fix:
     count = select(latest, since)
     point, cost = _solve(model, latest, fewest)
     dropped = 0
-    if latest.reject_outliers and cost < math.inf:
+    if latest.is_walled and cost < math.inf and not _fits(model, cost, count):
+        point, cost = _trusting_the_short(model, latest, point)
+    elif latest.reject_outliers and cost < math.inf:
         fewer_point, fewer_cost = point, cost
         while count - dropped > model.dimension + 1 and dropped < MOST_DROPPED:
             if _fits(model, fewer_cost, count - dropped):
@@ -120,6 +127,21 @@ def _fits(model: RangeModel, cost: float, count: int) -> bool:
     """A χ² test of the residuals, which honest ranges fail about once in a thousand."""
     freedom = max(count - model.dimension, 1)
     return cost < model.tolerance * (freedom + 4 * math.sqrt(2 * freedom) + 4)
+
+
+@routine
+def _trusting_the_short(model: RangeModel, latest: Latest, point: Vector) -> tuple[Vector, float]:
+    """Iteratively reweighted least squares, with a Cauchy loss for long ranges alone."""
+    cost = math.inf
+    for _ in range(12):
+        for antenna in range(len(latest.used)):
+            if latest.used[antenna]:
+                long = max(latest.metres[antenna] - predicted_range(model, antenna, point)[0], 0.0)
+                latest.used[antenna] = 1 / (1 + long * long / model.tolerance)
+        point, cost = gauss_newton(
+            model, latest.metres, latest.used, point, 0.01 * model.tolerance, math.inf
+        )
+    return point, cost
 
 
 @step

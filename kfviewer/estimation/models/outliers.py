@@ -4,6 +4,9 @@ import math
 
 from kfviewer.estimation.compiled import step
 
+Odds = tuple[float, float]
+"""The density of long outliers, and of short ones, against the peak of an honest range's."""
+
 SMALLEST_OUTLIER_SIGMA = 0.07
 """Metres. Outliers are judged on at least this scale, or precise ranges would reject a turn."""
 LONG_DENSITY = 0.25
@@ -19,19 +22,26 @@ GATES = (0.0, 10.8, 13.8, 16.3)
 
 
 @step
-def outlier_odds(share: float, V: float) -> float:
-    """An outlier's density at the innovation V, against the peak of an honest range's."""
-    return share / (1 - share) * (LONG_DENSITY if V > 0 else SHORT_DENSITY)
+def learnt_odds(share: float) -> Odds:
+    """Of outliers whose size is not known."""
+    return share / (1 - share) * LONG_DENSITY, share / (1 - share) * SHORT_DENSITY
 
 
 @step
-def inlier_probability(share: float, V: float, S: float) -> float:
+def known_odds(share: float, mean: float, S: float) -> Odds:
+    """Of a known share of ranges that are too long by `mean`, where honest ones have variance S."""
+    long = share / (1 - share) * min(math.sqrt(2 * math.pi * S) / mean, 1.0)
+    return long, SHARE_LIMITS[0] * SHORT_DENSITY
+
+
+@step
+def inlier_probability(odds: Odds, V: float, S: float) -> float:
     """That a range with the innovation V, of variance S, is no outlier."""
     scale = max(S, SMALLEST_OUTLIER_SIGMA**2)
     if scale >= V * V:
         return 1.0
     honest = math.exp(-0.5 * V * V / scale)
-    return honest / (honest + outlier_odds(share, V))
+    return honest / (honest + (odds[0] if V > 0 else odds[1]))
 
 
 @step

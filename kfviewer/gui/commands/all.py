@@ -11,13 +11,15 @@ from kfviewer.gui.commands.own_filters import OwnFilterCommands
 from kfviewer.gui.commands.planning import PlanCommands
 from kfviewer.gui.commands.recovery import Recovery
 from kfviewer.gui.commands.studies import StudyCommands
+from kfviewer.gui.commands.surveys import SurveyCommands
 from kfviewer.gui.model.workspace import Workspace
 
 
 class Commands:
     def __init__(self, window: QWidget, workspace: Workspace) -> None:
         self.jobs = Jobs(window, workspace.engine)
-        self.logs = LogCommands(window, workspace, self.jobs)
+        self.surveys = SurveyCommands(window, workspace, self.jobs)
+        self.logs = LogCommands(window, workspace, self.jobs, self.surveys.find_if_unplaced)
         self.plans = PlanCommands(window, workspace, self.jobs)
         self.studies = StudyCommands(window, workspace, self.jobs)
         self.exports = ExportCommands(window, workspace, self.jobs)

@@ -128,6 +128,7 @@ class FileCommands:
             self._document.history.resetClean()  # the log was located, which is worth saving
         self._workspace.player.play(self._workspace.display.options.stage is None)
         self._filters.offer_named()
+        self._logs.survey()
 
     def save(self) -> bool:
         return self._save_to(self._document.path) if self._document.path else self.save_as()
@@ -185,6 +186,7 @@ class FileCommands:
             self._workspace.display.set(tool="antenna")
         if len(paths) == 1:
             _remember(paths[0])
+        self._logs.survey()
         return True
 
     def _save_to(self, path: Path) -> bool:

@@ -30,13 +30,17 @@ from kfviewer.sources.placed_log import unplaced
 
 TABLES = "*.csv *.tsv *.txt *.dat *.xlsx *.json *.mat *.npy *.npz"
 LOGS = f"{TABLES} *.log *.jsonl *.bag *.mcap *.db3"
-_SITE = ("room", "antennas", "tag_height", "walls", "floor_plan")
+_SITE = ("room", "antennas", "tag_height", "calibration", "walls", "floor_plan")
 
 Opened = tuple[Scenario, Measurements]
 
 
 class LogCommands:
-    def __init__(self, window: QWidget, workspace: Workspace, jobs: Jobs) -> None:
+    def __init__(
+        self, window: QWidget, workspace: Workspace, jobs: Jobs, survey: Callable[[], None]
+    ) -> None:
+        """`survey` finds the open log's antennas, if they have no positions."""
+        self.survey = survey
         self._window, self._workspace, self._jobs = window, workspace, jobs
         self._document = workspace.document
         self._previews = workspace.engine.add_lane("preview")
@@ -124,6 +128,7 @@ class LogCommands:
         antennas, link = self._read_antennas(path), self._document.scenario.log
         if link and self._document.measurements:
             self._relink("Import antennas", link.changed(assumed=None), antennas)
+            self.survey()
         else:
             placed = antennas.added_to(self._document.scenario)
             self._document.edit("Import antennas", lambda _: placed)

@@ -10,6 +10,7 @@ from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import Binding
 from kfviewer.gui.panels.filters import SWITCHES, TRACKERS
+from kfviewer.gui.panels.results import ALIGN
 from kfviewer.gui.panels.room import PATH_SWITCHES
 from kfviewer.gui.room.selection import Selection
 from kfviewer.gui.room.tools import TOOLS, add_antenna, add_wall
@@ -104,6 +105,8 @@ def fill_tools_menu(
         _add_switch(filters, actions, document, binding, binding.label)
     _add_studies(menu, actions, document, commands)
     menu.addSeparator()
+    _add_surveys(menu, actions, workspace, commands)
+    menu.addSeparator()
     plans = commands.plans
 
     def has_plan() -> bool:
@@ -115,6 +118,36 @@ def fill_tools_menu(
     add("remove_plan", "&Remove Floor Plan", plans.remove_plan, enabled=has_plan)
     tip = "Finds the places that cover the most and give the best accuracy"
     add("place", "P&lace Antennas…", plans.place_antennas, "Ctrl+L", tip=tip)
+
+
+def _add_surveys(menu: QMenu, actions: Actions, workspace: Workspace, commands: Commands) -> None:
+    add, document, surveys = partial(actions.add, menu), workspace.document, commands.surveys
+
+    def is_real() -> bool:
+        return document.measurements is not None
+
+    def has_truth() -> bool:
+        return bool(document.measurements and document.measurements.truth)
+
+    tip = "Finds where the antennas are from one walk with the tag"
+    add("survey", "Fi&nd Antennas…", surveys.find_antennas, tip=tip, enabled=is_real)
+    layout = menu.addMenu("La&yout")
+    for name, text, command in (
+        ("flip_layout", "&Flip", surveys.flip),
+        ("turn_layout", "&Turn by 90°", surveys.turn),
+        ("move_layout", "&Move with the Mouse", partial(workspace.display.set, tool="layout")),
+    ):
+        actions.add(layout, name, text, command, enabled=lambda: document.scenario.antennas)
+    tip = "Makes the learnt values your own, so that they are saved with the scenario"
+    add("keep_calibration", "&Keep Calibration", surveys.keep, tip=tip, enabled=is_real)
+    add(
+        "align",
+        "Ali&gn Truth",
+        lambda: document.edit("Align truth", lambda s: ALIGN.write(s, not ALIGN.read(s))),
+        tip=ALIGN.tip,
+        checked=lambda: ALIGN.read(document.scenario),
+        enabled=has_truth,
+    )
 
 
 def _add_studies(menu: QMenu, actions: Actions, document: Document, commands: Commands) -> None:

@@ -36,6 +36,19 @@ def fill_file_menu(
     png.setToolTip("A figure for a report (Ctrl+E)")
     add("copy_figure", "Copy Fi&gure", lambda: exports.copy_figure(figure()), "Ctrl+Shift+C")
     add("export_csv", "Export CS&V…", exports.export_csv, "Ctrl+Shift+E")
+    surveys = commands.surveys
+    add(
+        "export_antennas",
+        "Export Antennas…",
+        surveys.export_antennas,
+        enabled=lambda: document.scenario.antennas,
+    )
+    add(
+        "export_calibration",
+        "Export Calibration…",
+        surveys.export_calibration,
+        enabled=lambda: document.measurements,
+    )
     menu.addSeparator()
     add("quit", "&Quit", actions.window.close, "Ctrl+Q")
 

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
+from kfviewer.analysis.calibrating.learnt import NOTHING, settled
 from kfviewer.analysis.running.opening import Measurements, scenario_for_real_ranges
 from kfviewer.errors import InputError
 from kfviewer.scene.edits import with_value
@@ -37,6 +38,9 @@ class Document(QObject):
     changed = Signal()
     replaced = Signal()
     refused = Signal(str)
+    gesture_ended = Signal()
+    calibrated = Signal()
+    """`learnt` has changed."""
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
@@ -46,6 +50,8 @@ class Document(QObject):
         self.logs: dict[LogLink, Measurements] = {}
         """What was read for each link that the scenario has had, so undo need not read again."""
         self.live: LiveRanges | None = None
+        self.learnt = NOTHING
+        """From the real ranges. It may lag behind the last edit, and is no part of the history."""
         self._opened = Scenario()
         self._gesture: tuple[str, Scenario] | None = None
 
@@ -55,6 +61,11 @@ class Document(QObject):
         if self.live:
             return self.live.measurements
         return self.logs.get(self.scenario.log) if self.scenario.log else None
+
+    @property
+    def settled(self) -> Scenario:
+        """The scenario, with what was learnt where the user has given nothing."""
+        return settled(self.scenario, self.learnt)
 
     @property
     def is_simulated(self) -> bool:
@@ -109,6 +120,7 @@ class Document(QObject):
         self.scenario, self.path, self.live, self._gesture = scenario, path, None, None
         self.logs = {scenario.log: log} if scenario.log and log else {}
         self._opened = Scenario() if scenario.log else scenario
+        self.learnt = NOTHING
         self.history.clear()
         self.replaced.emit()
         self.changed.emit()
@@ -148,11 +160,14 @@ class Document(QObject):
         if gesture and gesture[1] != self.scenario:
             before, after = _State(gesture[1], self.live), _State(self.scenario, self.live)
             self.history.push(_Edit(self, gesture[0], before, after))
+        if gesture:
+            self.gesture_ended.emit()
 
     def cancel_gesture(self) -> None:
         gesture, self._gesture = self._gesture, None
         if gesture:
             self.show(gesture[1], self.live)
+        self.gesture_ended.emit()
 
     def undo(self) -> None:
         if not self._gesture:

@@ -8,6 +8,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from kfviewer.analysis.running.results import Results, completed, quick_results, recording_for
 from kfviewer.analysis.running.run import own_filters
+from kfviewer.gui.model.calibrator import Calibrator
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.lane import PATIENCE, Lane
 from kfviewer.progress import Progress
@@ -64,6 +65,8 @@ class Engine(QObject):
         self._inputs: object = None
         self._slow_start = QTimer(self, singleShot=True)
         self._slow_start.timeout.connect(self._start_slow)
+        self.calibrator = Calibrator(document, self.add_lane("calibration"))
+        document.calibrated.connect(self._refresh)
         document.replaced.connect(self._forget)
         document.changed.connect(self._refresh)
 
@@ -73,7 +76,11 @@ class Engine(QObject):
 
     @property
     def is_busy(self) -> bool:
-        return self.is_tracking or any(lane.is_busy for lane in self._lanes)
+        return (
+            self.is_tracking
+            or self.calibrator.is_behind
+            or any(lane.is_busy for lane in self._lanes)
+        )
 
     @property
     def is_behind(self) -> bool:
@@ -86,17 +93,21 @@ class Engine(QObject):
 
     def final_results(self) -> Callable[[Progress], Results]:
         """A job that gives the whole results of the document as it is now."""
-        results = None if self.is_tracking else self.results
+        results = None if self.is_tracking or self.calibrator.is_behind else self.results
+        learnt = self.calibrator.job()
         scenario, measurements = self.document.scenario, self.document.measurements
 
         def job(progress: Progress) -> Results:
             recording = recording_for(scenario, measurements)
-            return completed(quick_results(scenario, recording, progress), progress)
+            return completed(
+                quick_results(scenario, recording, progress, learnt(progress)), progress
+            )
 
         return job if results is None else lambda _: results
 
     def stop(self) -> None:
         self._slow_start.stop()
+        self.calibrator.forget()
         for lane in self._lanes:
             lane.drop()
         for lane in self._lanes:
@@ -111,7 +122,7 @@ class Engine(QObject):
     def _refresh(self) -> None:
         scenario, measurements = self.document.scenario, self.document.measurements
         values = [value for key, value in scenario if key not in _COSMETIC]
-        inputs = values, measurements, own_filters(scenario)
+        inputs = values, measurements, own_filters(scenario), (learnt := self.document.learnt)
         if inputs == self._inputs:
             return
         self._inputs = inputs
@@ -119,7 +130,9 @@ class Engine(QObject):
         for lane in self._lanes:
             lane.patience = math.inf if self.document.live else PATIENCE
         self._quick.submit(
-            lambda report: quick_results(scenario, recording_for(scenario, measurements), report),
+            lambda report: quick_results(
+                scenario, recording_for(scenario, measurements), report, learnt
+            ),
             self._receive_quick,
         )
 

@@ -3,6 +3,8 @@
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
+from kfviewer.analysis.calibrating.faults import Fault
+from kfviewer.analysis.calibrating.learnt import NOTHING
 from kfviewer.analysis.planning.accuracy import AccuracyMap, accuracy_map
 from kfviewer.analysis.quality.diagnosis import Diagnosis, diagnose
 from kfviewer.analysis.quality.monte_carlo import MonteCarlo
@@ -25,6 +27,8 @@ class Workspace(QObject):
     """Why something that the user tried did not happen."""
     reported = Signal(str)
     """That something is done."""
+    surveyed = Signal(str)
+    """What a survey has found."""
     measured = Signal(float)
     """The distance between two points that were clicked on the floor plan."""
 
@@ -42,6 +46,7 @@ class Workspace(QObject):
     def _wire(self) -> None:
         self.document.refused.connect(self.told)
         self.document.replaced.connect(self._start_over)
+        self.document.calibrated.connect(self.picture_changed)
         self.engine.changed.connect(self._take_results)
         for signal in (self.document.changed, self.display.changed, self.player.moved):
             signal.connect(self._ask)
@@ -60,8 +65,16 @@ class Workspace(QObject):
 
     @property
     def warnings(self) -> list[str]:
-        found = self.diagnosis.value.warnings if self.diagnosis.value else []
+        """Those with no cure to offer."""
+        found = [fault.message for fault in self.faults if not fault.cures]
+        found += self.diagnosis.value.warnings if self.diagnosis.value else []
         return found + (self.engine.results.warnings if self.engine.results else [])
+
+    @property
+    def faults(self) -> list[Fault]:
+        named, diagnosis = self.document.learnt.faults, self.diagnosis.value
+        is_judged = diagnosis and self.document.learnt is not NOTHING
+        return [*named, *(diagnosis.faults_beyond(named) if diagnosis and is_judged else ())]
 
     def picture(self) -> Picture:
         options, inspection = self.display.options, self.inspection.value
@@ -80,6 +93,7 @@ class Workspace(QObject):
             focus=self.focus,
             handles=True,
             selected=options.selected,
+            faults=self.document.learnt.faults,
         )
 
     def step(self, direction: int) -> None:
@@ -102,7 +116,7 @@ class Workspace(QObject):
         self.player.set_times(run.recording.time if run else np.empty(0))
         if run and not run.recording.simulated:
             self.diagnosis.request(diagnose, run)
-        elif self.diagnosis.value and self.diagnosis.value.warnings:
+        elif self.diagnosis.value and not self.diagnosis.value.run.recording.simulated:
             self.diagnosis.clear()
 
     def _ask(self) -> None:

@@ -24,6 +24,8 @@ class Binding:
     tip: str
     read: Callable[[Scenario], Any]
     write: Callable[[Scenario, Any], Scenario]
+    is_learnt: bool = False
+    """Whether it shows what calibration has learnt, until the user gives a value."""
 
     @classmethod
     def to(cls, key: str, label: str, tip: str) -> "Binding":
@@ -41,9 +43,13 @@ class Link:
         widget.setToolTip(f"<p>{binding.tip}</p>")
         widget.setAccessibleName(binding.label)
         document.changed.connect(self.refresh)
+        document.calibrated.connect(self.refresh)
 
     def refresh(self) -> None:
-        value = self._binding.read(self._document.scenario)
+        document = self._document
+        value = self._binding.read(
+            document.settled if self._binding.is_learnt else document.scenario
+        )
         if value is not None and value != self._shown:
             self._shown = value
             with QSignalBlocker(self._widget):

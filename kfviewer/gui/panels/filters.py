@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QWidget
 from kfviewer.analysis.quality.tuning import PROCESS_NOISE_SPAN
 from kfviewer.estimation.registry import FILTERS
 from kfviewer.gui.model.document import Document
+from kfviewer.gui.panels.calibration import learnt_switch
 from kfviewer.gui.panels.fields import Binding, Check, Choice, LogSlider, Number
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
 from kfviewer.gui.panels.noise import SIGMA_SLIDER
@@ -30,6 +31,7 @@ _ASSUMED = Binding(
     "ellipse. Moving it unlinks it from the true noise.",
     lambda scenario: scenario.assumed_sigma,
     lambda scenario, sigma: with_value(scenario, "filter.assumed_sigma", sigma),
+    is_learnt=True,
 )
 _LINKED = Binding(
     "Linked",
@@ -51,7 +53,11 @@ _PAPER_MATRICES = (
 _SWITCHES = (
     ("smooth", "Smoother", "Adds a track for each filter that also uses later ranges."),
     ("reject_outliers", "Reject outliers", "Weighs down improbable ranges, and recovers if lost."),
-    ("estimate_bias", "Self-calibrate", "The EKF, UKF and IMM learn how long each antenna reads."),
+    (
+        "estimate_bias",
+        "Track the biases",
+        "The EKF, UKF and IMM learn on the way how long each antenna reads.",
+    ),
 )
 SWITCHES = [Binding.to(f"filter.{key}", label, tip) for key, label, tip in _SWITCHES]
 
@@ -81,7 +87,10 @@ class FilterPanel(Form):
             LogSlider(document, _PROCESS_NOISE, PROCESS_NOISE_SPAN), self._process_noise
         )
         assumed = Number(document, _ASSUMED, (0, 100), "m", 0.05)
-        self.add_slider(LogSlider(document, _ASSUMED, SIGMA_SLIDER), assumed, self._linked)
+        self._learnt = Check(document, learnt_switch(document, _ASSUMED, _LINKED.read))
+        self.add_slider(
+            LogSlider(document, _ASSUMED, SIGMA_SLIDER), assumed, self._linked, self._learnt
+        )
         self.add_wide(row(*(Check(document, binding) for binding in SWITCHES[:2])))
         self._paper = self._add_rare(self.add_fold("Motion model and more"))
         document.changed.connect(self._refresh)
@@ -106,3 +115,4 @@ class FilterPanel(Form):
             self._process_noise.setSuffix(suffix)
         self._paper.setVisible(chosen.paper is not None)
         self._linked.setVisible(self._document.is_simulated)
+        self._learnt.setVisible(not self._document.is_simulated)

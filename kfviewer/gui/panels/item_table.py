@@ -1,10 +1,11 @@
 """Antennas, waypoints or walls as a table in which their numbers can be typed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
+from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QSizePolicy, QTableView
 
 from kfviewer.gui.model.workspace import Workspace
@@ -32,9 +33,10 @@ class _Items(QAbstractTableModel):
         self._items: tuple[Any, ...] = ()
         self._lists: dict[str, tuple[float, ...] | None] = {}
         workspace.document.changed.connect(self._refresh)
+        workspace.document.calibrated.connect(self._refresh)
 
     def _refresh(self) -> None:
-        scenario = self._workspace.document.scenario
+        scenario = self._workspace.document.settled
         items = value_at(scenario, self._key)
         lists = {one.beside: value_at(scenario, one.beside) for one in self._columns if one.beside}
         is_same, self._lists = lists == self._lists, lists
@@ -51,7 +53,13 @@ class _Items(QAbstractTableModel):
         column = self._columns[index.column()]
         if column.beside:
             return self._numbers(column.beside)[index.row()]
-        return value_at(self._items[index.row()], column.key)
+        value = value_at(self._items[index.row()], column.key)
+        return 0.0 if value is None else value
+
+    def _is_learnt(self, index: Index) -> bool:
+        key = self._columns[index.column()].key
+        given = value_at(self._workspace.document.scenario, f"{self._key}.{index.row()}")
+        return key == "known_bias" and given is not None and given.known_bias is None
 
     def _numbers(self, key: str) -> tuple[float, ...]:
         return self._lists.get(key) or (0.0,) * len(self._items)
@@ -74,6 +82,8 @@ class _Items(QAbstractTableModel):
         return super().flags(index) | edit
 
     def data(self, index: Index, role: int = 0) -> Any:
+        if role == _Role.ForegroundRole and self._is_learnt(index):
+            return QColor(self._workspace.display.options.theme.faint)
         if role not in (_Role.DisplayRole, _Role.EditRole, _Role.CheckStateRole):
             return None
         value = self._value(index)
@@ -86,10 +96,12 @@ class _Items(QAbstractTableModel):
     def setData(self, index: Index, value: Any, role: int = 0) -> bool:
         old = self._value(index)
         new = not old if isinstance(old, bool) else value.strip()
-        if isinstance(old, float) and not math.isfinite(new := _number(value)):
+        column = self._columns[index.column()]
+        if column.key == "known_bias" and not new:
+            new = None
+        elif isinstance(old, float) and not math.isfinite(new := _number(value)):
             self._workspace.told.emit(f"{value!r} is not a number.")
             return False
-        column = self._columns[index.column()]
         key, label = f"{self._key}.{index.row()}.{column.key}", f"Edit {noun(self._key)}"
         if column.beside:
             numbers = spliced(self._numbers(column.beside), index.row(), 1, new)
@@ -109,7 +121,7 @@ class ItemTable(QTableView):
 
     def __init__(self, workspace: Workspace, key: str, columns: Sequence[Column]) -> None:
         super().__init__()
-        self._display, self._key = workspace.display, key
+        self._display, self._key, self._columns = workspace.display, key, columns
         self.setAccessibleName(f"{noun(key).capitalize()}s")
         self.setModel(_Items(workspace, key, columns))
         self.setSelectionMode(QTableView.SelectionMode.SingleSelection)
@@ -124,6 +136,10 @@ class ItemTable(QTableView):
         self.model().modelReset.connect(self._fit_rows)
         self._display.changed.connect(self._follow)
         self._fit_rows()
+
+    def show_columns(self, shown: Mapping[str, bool]) -> None:
+        for index, column in enumerate(self._columns):
+            self.setColumnHidden(index, not shown.get(column.key, True))
 
     def _fit_rows(self) -> None:
         rows = min(max(self.model().rowCount(), 1), _MOST_ROWS)

@@ -1,8 +1,15 @@
 """Each track's error over the whole run."""
 
 from kfviewer.gui.model.workspace import Workspace
+from kfviewer.gui.panels.fields import Binding, Check
 from kfviewer.gui.panels.figure_table import FigureTable, score_rows
-from kfviewer.gui.panels.layout import Form, heading, plain_label
+from kfviewer.gui.panels.layout import Form, heading, plain_label, row
+
+ALIGN = Binding.to(
+    "calibration.align",
+    "Align truth",
+    "Turns and shifts a truth from another frame onto the track, and sets its clock.",
+)
 
 
 class ResultsPanel(Form):
@@ -11,7 +18,10 @@ class ResultsPanel(Form):
         self._workspace, self.table = workspace, FigureTable("Results")
         self._no_truth = plain_label("Errors need the true path: File > Add Truth.")
         self.table.setToolTip("The distance from the true position, over the whole run.")
-        self.add_wide(heading("Results"), self.table, self._no_truth)
+        self._align, self._alignment = Check(workspace.document, ALIGN), plain_label()
+        self._alignment.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
+        title = row(heading("Results"), self._align, stretched=0)
+        self.add_wide(title, self.table, self._alignment, self._no_truth)
         workspace.engine.changed.connect(self._refresh)
         workspace.display.changed.connect(self._refresh)
 
@@ -23,3 +33,8 @@ class ResultsPanel(Form):
         self.table.setFixedHeight(self.table.height_for_rows())
         self.table.setVisible(not lacks_truth)
         self._no_truth.setVisible(lacks_truth)
+        document = self._workspace.document
+        alignment = document.learnt.alignment if document.scenario.calibration.align else None
+        self._align.setVisible(not (lacks_truth or document.is_simulated))
+        self._alignment.setText(alignment.sentence if alignment else "")
+        self._alignment.setVisible(alignment is not None)

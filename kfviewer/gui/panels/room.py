@@ -1,14 +1,17 @@
 """The room, its antennas and the path, in numbers."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from PySide6.QtGui import QAction
 
 from kfviewer.gui.model.workspace import Workspace
+from kfviewer.gui.panels.calibration import TAG_HEIGHT
 from kfviewer.gui.panels.fields import Binding, Check, Number
 from kfviewer.gui.panels.item_table import Column, ItemTable
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
 from kfviewer.limits import MAX_COORDINATE, MAX_ROOM_SIDE
+from kfviewer.scene.scenario import Scenario
 
 ANYWHERE = (-MAX_COORDINATE, MAX_COORDINATE)
 PATH_SWITCHES = (
@@ -21,7 +24,12 @@ _ANTENNA_COLUMNS = (
     Column("y", "y (m)", "Position along the room."),
     Column("z", "z (m)", "Height. An antenna far above the tag says little when it is near."),
     Column("bias", "Bias (m)", "How much too long its simulated ranges are."),
-    Column("pinned", "Pin", "Automatic placement leaves it where it is."),
+    Column(
+        "known_bias",
+        "Bias (m)",
+        "Taken off its ranges. Grey is learnt; empty it to learn it again.",
+    ),
+    Column("pinned", "Pin", "Automatic placement and a survey leave it where it is."),
 )
 _WAYPOINT_COLUMNS = (
     Column("0", "x (m)", "Across the room."),
@@ -38,7 +46,8 @@ class RoomPanel(Form):
         self.add_wide(
             row(heading("Antennas"), button_for(actions["add_antenna"], "Add"), stretched=0)
         )
-        self.add_wide(ItemTable(workspace, "antennas", _ANTENNA_COLUMNS), self._path)
+        self._antennas = ItemTable(workspace, "antennas", _ANTENNA_COLUMNS)
+        self.add_wide(self._antennas, self._path)
         self._add_path(workspace, actions)
         self._document.changed.connect(self._refresh)
 
@@ -47,11 +56,17 @@ class RoomPanel(Form):
         size = [Binding.to(f"room.{side}", f"Room {side}", tip) for side in ("width", "depth")]
         tip = "The room's lower left corner."
         corner = [Binding.to(f"room.{axis}", f"Room {axis}", tip) for axis in "xy"]
-        height = Binding.to("tag_height", "Tag height", "Ranges are measured to this height.")
+        height = replace(TAG_HEIGHT, write=self._with_height)
         sides = (Number(self._document, b, (0.1, MAX_ROOM_SIDE), "m", 0.5) for b in size)
         self.add(*sides, label="Width, depth")
         self.add(*(Number(self._document, b, ANYWHERE, "m") for b in corner), label="Corner x, y")
         self.add(Number(self._document, height, (-MAX_ROOM_SIDE, MAX_ROOM_SIDE), "m"))
+
+    def _with_height(self, scenario: Scenario, height: float) -> Scenario:
+        is_real = not self._document.is_simulated
+        return (
+            TAG_HEIGHT.write(scenario, height) if is_real else scenario.changed(tag_height=height)
+        )
 
     def _add_path(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
         buttons = (
@@ -65,4 +80,6 @@ class RoomPanel(Form):
         self._path.add_wide(ItemTable(workspace, "path.points", _WAYPOINT_COLUMNS))
 
     def _refresh(self) -> None:
-        self._path.setVisible(self._document.is_simulated)
+        is_simulated = self._document.is_simulated
+        self._path.setVisible(is_simulated)
+        self._antennas.show_columns({"bias": is_simulated, "known_bias": not is_simulated})

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from kfviewer.gui.commands.all import Commands
 from kfviewer.gui.model.workspace import Workspace
+from kfviewer.gui.panels.calibration import CalibrationPanel
 from kfviewer.gui.panels.filters import FilterPanel
 from kfviewer.gui.panels.layout import Form, scrolling
 from kfviewer.gui.panels.noise import NoisePanel
@@ -24,7 +25,9 @@ class SidePanel(QWidget):
         own = OwnFilters(workspace.document, commands.own_filters)
         tracking = Form(margin=6)
         tracking.add_wide(
-            NoisePanel(workspace.document), FilterPanel(workspace.document, actions["tune"], own)
+            NoisePanel(workspace.document),
+            CalibrationPanel(workspace.document, actions),
+            FilterPanel(workspace.document, actions["tune"], own),
         )
         self.tabs, self.results = QTabWidget(documentMode=True), ResultsPanel(workspace)
         self.tabs.addTab(scrolling(tracking), "Tracking")

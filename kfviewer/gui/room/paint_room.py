@@ -1,9 +1,11 @@
 """Painting the room and what stands in it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kfviewer.gui.drawing.sketch import Sketch, hairline
-from kfviewer.gui.drawing.theme import TRUE, Style, Theme, track_style
+from kfviewer.gui.drawing.theme import OUTLIER, TRUE, Style, Theme, track_style
 from kfviewer.gui.room.map_colours import MAP_OPACITY, map_image
 from kfviewer.gui.room.picture import Picture
 from kfviewer.gui.room.plan_image import decode, far_corner
@@ -16,6 +18,10 @@ _MOST_HANDLES = 300
 
 def antenna_style(theme: Theme) -> Style:
     return Style(theme.text, marker="triangle", size=12)
+
+
+def doubt_style(theme: Theme) -> Style:
+    return Style(theme.accent, 1, fill=0.18)
 
 
 def wall_style(theme: Theme, blocks: bool) -> Style:
@@ -61,9 +67,23 @@ def paint_path(sketch: Sketch, picture: Picture) -> None:
 def paint_antennas(sketch: Sketch, picture: Picture) -> None:
     theme = picture.theme
     for antenna in picture.scenario.antennas:
+        if antenna.uncertainty:
+            sketch.circle((antenna.x, antenna.y), antenna.uncertainty, doubt_style(theme))
         sketch.marker((antenna.x, antenna.y), antenna_style(theme), theme.paper)
         label = f"{antenna.name} (pinned)" if antenna.pinned and picture.handles else antenna.name
         sketch.text((antenna.x, antenna.y), label, theme, rise=11)
+
+
+def paint_real_places(sketch: Sketch, picture: Picture) -> None:
+    """Where the ranges put an antenna that is said to be elsewhere."""
+    theme, given = picture.theme, {one.name: (one.x, one.y) for one in picture.scenario.antennas}
+    for fault in picture.faults:
+        if fault.place and (name := fault.antennas[0]) in given:
+            found, colour = fault.place[:2], OUTLIER.colour
+            sketch.circle(found, fault.place[2], replace(doubt_style(theme), colour=colour))
+            sketch.line([given[name], found], Style(colour, 1.5, (3, 3)))
+            sketch.marker(found, replace(antenna_style(theme), colour=colour), theme.paper)
+            sketch.text(found, f"{name}?", theme, rise=11)
 
 
 def paint_handles(sketch: Sketch, picture: Picture) -> None:

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from kfviewer.analysis.calibrating.faults import Fault
 from kfviewer.analysis.planning.accuracy import AccuracyMap
 from kfviewer.analysis.running.inspection import Inspection
 from kfviewer.analysis.running.run import Run
@@ -38,6 +39,7 @@ class Picture:
     selected: str = ""
     stroke: tuple[Point, ...] = ()
     """A line that is being drawn."""
+    faults: tuple[Fault, ...] = ()
 
     @property
     def step(self) -> int | None:

@@ -90,6 +90,7 @@ class RoomPlot(Plot):
             paint_tracks.paint_tag(sketch, picture, run, step)
         if picture.handles:
             paint_room.paint_handles(sketch, picture)
+        paint_room.paint_real_places(sketch, picture)
         paint_room.paint_antennas(sketch, picture)
 
     def _trail_start(self, step: int) -> int:
@@ -123,6 +124,8 @@ def _track_entries(picture: Picture) -> list[Entry]:
     names = [TRUE] * bool(has_truth) + list(run.tracks if run else ())
     names += [DEVICE] if run and run.recording.device_track else []
     entries = [Entry(track_label(name), track_style(name, theme), name) for name in names]
+    if any(antenna.uncertainty for antenna in picture.scenario.antennas):
+        entries.insert(0, Entry("Its uncertainty", paint_room.doubt_style(theme)))
     return [Entry("Antenna", replace(paint_room.antenna_style(theme), size=9)), *entries]
 
 

@@ -1,15 +1,18 @@
 """What the mouse does on the canvas with each tool."""
 
+import cmath
 import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from kfviewer.analysis.calibrating.surveying import centre_of, with_layout_moved
+from kfviewer.estimation.algebra.rigid import Rigid
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
 from kfviewer.scene import edits
 from kfviewer.scene.scenario import Point, Scenario, Wall
-from kfviewer.sources.placed_log import unplaced
+from kfviewer.sources.placed_log import unplaced, with_room_fitted
 
 
 class Pointer(NamedTuple):
@@ -214,12 +217,35 @@ class ScaleTool(TwoPointTool):
             self.workspace.measured.emit(math.dist(start, end))
 
 
+class LayoutTool(Tool):
+    label, shortcut = "Layout", ""
+    hint = "Drag to shift all antennas together; with Shift, to turn them. Esc ends."
+
+    def draw(self, start: Pointer, pointer: Pointer) -> None:
+        if not self.stroke:
+            self.stroke, self._before = [start.at], self.scenario
+            self.document.begin_gesture("Move layout")
+        if not self._before.antennas:
+            return
+        centre, old, new = centre_of(self._before), complex(*start.at), complex(*pointer.at)
+        degrees = math.degrees(cmath.phase(new - centre) - cmath.phase(old - centre))
+        shift = complex(*pointer.snapped) - complex(*start.snapped)
+        motion = Rigid.about(centre, round(degrees, 1)) if start.shift else Rigid(shift=shift)
+        self.document.edit("Move layout", lambda _: with_layout_moved(self._before, motion))
+
+    def finish_drawing(self, pointer: Pointer) -> None:
+        self.stroke = []
+        self.document.edit("Move layout", with_room_fitted)
+        self.document.end_gesture()
+
+
 TOOLS: dict[str, type[Tool]] = {
     "select": SelectTool,
     "antenna": AntennaTool,
     "path": PathTool,
     "wall": WallTool,
     "scale": ScaleTool,
+    "layout": LayoutTool,
 }
 
 

@@ -15,6 +15,7 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import column
 from kfviewer.gui.panels.side import SidePanel
 from kfviewer.gui.room.canvas import Canvas
+from kfviewer.gui.shell.advice_bar import AdviceBar
 from kfviewer.gui.shell.appearance import Appearance
 from kfviewer.gui.shell.live_bar import LiveBar
 from kfviewer.gui.shell.notes import NotesBar
@@ -72,7 +73,10 @@ class MainWindow(QMainWindow):
         self.timeline, self.notes = Timeline(self.workspace.player), NotesBar(self.workspace)
         self._rows = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         self.live = LiveBar(self.commands.devices, self.entries["disconnect"])
-        self._rows.addWidget(column(self.notes, self.live, self.canvas, self.timeline, stretched=2))
+        self.advice = AdviceBar(self.workspace, self.entries)
+        self._rows.addWidget(
+            column(self.notes, self.live, self.advice, self.canvas, self.timeline, stretched=3)
+        )
         self._rows.addWidget(self.tabs)
         self._columns = QSplitter(childrenCollapsible=False)
         self._columns.addWidget(self._rows)

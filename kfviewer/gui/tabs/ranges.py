@@ -27,7 +27,7 @@ class RangesTab(Tab):
         titles = ("Antenna", "Hz", "Bias (m)", "Noise (m)", "Rejected")
         self.table = FigureTable("Antenna figures", titles)
         self.table.setToolTip(
-            "Judged against the self-calibrating EKF. Select rows to plot only those."
+            "Judged against an EKF that tracks the biases. Select rows to plot only those."
         )
         self.table.setSelectionMode(QTableWidget.SelectionMode.MultiSelection)
         self.table.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 41))

@@ -1,7 +1,7 @@
 """Antenna positions from a file: a table, JSON or YAML, or one table of a binary file."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -39,6 +39,11 @@ class Antennas(dict[str, Point]):
     has_names = True
     has_unit = False
     """If not, they are as written, which is in metres unless a log shows otherwise."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.heights: dict[str, float] = {}
+        """Of every antenna in the file. One with no x and y is only here, and is to be surveyed."""
 
 
 def read_antennas(path: Path, options: LogOptions = _DEFAULTS) -> Antennas:
@@ -117,11 +122,16 @@ def _read(table: Table) -> Antennas:
     antennas = Antennas()
     antennas.has_unit, antennas.has_names = coordinates.has_unit, name_column is not None
     for place, row in _antenna_rows(table):
-        name = str(len(antennas) + 1) if name_column is None else tidy_name(row[name_column])
-        _check_new_name(name, place, antennas)
-        antennas[name] = _position(coordinates, [row[axis] for axis in axes], place)
-        limits.check_antenna_count(len(antennas))
-    if not antennas:
+        heights, cells = antennas.heights, [row[axis] for axis in axes]
+        name = str(len(heights) + 1) if name_column is None else tidy_name(row[name_column])
+        _check_new_name(name, place, heights)
+        if axes[0] != axes[1] and filled(cells[:2]):
+            antennas[name] = _position(coordinates, cells, place)
+            heights[name] = antennas[name][2]
+        else:
+            heights[name] = _position(coordinates, ["0", "0", *cells[2:]], place)[2]
+        limits.check_antenna_count(len(heights))
+    if not antennas.heights:
         raise table.nothing_read("antennas")
     return antennas
 
@@ -150,6 +160,9 @@ def _columns(table: Table) -> tuple[int | None, Sequence[int]]:
     listed_axes = [n for n, one in enumerate(table.hints) if one.slot and table.is_numeric(n)]
     if not found and len(listed_axes) in (2, 3):  # a cell such as "(1, 2, 3)"
         found = [tuple(listed_axes)]
+    heights = [n for n, one in enumerate(table.headings) if one.role == "z"]
+    if not found and len(heights) == 1 and len(table.titles) == 2:
+        return 1 - heights[0], heights * 3
     if len(found) != 1:
         raise lacking_axes(table, "antenna", found)
     others = [n for n in range(len(table.titles)) if n not in found[0] and table.sample(n)]
@@ -211,7 +224,7 @@ def _antenna_rows(table: Table) -> Iterator[tuple[str, Row]]:
         raise InputError(f"{table.damage.where()}: this is cut short or has too many cells.")
 
 
-def _check_new_name(name: str, place: str, antennas: dict[str, Point]) -> None:
+def _check_new_name(name: str, place: str, antennas: Iterable[str]) -> None:
     if not is_name(name):
         raise InputError(f"{place}: the antenna has no legible name.")
     if antenna_key(name) in map(antenna_key, antennas):

@@ -1,0 +1,1 @@
+"""Calibration, the survey and the alignment of a truth, in the terms of a scenario."""

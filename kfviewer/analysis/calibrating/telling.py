@@ -1,0 +1,79 @@
+"""What was learnt, as a sentence and as JSON."""
+
+from typing import Any
+
+from kfviewer.analysis.calibrating.faults import Fault
+from kfviewer.analysis.calibrating.learnt import Estimate, Learnt, settled
+from kfviewer.scene.scenario import Scenario
+
+
+def sentence(scenario: Scenario, learnt: Learnt) -> str:
+    if not scenario.calibration.enabled:
+        return "Calibration is off: the ranges and settings are taken as given."
+    if learnt.noise is None:
+        return "Nothing is learnt from the ranges: they are too few, or do not fit the antennas."
+    parts, assumed = (
+        [f"noise {_about(learnt.noise, '')} m"],
+        settled(scenario, learnt).assumed_sigma,
+    )
+    if learnt.outliers:
+        share, mean = learnt.outliers
+        parts.append(f"{100 * share.value:.0f} % too long by {_about(mean, '')} m")
+    if learnt.offset:
+        parts.append(f"offset {_about(learnt.offset)} m")
+    if scale := learnt.scale:
+        parts.append(f"scale {_about(Estimate(100 * scale.value, 100 * scale.uncertainty))} %")
+    if learnt.biases:
+        values, doubts = zip(*learnt.biases.values(), strict=True)
+        parts.append(f"biases {min(values):+.2f} to {max(values):+.2f} (± {max(doubts):.2f}) m")
+    if learnt.tag_height:
+        parts.append(f"tag height {_about(learnt.tag_height, '')} m")
+    rest = "" if len(parts) > 1 else " Nothing needs correcting." * (not learnt.faults)
+    return (
+        f"Learnt from the ranges: {', '.join(parts)}.{rest} The filters assume {assumed:g} m "
+        "of noise."
+    )
+
+
+def _about(estimate: Estimate, sign: str = "+") -> str:
+    value, doubt = estimate
+    digits = 1 if doubt >= 0.095 else 2 if doubt >= 0.0095 else 3
+    return f"{value:{sign}.{digits}f} ± {max(doubt, 0.001):.{digits}f}"
+
+
+def as_json(scenario: Scenario, learnt: Learnt) -> dict[str, Any]:
+    share, mean = learnt.outliers or (None, None)
+    found = {
+        "noise": learnt.noise,
+        "outlier_share": share,
+        "outlier_mean": mean,
+        "offset": learnt.offset,
+        "scale": learnt.scale,
+        "tag_height": learnt.tag_height,
+    }
+    made = settled(scenario, learnt)
+    return {
+        "summary": sentence(scenario, learnt),
+        **{key: one and one._asdict() for key, one in found.items()},
+        "biases": {name: one._asdict() for name, one in learnt.biases.items()},
+        "used": {
+            "sigma": made.assumed_sigma,
+            "tag_height": made.tag_height,
+            "offset": made.calibration.offset or 0.0,
+            "scale": made.calibration.scale or 0.0,
+            "biases": {antenna.name: antenna.known_bias or 0.0 for antenna in made.antennas},
+        },
+        "faults": [_fault(fault) for fault in learnt.faults],
+    }
+
+
+def _fault(fault: Fault) -> dict[str, Any]:
+    place = fault.place and dict(zip(("x", "y", "uncertainty"), fault.place, strict=True))
+    others = [_fault(other) for other in fault.others]
+    return {
+        "kind": fault.kind,
+        "antennas": list(fault.antennas),
+        "text": fault.text,
+        "place": place,
+        "or": others,
+    }

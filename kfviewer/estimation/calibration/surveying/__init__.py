@@ -1,0 +1,1 @@
+"""Finding the antennas from the ranges of one walk."""

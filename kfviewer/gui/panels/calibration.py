@@ -1,0 +1,104 @@
+"""What was learnt from real ranges. Each value can be overruled."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from PySide6.QtGui import QAction
+
+from kfviewer.analysis.calibrating.learnt import NOTHING
+from kfviewer.analysis.calibrating.telling import sentence
+from kfviewer.gui.model.document import Document
+from kfviewer.gui.panels.fields import Binding, Check, Number
+from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
+from kfviewer.limits import MAX_ROOM_SIDE
+from kfviewer.scene.edits import value_at, with_value
+from kfviewer.scene.scenario import Scenario
+
+_ON = Binding.to("calibration.enabled", "On", "Off, the ranges and settings are taken as given.")
+_VALUES = (
+    ("offset", "Offset", (-1e4, 1e4), "m", 0.0, "By so much all ranges are too long."),
+    ("scale", "Scale", (-99.0, 1e6), "%", 0.0, "By so much of their length they are too long."),
+    (
+        "outlier_share",
+        "Obstructed",
+        (0.0, 95),
+        "%",
+        0.0,
+        "The share of ranges that walls lengthen.",
+    ),
+    ("outlier_mean", "Mean excess", (0.001, 1000), "m", 1.0, "By how much, on average."),
+)
+
+
+def _with_height(scenario: Scenario, height: float | None) -> Scenario:
+    keeps = scenario.calibration.changed(keeps_height=height == 0)
+    return scenario.changed(tag_height=height or 0.0, calibration=keeps)
+
+
+TAG_HEIGHT = Binding(
+    "Tag height", "Ranges are measured to this height.", lambda s: s.tag_height, _with_height, True
+)
+
+
+def learnt_switch(
+    document: Document, value: Binding, is_learnt: Callable[[Scenario], bool]
+) -> Binding:
+    """Ticked, it leaves the value to calibration. Unticked, it holds the value as it now is."""
+    return Binding(
+        "Learnt",
+        f"{value.label} is learnt from the ranges. Typing a value unticks this.",
+        is_learnt,
+        lambda scenario, on: value.write(scenario, None if on else value.read(document.settled)),
+    )
+
+
+class CalibrationPanel(Form):
+    def __init__(self, document: Document, actions: Mapping[str, QAction]) -> None:
+        super().__init__()
+        self._document, self.summary = document, plain_label()
+        self.add_wide(row(heading("Calibration"), Check(document, _ON), stretched=0), self.summary)
+        self._more = self.add_fold("See and overrule the values")
+        self._add(TAG_HEIGHT, (-MAX_ROOM_SIDE, MAX_ROOM_SIDE), "m", lambda s: not s.has_tag_height)
+        for key, label, span, unit, default, tip in _VALUES:
+            self._add_value(f"calibration.{key}", Binding.to("", label, tip), span, unit, default)
+        keep, export = actions["keep_calibration"], actions["export_calibration"]
+        self._more.add_wide(
+            plain_label("Each antenna's bias is on the Room tab."),
+            row(button_for(keep, "Keep These"), button_for(export, "Export…")),
+        )
+        document.changed.connect(self._refresh)
+        document.calibrated.connect(self._refresh)
+
+    def _add_value(
+        self, key: str, named: Binding, span: tuple[float, float], unit: str, default: float
+    ) -> None:
+        value = replace(
+            named,
+            read=lambda scenario: value_at(scenario, key) or default,
+            write=lambda scenario, new: with_value(scenario, key, new),
+            is_learnt=True,
+        )
+        self._add(value, span, unit, lambda scenario: value_at(scenario, key) is None)
+
+    def _add(
+        self,
+        value: Binding,
+        span: tuple[float, float],
+        unit: str,
+        is_learnt: Callable[[Scenario], bool],
+    ) -> None:
+        switch = Check(self._document, learnt_switch(self._document, value, is_learnt))
+        self._more.add(
+            Number(self._document, value, span, unit, 1.0 if unit == "%" else 0.05), switch
+        )
+
+    def _refresh(self) -> None:
+        document = self._document
+        self.setVisible(not document.is_simulated)
+        if not document.is_simulated:
+            is_waiting = document.learnt is NOTHING and document.scenario.calibration.enabled
+            self.summary.setText(
+                "Waiting for ranges to learn from."
+                if is_waiting
+                else sentence(document.scenario, document.learnt)
+            )

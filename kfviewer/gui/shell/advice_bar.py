@@ -1,0 +1,89 @@
+"""Above the canvas: a fault with the buttons that cure it, or what to do after a survey."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QHBoxLayout, QPushButton, QToolButton, QWidget
+
+from kfviewer.gui.model.workspace import Workspace
+from kfviewer.gui.panels.layout import plain_label
+
+_AFTER_A_SURVEY = {"flip_layout": "Flip", "turn_layout": "Turn 90°", "move_layout": "Move"}
+
+
+class AdviceBar(QWidget):
+    def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
+        super().__init__()
+        self._workspace, self._actions, self._survey = workspace, actions, ""
+        self._dismissed: set[tuple[str, ...]] = set()
+        self._commands: list[Callable[[], object]] = []
+        self._key: tuple[str, ...] = ()
+        self.label, close = plain_label(), QToolButton(autoRaise=True)
+        close.setText("✕")
+        close.setToolTip("Leave it as it is")
+        self.buttons = [QPushButton() for _ in range(3)]
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(10, 3, 6, 3)
+        for widget in (self.label, *self.buttons, close):
+            layout.addWidget(widget, int(widget is self.label))
+        for index, button in enumerate(self.buttons):
+            button.clicked.connect(partial(self._run, index))
+        self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
+        close.clicked.connect(self._dismiss)
+        workspace.surveyed.connect(self._take_survey)
+        workspace.document.replaced.connect(self._start_over)
+        for signal in (workspace.picture_changed, workspace.diagnosis.changed):
+            signal.connect(self._refresh)
+        self.hide()
+
+    def _take_survey(self, text: str) -> None:
+        self._survey = text
+        self._refresh()
+
+    def _start_over(self) -> None:
+        self._survey, self._dismissed = "", set()
+
+    def _dismiss(self) -> None:
+        self._dismissed.add(self._key)
+        self._take_survey("")
+
+    def _run(self, index: int, _: bool = False) -> None:
+        self._commands[index]()
+
+    def _refresh(self) -> None:
+        document = self._workspace.document
+        if document.is_in_gesture:  # the canvas must not move under the mouse
+            return
+        text, offers = self._advice()
+        self._commands = list(offers.values())
+        self.label.setText(text)
+        for button, label in zip(self.buttons, [*offers, "", "", ""], strict=False):
+            button.setText(label.replace("&", "&&"))
+            button.setVisible(bool(label))
+            # A second click must not swap the names back.
+            button.setEnabled(
+                not (self._key and self._workspace.engine.calibrator.is_behind)
+                or bool(document.live)
+            )
+        theme = self._workspace.display.options.theme
+        if (style := f"AdviceBar {{ background: {theme.notice} }}") != self.styleSheet():
+            self.setStyleSheet(style)
+        self.setVisible(bool(text))
+
+    def _advice(self) -> tuple[str, dict[str, Callable[[], object]]]:
+        document, self._key = self._workspace.document, ()
+        if self._survey and any(one.uncertainty for one in document.scenario.antennas):
+            return self._survey, {
+                label: self._actions[name].trigger for name, label in _AFTER_A_SURVEY.items()
+            }
+        for fault in self._workspace.faults:
+            if fault.cures and (key := (fault.kind, *fault.antennas)) not in self._dismissed:
+                cures, self._key = (
+                    (cure for one in (fault, *fault.others) for cure in one.cures),
+                    key,
+                )
+                text = fault._replace(advice="").message
+                return f"⚠ {text}", {one.label: partial(document.edit, *one) for one in cures}
+        return "", {}

@@ -1,0 +1,142 @@
+"""Calibration, cures and the survey in the real window."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+
+from kfviewer import load_scenario
+from kfviewer.scene.examples import resource
+from kfviewer.sources.links import antennas_of
+from tests.driving import LEFT, drop, pressing, spin, typing
+from tests.rooms import installation, with_fault, write_log
+from tests.scenes import rmse
+
+ROOM = installation(2, sigma=0.05, count=5)
+
+
+def opened(app, room, has_antennas=True):
+    Path("site.csv").write_text("\n".join(write_log(room, Path())))
+    return drop(app, "walk.csv", *["site.csv"] * has_antennas)
+
+
+def press(app, label):
+    (button,) = (one for one in app.control(label) if one.isVisible())
+    QTest.mouseClick(button, LEFT)
+    return app.settle()
+
+
+def error_of(run):
+    return np.sqrt(np.nanmean((run.tracks["ekf"].position - ROOM.walk) ** 2) * 2)
+
+
+def test_a_simulation_shows_nothing_of_it(app):
+    assert not any(
+        one.isVisible() for name in ("On", "Learnt", "Align truth") for one in app.control(name)
+    )
+    assert not app.window.advice.isVisible()
+
+
+@pytest.mark.parametrize(
+    ("fault", "label"), [("place", "Move It There"), ("swap", "Swap A{} and A{}")]
+)
+def test_a_cure_is_one_click_and_one_undo_step(app, fault, label):
+    room = with_fault(ROOM, fault, 0)
+    opened(app, room)
+    run = press(app, label.format(*room.blamed))
+    assert_allclose(antennas_of(app.scenario), ROOM.antennas, atol=0.15)
+    assert (error_of(run) < 0.1, app.window.advice.isVisible()) == (True, False)
+    app.keys("Ctrl+Z")
+    app.settle()
+    assert (app.window.advice.isVisible(), app.document.is_modified) == (True, False)
+
+
+def test_learnt_values_are_shown_overruled_kept_and_exported(app):
+    assert error_of(opened(app, replace(ROOM, metres=ROOM.metres + 1.5))) < 0.1
+    press(app, "See and overrule the values")
+    (offset,) = app.control("Offset")
+    assert (offset.value(), app.document.is_modified) == (pytest.approx(1.5, abs=0.15), False)
+    app.expect(typing("learnt.json"))
+    app.choose("export_calibration")
+    assert json.loads(Path("learnt.json").read_text())["offset"]["value"] == offset.value()
+    offset.selectAll()
+    QTest.keyClicks(offset, "1.4\r")
+    assert app.settle().scenario.calibration.offset == app.scenario.calibration.offset == 1.4
+    press(app, "Keep These")
+    app.expect(typing("site.json"))
+    app.keys("Ctrl+S")
+    assert load_scenario("site.json").tag_height == pytest.approx(ROOM.height, abs=0.2)
+
+
+def test_a_drag_uses_what_was_learnt_and_learns_again_when_it_ends(app):
+    opened(app, replace(ROOM, metres=ROOM.metres + 1.5))
+    learnt, start = app.document.learnt, ROOM.antennas[0, :2]
+    app.press(start)
+    for step in (0.5, 1, 1.5):
+        app.move(start + step)
+        spin(0.2)
+    assert app.settle().scenario.calibration.offset == learnt.offset.value
+    assert app.document.learnt is learnt
+    app.release(start + 1.5)
+    app.settle()
+    assert app.document.learnt.faults[0].antennas == ("A0",)
+
+
+def test_a_log_with_no_positions_is_surveyed_and_can_be_laid_on_a_plan(app):
+    opened(app, ROOM, has_antennas=False)
+    found = antennas_of(app.scenario)[:, :2] @ (1, 1j)
+    assert all(one.uncertainty for one in app.scenario.antennas)
+    assert app.document.history.count() == 1
+    press(app, "Flip")
+    press(app, "Turn 90°")
+    press(app, "Move")
+    app.drag((2, 2), (3, 2), (4, 2))
+    moved = antennas_of(app.scenario)[:, :2] @ (1, 1j)
+    assert_allclose(moved - moved.mean(), -1j * (found - found.mean()).conj(), atol=0.005)
+    assert moved.mean() - found.mean() == pytest.approx(2, abs=0.1)
+    app.settle()
+    x, y = moved.mean().real, moved.mean().imag
+    app.drag((x + 2, y), (x + 2, y + 1), (x, y + 2), keys=Qt.KeyboardModifier.ShiftModifier)
+    assert_allclose(
+        antennas_of(app.scenario)[:, :2] @ (1, 1j) - moved.mean(),
+        1j * (moved - moved.mean()),
+        atol=0.3,
+    )
+    assert app.document.history.count() == 5
+
+
+def test_a_walk_that_cannot_tell_leaves_the_antennas_to_the_user(app):
+    told = []
+    app.workspace.told.connect(told.append)
+    opened(app, replace(ROOM, metres=ROOM.metres[[0] * len(ROOM.time)]), has_antennas=False)
+    assert ("hardly moves" in told[0], app.display.options.tool) == (True, "antenna")
+
+
+def test_the_lesson_on_surveys(app):
+    app.window.commands.files.open_example(resource("lessons", "11-survey.json"))
+    assert rmse(app.settle(), "ekf") > 1
+    app.expect(pressing("Find"))
+    app.choose("survey")
+    assert rmse(app.settle(), "ekf") < 0.1
+    assert [one.uncertainty is None for one in app.scenario.antennas] == [
+        one.pinned for one in app.scenario.antennas
+    ]
+
+
+def test_a_truth_in_another_frame_is_offered_alignment(app):
+    np.savetxt(
+        "truth.csv",
+        np.column_stack([ROOM.time, ROOM.walk[:, ::-1] + 5]),
+        delimiter=",",
+        header="time,x,y",
+        comments="",
+    )
+    opened(app, ROOM)
+    assert rmse(drop(app, "truth.csv"), "ekf") > 3
+    assert rmse(press(app, "Align Truth"), "ekf") < 0.1
+    assert rmse(press(app, "Align truth"), "ekf") > 3

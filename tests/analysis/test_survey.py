@@ -109,3 +109,9 @@ def test_what_a_survey_writes_reads_as_antennas(tmp_path):
 def test_an_antenna_that_is_moved_by_hand_loses_its_uncertainty():
     antenna = survey_of(ROOM).scenario.antennas[2]
     assert (antenna.changed(z=1).uncertainty > 0, antenna.changed(x=1).uncertainty) == (True, None)
+
+
+def test_ranges_through_walls_are_not_trusted():
+    room = installation(2, sigma=0.4, side=40, count=5)
+    walls = np.maximum(np.sin(room.time[:, None] / 4 + 2 * np.arange(5)), 0) * 4
+    assert "behind walls" in " ".join(survey_of(replace(room, metres=room.metres + walls)).warnings)

@@ -155,13 +155,15 @@ def _warnings(result: Survey, heard: list[Antenna]) -> list[str]:
             f"For {listed(twofold)} a quite different place fits about as well. {HOW_TO_WALK}"
         )
     elif result.uncertainty.max() > max(_UNSURE * np.hypot(*np.ptp(spots, axis=0)), 0.2):
-        why = ""
-        if result.noise.is_walled:
-            why = " Many ranges are obstructed."
-        elif result.size_doubt > 0.5:
-            why = " On this walk, a bias of all ranges looks just like a larger layout."
+        why = " On this walk, a bias of all ranges looks just like a larger layout."
+        why *= result.size_doubt > 0.5
         warnings.append(
             f"The survey is sure only to {result.uncertainty.max():.2f} m.{why} {HOW_TO_WALK}"
+        )
+    if result.is_walled:
+        warnings.append(
+            "The ranges have large errors that change slowly, as behind walls. The antennas may be "
+            "many times further off than stated. Measure some, and survey those in sight of them."
         )
     if result.disagreement:
         warnings.append(

@@ -152,7 +152,7 @@ class Sketch:
         pixel, size = self._pixel(centre), radius * self.frame.scale[0]
         if size + abs(pixel) < _FAR / 10:
             self.painter.setPen(_pen(style, self.for_print))
-            self.painter.setBrush(Qt.BrushStyle.NoBrush)
+            self.painter.setBrush(style.qcolor(style.fill) if style.fill else Qt.BrushStyle.NoBrush)
             self.painter.drawEllipse(QPointF(pixel.real, pixel.imag), size, size)
 
     def arrow(self, start: Floats, end: Floats, style: Style) -> None:

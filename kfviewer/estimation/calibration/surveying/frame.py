@@ -37,6 +37,8 @@ class Survey:
     """The share of the antennas' error that may be a wrong size of the whole layout."""
     disagreement: float
     """RMS metres between the held antennas and where the ranges alone put them."""
+    is_walled: bool
+    """Whether large errors change slowly, as behind walls. A layout soaks those up unseen."""
     has_side: bool
     """Whether the held antennas tell the layout from its mirror image."""
 
@@ -94,6 +96,7 @@ def framed(fit: Fit, given: Parameters, jumps: Floats) -> Survey:
         is_ambiguous,
         size_doubt,
         disagreement,
+        fit.drifts and (fit.noise.is_walled or fit.noise.sigma > 0.3),
         has_side,
     )
 

@@ -161,8 +161,10 @@ def _columns(table: Table) -> tuple[int | None, Sequence[int]]:
     if not found and len(listed_axes) in (2, 3):  # a cell such as "(1, 2, 3)"
         found = [tuple(listed_axes)]
     heights = [n for n, one in enumerate(table.headings) if one.role == "z"]
-    if not found and len(heights) == 1 and len(table.titles) == 2:
-        return 1 - heights[0], heights * 3
+    if not found and len(heights) == 1 and not (table.columns_for("x") or table.columns_for("y")):
+        others = [n for n in range(len(table.titles)) if n not in heights]
+        if others and not any(map(table.is_numeric, others[1:])):
+            return (table.columns_for("antenna") or others)[0], heights * 3
     if len(found) != 1:
         raise lacking_axes(table, "antenna", found)
     others = [n for n in range(len(table.titles)) if n not in found[0] and table.sample(n)]

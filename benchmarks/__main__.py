@@ -5,7 +5,7 @@ import importlib
 import os
 import platform
 
-USUAL = ["filters", "window", "startup", "logs", "tools"]
+USUAL = ["filters", "window", "startup", "logs", "tools", "tags"]
 ON_REQUEST = ["accuracy", "diagnosis", "soak"]
 
 parser = argparse.ArgumentParser(prog="./run bench")

@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks.measuring import show
 from kfviewer import InputError
-from kfviewer.analysis.calibrating.learning import learn
 from tests.rooms import FAR_RADIOS, FAULTS, as_log, installation, is_named_rightly, survey_errors
+from tests.scenes import learn
 
 # The rules were worked out on seeds below this one.
 FIRST = 1000

@@ -95,6 +95,10 @@ def main():
     for steps in (1000, 100_000):
         driver.load(walk_of(steps))
         _report(f"Frame while playing, {steps:,} steps", frame_times(driver), 16)
+    walk = walk_of(1000)
+    twins = [walk.path.changed(name=str(n)) for n in range(10)]
+    driver.load(walk.changed(path=twins[0], more_paths=twins[1:]))
+    _report("Drag, 10 tags of 1,000 steps", drag_latencies(driver, track_follows), 33)
     driver.load(crowded_room())
     driver.display.set(map_view="bound")
     times = drag_latencies(driver, lambda picture: picture.accuracy.scenario is driver.scenario)

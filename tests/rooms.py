@@ -6,7 +6,6 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from kfviewer import Ranges
-from kfviewer.analysis.calibrating.learning import learn
 from kfviewer.analysis.running.opening import scenario_for_real_ranges
 from kfviewer.estimation.algebra.rigid import best_rigid
 from kfviewer.estimation.calibration.parameters import Parameters
@@ -14,6 +13,7 @@ from kfviewer.estimation.calibration.surveying.survey import survey
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.sources.placed_log import with_places
 from kfviewer.sources.recording import Recording
+from tests.scenes import learn
 
 FAULTS = (
     *("place", "swap", "bias", "obstruction", "stuck"),

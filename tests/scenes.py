@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kfviewer import Ranges, Scenario
-from kfviewer.analysis.calibrating.learning import learn
+from kfviewer.analysis.calibrating import learning
 from kfviewer.analysis.calibrating.learnt import corrected
 from kfviewer.analysis.calibrating.surveying import surveyed, with_layout_moved
 from kfviewer.analysis.quality.metrics import score
@@ -70,7 +70,11 @@ def recorded(folder):
     made = opening.scenario_for_real_ranges().changed(tag_height=about.pop("tag_height"))
     antennas = opening.read_antennas_file(folder / "antennas.csv")
     made, measurements = opening.open_recording(made, link, antennas=antennas)
-    return made, recording_of(measurements.log, measurements.truth, made), about
+    return made, recording_of(measurements.log, measurements.truths[""], made), about
+
+
+def learn(made, recording):
+    return learning.learn(made, [recording])
 
 
 def calibrated(made, recording):

@@ -64,5 +64,5 @@ when(lambda: workspace.run, export)
 """
     # The loops compiled for the checkout are not found from another path, so this is a first start.
     ended = launch(script, tmp_path, PYTHONPATH=str(site), LC_ALL="de_DE.UTF-8")
-    assert ended.stdout == "kfviewer/resources/examples/5-survey.json\n", ended.stderr
+    assert ended.stdout == "kfviewer/resources/examples/7-drone.json\n", ended.stderr
     assert (tmp_path / "figure.png").stat().st_size > 50_000

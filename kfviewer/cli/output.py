@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from kfviewer.analysis.quality.monte_carlo import MonteCarlo
+from kfviewer.analysis.running.companions import Companion
 from kfviewer.analysis.running.run import Run
 from kfviewer.gui.system import prepare_headless
 from kfviewer.progress import Progress
@@ -74,8 +75,11 @@ def write_png(
     scenario: Scenario,
     run: Run | None = None,
     monte_carlo: MonteCarlo | None = None,
+    others: Sequence[Companion] = (),
 ) -> None:
     prepare_headless()
     from kfviewer.gui.exporting.headless import export
 
-    export(arguments.png, kind, scenario, run, monte_carlo, (*arguments.size, arguments.dpi))
+    export(
+        arguments.png, kind, scenario, run, monte_carlo, others, (*arguments.size, arguments.dpi)
+    )

@@ -2,10 +2,16 @@
 
 import math
 import re
-from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from argparse import (
+    Action,
+    ArgumentParser,
+    ArgumentTypeError,
+    Namespace,
+    RawDescriptionHelpFormatter,
+)
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from kfviewer import __version__, limits
 from kfviewer.estimation.registry import FILTERS
@@ -25,6 +31,15 @@ class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         message = re.sub(r"(://[^:/@\s]*):\S*@", r"\1@", message)  # a broker's password
         self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+class _Joining(Action):
+    """A flag that may be repeated. Its values are joined by commas, as a scenario holds them."""
+
+    def __call__(
+        self, _: ArgumentParser, found: Namespace, value: Any, __: str | None = None
+    ) -> None:
+        setattr(found, self.dest, ",".join(filter(None, (getattr(found, self.dest), value))))
 
 
 def parse(argv: Sequence[str]) -> Namespace:
@@ -100,7 +115,10 @@ def _reading(parser: ArgumentParser, title: str, options: Iterable[str]) -> None
     for name in options:
         choices, meaning = choices_of(name) or None, LogOptions.model_fields[name].description
         metavar = None if choices else name.split("_")[-1].upper().replace("FROM", "NAME")
-        group.add_argument(flag_for(name), choices=choices, metavar=metavar, help=meaning)
+        action = _Joining if name == "tag" else "store"
+        group.add_argument(
+            flag_for(name), action=action, choices=choices, metavar=metavar, help=meaning
+        )
 
 
 def _listen(parser: ArgumentParser) -> None:
@@ -114,7 +132,9 @@ def _listen(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--duration", type=_number(0, 1e9), metavar="S", help="stop after S seconds"
     )
-    parser.add_argument("--tag", metavar="ID", help="the tag to follow; default: the first heard")
+    parser.add_argument(
+        "--tag", action=_Joining, metavar="ID", help="a tag to follow; repeatable; default: all"
+    )
     parser.add_argument(
         "--baud", type=_whole(50, 10**8), default=115200, metavar="N", help="default: 115200"
     )
@@ -166,6 +186,7 @@ def _tracking(parser: ArgumentParser, default: str) -> None:
         metavar="NAME",
         help=f"{', '.join(FILTERS)} or FILE.py; repeatable; default: {default}",
     )
+    parser.add_argument("--3d", action="store_true", dest="in_3d", help="estimate the height too")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the tracks")
     parser.add_argument(
         "--no-calibrate", action="store_true", help="take real ranges and the settings as given"

@@ -4,12 +4,12 @@ from argparse import Namespace
 from pathlib import Path
 
 from kfviewer.analysis.running.opening import load_scenario
+from kfviewer.analysis.running.results import recordings_for
 from kfviewer.cli.report import report, with_filters
 from kfviewer.cli.track import track_linked
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
 from kfviewer.scene.storage import is_scenario
-from kfviewer.sources.simulator import simulate
 
 
 def execute(arguments: Namespace) -> None:
@@ -24,9 +24,9 @@ def execute(arguments: Namespace) -> None:
         raise InputError(f"{path}: it links to a log, and --runs needs simulated ranges.")
     if scenario.log:
         track_linked(arguments, scenario, scenario.log)
-    elif not scenario.path.points:
+    elif not any(one.points for one in scenario.paths):
         raise InputError(f"{path}: path.points: there is no path for the tag to follow.")
     elif not scenario.antennas:
         raise InputError(f"{path}: antennas: there are none, and a fix needs three.")
     else:
-        report(arguments, scenario, simulate(scenario), arguments.runs)
+        report(arguments, scenario, recordings_for(scenario, None), arguments.runs)

@@ -17,6 +17,7 @@ from kfviewer.analysis.running.opening import (
     read_antennas_file,
     scenario_for_real_ranges,
 )
+from kfviewer.analysis.running.results import recordings_for
 from kfviewer.cli.output import progress_bar
 from kfviewer.cli.report import report, with_filters
 from kfviewer.errors import InputError
@@ -28,7 +29,7 @@ from kfviewer.scene.scenario import Calibrating, LogLink, Scenario
 from kfviewer.scene.storage import is_scenario
 from kfviewer.sources.logs import kind_of_file
 from kfviewer.sources.logs.log import Kind
-from kfviewer.sources.placed_log import recording_of, unused_options
+from kfviewer.sources.placed_log import unused_options
 
 
 def execute(arguments: Namespace) -> None:
@@ -123,12 +124,14 @@ def _track(arguments: Namespace, opened: list[tuple[Scenario, Measurements]]) ->
         advice = "no position is known for its antennas. Use --antennas FILE, as a survey fails. "
         found, is_free = survey_of(scenario, measurements, advice), len(scenario.antennas) < 3
         # No truth can be in a frame that the survey has chosen.
-        aligns = scenario.calibration.align or (is_free and measurements.truth is not None)
+        aligns = scenario.calibration.align or (is_free and bool(measurements.truths))
         scenario = with_value(found.scenario, "calibration.align", aligns)
         said = [f"The antennas are surveyed from the ranges. {found.summary}", *found.warnings]
-    recording = recording_of(measurements.log, measurements.truth, scenario)
-    recording = replace(recording, warnings=(*recording.warnings, *said))
-    if not len(recording.ranges):
+    recordings = [
+        replace(one, warnings=(*one.warnings, *said))
+        for one in recordings_for(scenario, measurements)
+    ]
+    if not any(len(one.ranges) for one in recordings):
         known = ", ".join(
             [*(antenna.name for antenna in scenario.antennas), *measurements.unsurveyed]
         )
@@ -138,4 +141,4 @@ def _track(arguments: Namespace, opened: list[tuple[Scenario, Measurements]]) ->
             + (f"The names with a position are {known}." if known else "Use --antennas FILE.")
         )
     del measurements
-    report(arguments, scenario, recording)
+    report(arguments, scenario, recordings)

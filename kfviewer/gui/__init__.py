@@ -6,6 +6,7 @@ FIGURE_KINDS = {
     "error": "Error",
     "consistency": "Consistency",
     "ranges": "Ranges and residuals",
+    "height": "Side view and height",
     "monte-carlo": "Monte Carlo",
     "map": "Accuracy map",
 }

@@ -32,7 +32,7 @@ class Curve:
         return np.column_stack([np.interp(distance, self.distance, v) for v in self.vertices.T])
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=256)
 def curve_through(points: tuple[tuple[float, float], ...], smooth: bool, closed: bool) -> Curve:
     vertices = np.array(points + points[:1] * closed, dtype=float).reshape(-1, 2)
     moved = np.diff(_walked(vertices), append=np.inf) > 1e-6

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from kfviewer.scene.curve import Floats
-from kfviewer.scene.scenario import Antenna, Point, Room, Scenario
+from kfviewer.scene.scenario import Antenna, Point, Room, Scenario, TagPath
 
 Item = TypeVar("Item")
 
@@ -78,3 +78,27 @@ def distance_to_segments(points: Floats, starts: Floats, ends: Floats) -> Floats
     share = (offset * along).sum(axis=-1) / ((along**2).sum(axis=-1) + 1e-30)
     gaps = offset - np.clip(share, 0, 1)[..., None] * along
     return np.asarray(np.linalg.norm(gaps, axis=-1), dtype=float)
+
+
+def with_tag(scenario: Scenario) -> Scenario:
+    """With one more tag, whose path is yet to be drawn, as `path`."""
+    paths = [path if path.name else path.changed(name="T1") for path in scenario.paths]
+    name = next(f"T{n}" for n in count(1) if all(path.name != f"T{n}" for path in paths))
+    return scenario.changed(
+        path=TagPath(name=name, stream=paths[-1].stream + 1), more_paths=tuple(paths)
+    )
+
+
+def without_tag(scenario: Scenario) -> Scenario:
+    """Without the tag of `path`."""
+    first, *others = scenario.more_paths
+    return scenario.changed(path=first, more_paths=tuple(others))
+
+
+def has_heights(scenario: Scenario) -> bool:
+    """Whether heights are part of what is tracked or drawn."""
+    return scenario.dimension == 3 or any(path.heights for path in scenario.paths)
+
+
+def waypoint_heights(scenario: Scenario) -> tuple[float, ...]:
+    return scenario.path.heights or (scenario.height,) * len(scenario.path.points)

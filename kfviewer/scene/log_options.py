@@ -29,7 +29,7 @@ class LogOptions(Part):
     pattern: str | None = _option("a home-made line, with {time} {tag} {antenna} {range} and {}")
     range_unit: Literal["m", "cm", "mm", "ft", "in", "ns"] | None = _option("unit of ranges")
     time_unit: Literal["s", "ms", "us", "ns"] | None = _option("unit of times")
-    tag: str | None = _option("the tag to follow, in a log of several")
+    tag: str | None = _option("a tag to follow; repeatable, or as 7,9; default: all")
     rate: float | None = _option("rounds a second, in a log without times", ge=0.001, le=10_000)
     decimal: Literal["point", "comma"] | None = _option("decimal mark")
     date_order: Literal["dmy", "mdy"] | None = _option("order of day and month")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from kfviewer import limits
 from kfviewer.scene.base import Part
@@ -68,32 +68,64 @@ class TagPath(Part):
     closed: bool = False
     pauses: tuple[Annotated[float, Field(ge=0, le=1e6)], ...] | None = None
     """Seconds for which the tag stands at each waypoint."""
+    heights: tuple[Height, ...] | None = None
+    """Of each waypoint, for a tag that climbs and sinks."""
+    name: str = Field(default="", max_length=100, coerce_numbers_to_str=True)
+    height: Height | None = None
+    """In place of the scenario's tag height."""
+    stream: int = Field(default=0, ge=0, lt=2**32)
+    """Which random streams are its own. Tags are listed in this order."""
 
     @model_validator(mode="after")
-    def _has_a_pause_for_each_point(self) -> Self:
-        if self.pauses is not None and len(self.pauses) != len(self.points):
-            raise ValueError(f"{len(self.points)} points need as many pauses")
+    def _has_a_value_for_each_point(self) -> Self:
+        for key, values in (("pauses", self.pauses), ("heights", self.heights)):
+            if values is not None and len(values) != len(self.points):
+                raise ValueError(f"{len(self.points)} points need as many {key}")
         return self
 
     @property
     def duration(self) -> float:
+        if self.heights:
+            return float(self._timetable()[0][-1])
         return self.curve.length / self.speed + sum(self.pauses or ())
 
     def at(self, time: Floats) -> Floats:
         """Where the tag is, so many seconds after it was put down at the first waypoint."""
-        if not self.pauses:
+        if not (self.pauses or self.heights):
             return self.curve.at(time * self.speed)
-        distances, pauses = self.curve.distance_to(np.arange(len(self.points))), self.pauses
-        departures = distances / self.speed + np.cumsum(pauses)
-        moments = [*np.column_stack([departures - pauses, departures]).ravel(), self.duration]
-        return self.curve.at(np.interp(time, moments, [*distances.repeat(2), self.curve.length]))
+        return self.curve.at(np.interp(time, *self._timetable()[:2]))
+
+    def height_at(self, time: Floats, usual: float) -> Floats:
+        if not self.heights:
+            return np.full(len(time), usual)
+        return np.asarray(np.interp(time, *self._timetable()[::2]))
+
+    def _timetable(self) -> tuple[Floats, Floats, Floats]:
+        """Each arrival and departure: its time, the distance over the floor, and the height."""
+        count = len(self.points)
+        distances = np.append(self.curve.distance_to(np.arange(count)), self.curve.length)
+        heights = np.array(self.heights or [0.0] * count)[[*range(count), 0 if self.closed else -1]]
+        pauses = np.append(self.pauses or np.zeros(count), 0)
+        legs = np.hypot(np.diff(distances, prepend=0), np.diff(heights, prepend=heights[0]))
+        departures = np.cumsum(legs / self.speed + pauses)
+        moments = np.column_stack([departures - pauses, departures]).ravel()
+        return moments, distances.repeat(2), heights.repeat(2)
 
     def spliced(self, index: int, removed: int, *added: Point) -> "TagPath":
-        """With some waypoints replaced. The others keep their pauses."""
+        """With some waypoints replaced. The others keep their pauses and heights."""
+
+        def kept(old: tuple[float, ...], new: float) -> tuple[float, ...]:
+            return (*old[:index], *[new] * len(added), *old[index + removed :])
+
         points = (*self.points[:index], *added, *self.points[index + removed :])
-        old = self.pauses or ()
-        pauses = (*old[:index], *[0.0] * len(added), *old[index + removed :])
-        return self.changed(points=points, pauses=pauses if any(pauses) else None)
+        pauses, near = (
+            kept(self.pauses or (), 0.0),
+            (self.heights or ())[max(index - 1, 0) : index + 1],
+        )
+        heights = kept(self.heights, sum(near) / len(near)) if self.heights else None
+        return self.changed(
+            points=points, pauses=pauses if any(pauses) else None, heights=heights or None
+        )
 
     @property
     def curve(self) -> Curve:
@@ -152,12 +184,19 @@ class Filtering(Part):
     assumed_sigma: Excess | None = None
     reject_outliers: bool = True
     estimate_bias: bool = False
+    estimate_height: bool = False
     particles: int = Field(default=1000, ge=10, le=limits.MAX_PARTICLES)
     paper: PaperNoise | None = None
     files: tuple[FileName, ...] | None = Field(
         default=None, min_length=1, max_length=limits.MAX_OWN_FILTERS
     )
     """The user's own filters. Naming one here does not run it."""
+
+
+class TagValues(Part):
+    name: str = Field(max_length=100, coerce_numbers_to_str=True)
+    offset: float | None = Field(default=None, ge=-1e4, le=1e4)
+    height: Height | None = None
 
 
 class Calibrating(Part):
@@ -171,6 +210,8 @@ class Calibrating(Part):
     outlier_mean: float | None = Field(default=None, ge=0.001, le=1000)
     keeps_height: bool = False
     """Whether a tag height of 0 is meant. Any other always is."""
+    tags: tuple[TagValues, ...] = Field(default=(), max_length=limits.MAX_TAGS)
+    """Each of several tags' own values, where none is given for all."""
     align: bool = False
     """Whether the truth is laid on the track, in space and time."""
 
@@ -232,6 +273,8 @@ class Scenario(Part):
     antennas: tuple[Antenna, ...] = Field(default=(), max_length=limits.MAX_ANTENNAS)
     tag_height: Height = 0.0
     path: TagPath = TagPath()
+    more_paths: tuple[TagPath, ...] = Field(default=(), max_length=limits.MAX_TAGS - 1)
+    """Further tags. Whatever takes one tag takes `path`: see `following`."""
     ranging: Ranging = Ranging()
     walls: tuple[Wall, ...] = Field(default=(), max_length=limits.MAX_WALLS)
     filter: Filtering = Filtering()
@@ -256,9 +299,31 @@ class Scenario(Part):
             seen.add(antenna.stream)
         return tuple(result)
 
+    @field_validator("more_paths")
+    @classmethod
+    def _tell_tags_apart(
+        cls, paths: tuple[TagPath, ...], info: ValidationInfo
+    ) -> tuple[TagPath, ...]:
+        """Refuse a repeated name, and give each tag streams of its own."""
+        if not paths or (first := info.data.get("path")) is None:
+            return paths
+        for name, times in Counter(path.name for path in (first, *paths)).items():
+            if times > 1 or not name:
+                raise ValueError(
+                    f"two tags are called {name!r}"
+                    if name
+                    else "each of several paths needs a name"
+                )
+        seen, result = {first.stream}, []
+        free = count(max(path.stream for path in (first, *paths)) + 1)
+        for path in paths:
+            result.append(path.changed(stream=next(free)) if path.stream in seen else path)
+            seen.add(path.stream)
+        return tuple(result)
+
     @model_validator(mode="after")
     def _is_within_limits(self) -> Self:
-        steps = self.step_count
+        steps = sum(map(self._steps_along, self.paths))
         most = min(limits.MAX_STEPS, limits.MAX_SIMULATED_RANGES // max(len(self.antennas), 1))
         if steps > most:
             raise ValueError(
@@ -270,9 +335,31 @@ class Scenario(Part):
     @property
     def step_count(self) -> int:
         """The steps of a run that covers the path once."""
-        if not self.path.points:
-            return 0
-        return int(self.path.duration * self.ranging.rate + 1e-9) + 1
+        return self._steps_along(self.path)
+
+    def _steps_along(self, path: TagPath) -> int:
+        return int(path.duration * self.ranging.rate + 1e-9) + 1 if path.points else 0
+
+    @property
+    def paths(self) -> list[TagPath]:
+        return sorted((self.path, *self.more_paths), key=lambda path: path.stream)
+
+    def following(self, tag: str) -> Self:
+        """With the path of this name as `path`. It describes the same scene."""
+        chosen = next((path for path in self.more_paths if path.name == tag), None)
+        if chosen is None:
+            return self
+        others = tuple(path for path in self.paths if path is not chosen)
+        return self.model_copy(update={"path": chosen, "more_paths": others})
+
+    @property
+    def height(self) -> float:
+        """Of the tag of `path`, where its waypoints have none; and what a 2-D filter assumes."""
+        return self.tag_height if self.path.height is None else self.path.height
+
+    @property
+    def dimension(self) -> int:
+        return 2 + self.filter.estimate_height
 
     @property
     def linked_files(self) -> list[str]:

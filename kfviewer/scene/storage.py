@@ -21,12 +21,16 @@ from kfviewer.files import (
 from kfviewer.limits import MAX_SCENARIO_BYTES
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import explain
-from kfviewer.scene.scenario import FORMAT_VERSION, Calibrating, Scenario
+from kfviewer.scene.scenario import FORMAT_VERSION, Scenario
 
 _OPTIONS_OF_1 = {
     *("time_column", "antenna_column", "range_column", "range_unit", "time_unit", "tag"),
     *("rate", "decimal", "date_order", "encoding", "sheet"),
 }
+_KEYS_OF_2 = (
+    *("calibration", "more_paths", "filter.files", "filter.estimate_height"),
+    *("path.pauses", "path.heights", "path.name", "path.height", "path.stream"),
+)
 _START_BYTES = 65_536
 _KEY_OR_BRACKET = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*(:)?|([][{}])')
 _KEYS_OF_WORDS = {"trackers", "motion", "range_unit", "time_unit", "decimal", "date_order"}
@@ -80,10 +84,12 @@ def read_scenario(path: Path) -> Scenario:
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Write a scenario file. If that fails, any old file stays whole."""
     target = Path(path)
-    portable = _with_links(scenario, lambda link: _relative(link, resolved(target).parent))
-    document = portable.model_dump(exclude_none=True) | {"version": _oldest_format(scenario)}
-    if scenario.calibration == Calibrating():
-        del document["calibration"]
+    in_order = scenario.following(scenario.paths[0].name)
+    portable = _with_links(in_order, lambda link: _relative(link, resolved(target).parent))
+    document = portable.model_dump(exclude_none=True)
+    # A file claims no newer format than it needs, so that older releases open it too.
+    has_newer_keys = _without_unused_keys(document, Scenario().model_dump(exclude_none=True))
+    document["version"] = 2 if has_newer_keys or _has_newer_values(scenario) else 1
     text = json.dumps(document, indent=2, ensure_ascii=False)
     text = _NUMBER_LIST.sub(lambda numbers: " ".join(numbers[0].split()), text)
     with replacing(target) as file:
@@ -147,15 +153,25 @@ def _with_links(scenario: Scenario, convert: Callable[[str], str]) -> Scenario:
     return scenario.changed(log=scenario.log.with_files(convert)) if scenario.log else scenario
 
 
-def _oldest_format(scenario: Scenario) -> int:
-    """A file claims no newer format than it needs, so that older releases open it too."""
+def _without_unused_keys(document: dict[str, Any], defaults: dict[str, Any]) -> bool:
+    """Remove the keys of format 2 that have their default, and say whether any is left."""
+    is_used = False
+    for key in _KEYS_OF_2:
+        part, _, name = key.rpartition(".")
+        own, usual = (one[part] if part else one for one in (document, defaults))
+        if own.get(name) == usual.get(name):
+            own.pop(name, None)
+        is_used |= name in own
+    return is_used
+
+
+def _has_newer_values(scenario: Scenario) -> bool:
     link = scenario.log
     is_newer = link and (link.more or link.assumed or link.options.given.keys() - _OPTIONS_OF_1)
-    others = scenario.filter.files, scenario.path.pauses, "imm" in scenario.filter.trackers
-    is_calibrated = scenario.calibration != Calibrating() or any(
-        (antenna.known_bias, antenna.uncertainty) != (None, None) for antenna in scenario.antennas
+    is_measured = any(
+        (one.known_bias, one.uncertainty) != (None, None) for one in scenario.antennas
     )
-    return 2 if is_newer or is_calibrated or any(others) else 1
+    return bool(is_newer or is_measured or "imm" in scenario.filter.trackers)
 
 
 def _relative(link: str, folder: Path) -> str:

@@ -12,16 +12,19 @@ def link_excess(scenario: Scenario, antennas: Floats, points: Floats) -> Floats:
     if scenario.walls:
         from kfviewer.estimation.models.walls import wall_excess
 
-        excess = wall_excess(antennas, points, wall_array(scenario.walls))
+        excess = wall_excess(
+            antennas, np.ascontiguousarray(points[:, :2]), wall_array(scenario.walls)
+        )
     if scenario.ranging.max_range is not None:
         excess[true_ranges(scenario, antennas, points) > scenario.ranging.max_range] = np.inf
     return excess
 
 
 def true_ranges(scenario: Scenario, antennas: Floats, points: Floats) -> Floats:
-    """(antennas, points): straight distances, heights included."""
+    """(antennas, points): straight distances. Points with no z are at the tag's height."""
+    height = points[:, 2] if points.shape[1] == 3 else scenario.height
     dx, dy = points[:, 0] - antennas[:, :1], points[:, 1] - antennas[:, 1:2]
-    return np.sqrt(dx * dx + dy * dy + (antennas[:, 2:] - scenario.tag_height) ** 2)
+    return np.sqrt(dx * dx + dy * dy + (antennas[:, 2:] - height) ** 2)
 
 
 def antennas_of(scenario: Scenario) -> Floats:

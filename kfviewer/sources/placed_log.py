@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.scene.edits import room_around
@@ -11,6 +12,7 @@ from kfviewer.scene.log_options import flag_for
 from kfviewer.scene.scenario import Antenna, Scenario
 from kfviewer.sources.links import antennas_of
 from kfviewer.sources.logs import Log, antenna_key
+from kfviewer.sources.logs.names import listed
 from kfviewer.sources.logs.text.headings import METRES
 from kfviewer.sources.recording import Recording, suitable_max_age
 
@@ -55,11 +57,12 @@ def unplaced(names: Sequence[str], scenario: Scenario) -> list[str]:
 def placed_ranges(ranges: Ranges, names: Sequence[str], scenario: Scenario) -> Ranges:
     """The ranges of antennas that have a position, numbered as in the scenario."""
     antenna = np.array(_indices(names, scenario), dtype=np.int64)[ranges.antenna]
-    renumbered = Ranges(ranges.time, antenna, ranges.metres)
+    renumbered = Ranges(ranges.time, antenna, ranges.metres, ranges.tag)
     return renumbered[antenna >= 0] if (antenna < 0).any() else renumbered
 
 
 def recording_of(log: Log, truth: Positions | None, scenario: Scenario) -> Recording:
+    """Of a log of one tag."""
     ranges, warnings = placed_ranges(log.ranges, log.names, scenario), list(log.warnings)
     if log.unused:
         warnings.append(f"{unused_options(log)} It is ignored.")
@@ -81,6 +84,7 @@ def recording_of(log: Log, truth: Positions | None, scenario: Scenario) -> Recor
         simulated=False,
         device_track=log.device_track,
         warnings=tuple(warnings),
+        tag=log.tags[0],
     )
 
 
@@ -88,8 +92,7 @@ def truth_in_metres(
     truth: Positions, log: Log, scenario: Scenario, warnings: list[str]
 ) -> Positions:
     """A truth that fits the ranges only as centimetres or millimetres is taken so."""
-    ranges = placed_ranges(log.ranges[:: len(log.ranges) // 2000 + 1], log.names, scenario)
-    points, antennas = truth.at(ranges.time), antennas_of(scenario)[ranges.antenna]
+    points, antennas, ranges = _beside_its_ranges(truth, log, scenario)
     known = np.isfinite(points[:, 0])
     if not known.any():
         return truth
@@ -105,7 +108,43 @@ def truth_in_metres(
     if not (is_large and misfit("m") > 4 * usual > 8 * misfit(unit)):
         return truth
     warnings.append(f"The truth fits the ranges only as {unit}, and is taken so.")
-    return Positions(truth.time, METRES[unit] * truth.position)
+    height = None if truth.height is None else METRES[unit] * truth.height
+    return Positions(truth.time, METRES[unit] * truth.position, height)
+
+
+def truths_by_tag(
+    truths: Mapping[str, Positions], log: Log, scenario: Scenario, warnings: list[str]
+) -> dict[str, Positions]:
+    """Under the log's names. A truth that names no tag is of the one whose ranges it fits best."""
+    named, logs = {antenna_key(tag): truth for tag, truth in truths.items()}, log.by_tag
+    found = {tag: named[antenna_key(tag)] for tag in logs if antenna_key(tag) in named}
+    if not found and len(truths) == 1 and ("" in truths or "" in logs):
+        (truth,) = truths.values()
+        found = {min(logs, key=lambda tag: _misfit_of(truth, logs[tag], scenario)): truth}
+        if len(logs) > 1:
+            warnings.append(
+                f"The truth names no tag. It fits {listed(found)} best, and is taken so."
+            )
+    elif not found:
+        warnings.append(f"The truth is of the tags {listed(truths)}, and the log has none of them.")
+    return {
+        tag: truth_in_metres(truth, logs[tag], scenario, warnings) for tag, truth in found.items()
+    }
+
+
+def _beside_its_ranges(
+    truth: Positions, log: Log, scenario: Scenario
+) -> tuple[Floats, Floats, Ranges]:
+    """Some ranges, each with its true position and its antenna."""
+    ranges = placed_ranges(log.ranges[:: len(log.ranges) // 2000 + 1], log.names, scenario)
+    return truth.at(ranges.time), antennas_of(scenario)[ranges.antenna], ranges
+
+
+def _misfit_of(truth: Positions, log: Log, scenario: Scenario) -> float:
+    points, antennas, ranges = _beside_its_ranges(truth, log, scenario)
+    errors = np.hypot(*(points - antennas[:, :2]).T) - ranges.metres
+    known = errors[np.isfinite(errors)]
+    return float(np.median(abs(known - np.median(known)))) if len(known) else np.inf
 
 
 def unused_options(log: Log) -> str:

@@ -35,6 +35,7 @@ class Recording:
     device_track: Positions | None = None
     warnings: tuple[str, ...] = ()
     correction: Correction | None = None
+    tag: str = ""
 
     @cached_property
     def bounds(self) -> Indices:
@@ -49,6 +50,10 @@ class Recording:
     def true_position(self) -> Floats | None:
         """(steps, 2), NaN outside the truth's span."""
         return None if self.truth is None else self.truth.at(self.time)
+
+    @cached_property
+    def true_height(self) -> Floats | None:
+        return None if self.truth is None else self.truth.height_at(self.time)
 
     def step(self, index: int) -> Ranges:
         return self.ranges[self.bounds[index] : self.bounds[index + 1]]

@@ -13,19 +13,20 @@ _NOISE, _DROPOUT, _OBSTRUCTION, _EXCESS = range(4)
 
 
 def simulate(scenario: Scenario, seed: int | None = None) -> Recording:
-    """Walk the path once and measure it. `seed` overrides the scenario's.
+    """Walk `path` once and measure it. `seed` overrides the scenario's.
 
     Step k of an antenna always meets the same random draws, whatever else changes.
     """
     time = np.arange(scenario.step_count) / scenario.ranging.rate
-    position = scenario.path.at(time)
+    plan, height = scenario.path.at(time), scenario.path.height_at(time, scenario.height)
+    position, truth = np.column_stack([plan, height]), Positions(time, plan, height)
     antennas = antennas_of(scenario)
     metres = true_ranges(scenario, antennas, position) + link_excess(scenario, antennas, position)
     for row, antenna in zip(metres, scenario.antennas, strict=True):
-        row += _errors(antenna, scenario.ranging, scenario.seed if seed is None else seed, len(row))
+        row += _errors(antenna, scenario, scenario.seed if seed is None else seed, len(row))
     metres[:, in_outage(scenario.ranging, time)] = np.nan
     metres[np.isinf(metres)] = np.nan
-    return Recording(Ranges.from_table(time, metres.T), antennas, Positions(time, position))
+    return Recording(Ranges.from_table(time, metres.T), antennas, truth, tag=scenario.path.name)
 
 
 def in_outage(ranging: Ranging, time: Floats) -> Flags:
@@ -35,9 +36,11 @@ def in_outage(ranging: Ranging, time: Floats) -> Flags:
     return silent
 
 
-def _errors(antenna: Antenna, ranging: Ranging, seed: int, steps: int) -> Floats:
+def _errors(antenna: Antenna, scenario: Scenario, seed: int, steps: int) -> Floats:
+    ranging, tag = scenario.ranging, scenario.path.stream
+
     def draws(purpose: int) -> np.random.Generator:
-        key = (antenna.stream or 0, purpose)
+        key = (antenna.stream or 0, purpose, *[tag] * bool(tag))
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
     errors = antenna.bias + ranging.sigma * draws(_NOISE).standard_normal(steps)

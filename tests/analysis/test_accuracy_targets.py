@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 
 from kfviewer import load_scenario
-from kfviewer.analysis.calibrating.learning import learn
 from kfviewer.analysis.planning.placement import Goal, place
 from kfviewer.analysis.quality.diagnosis import diagnose
 from kfviewer.analysis.quality.monte_carlo import monte_carlo
 from kfviewer.analysis.quality.tuning import tune
 from kfviewer.analysis.running.run import run_trackers
-from tests.scenes import FILTER_NAMES, calibrated, changed, recorded, rmse, surveyed_errors
+from tests.scenes import FILTER_NAMES, calibrated, changed, learn, recorded, rmse, surveyed_errors
 from tests.shared import RECORDINGS, shared
 
 

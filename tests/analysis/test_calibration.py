@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kfviewer.analysis.calibrating.alignment import align
-from kfviewer.analysis.calibrating.learning import learn
 from kfviewer.analysis.calibrating.learnt import corrected, kept
 from kfviewer.analysis.calibrating.telling import sentence
 from kfviewer.analysis.quality.diagnosis import diagnose
@@ -26,7 +25,7 @@ from tests.rooms import (
     is_named_rightly,
     with_fault,
 )
-from tests.scenes import FILTER_NAMES, calibrated, changed, rmse
+from tests.scenes import FILTER_NAMES, calibrated, changed, learn, rmse
 
 ROOM = installation(2, sigma=0.05, count=5)
 RADIOS = {"usual": {}, **FAR_RADIOS}
@@ -130,7 +129,7 @@ def test_a_live_device_is_calibrated_on_the_way_and_stays_so_at_rest():
     tracking, names = LiveTracking(made, "a test"), [antenna.name for antenna in made.antennas]
     for ranges in (recording.ranges, rest):
         for first in range(0, len(ranges), 1500):
-            track = tracking.feed(ranges[first : first + 1500], names, {})["measured"]
+            track = tracking.feed(ranges[first : first + 1500], names, {})[""]["measured"]
             while (job := tracking._calibration._job) and not job.done():
                 time.sleep(0.01)
     tracking.close()
@@ -147,7 +146,7 @@ def test_a_truth_in_another_frame_on_another_clock_is_found(seconds, is_mirrored
     assert [fault.kind for fault in diagnose(run_trackers(made, other)).faults] == ["frame"]
     aligned = changed(made, calibration__align=True)
     found = learn(aligned, other).alignment
-    assert (found.seconds, found.motion.is_mirrored) == (
+    assert (found.seconds, found.is_mirrored) == (
         pytest.approx(seconds, abs=0.03),
         is_mirrored,
     )
@@ -164,4 +163,4 @@ def test_on_a_circle_no_clock_offset_is_invented():
     found = align(
         recording.truth, run_trackers(made, recording, ["ekf_smoothed"]).tracks["ekf_smoothed"]
     )
-    assert (found.seconds, found.motion.degrees) == pytest.approx((0, 0), abs=0.5)
+    assert (found.seconds, found.degrees) == pytest.approx((0, 0), abs=0.5)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from kfviewer import load_scenario
-from kfviewer.analysis.calibrating.learning import learn
 from kfviewer.analysis.planning.placement import Goal, place
 from kfviewer.analysis.quality.checks import run_warnings
 from kfviewer.analysis.quality.consistency import verdict
@@ -15,7 +14,7 @@ from kfviewer.estimation.custom.files import load_filter
 from kfviewer.scene.edits import distance_to_segments, with_antenna
 from kfviewer.scene.examples import resource
 from kfviewer.sources.links import antennas_of, wall_array
-from tests.scenes import changed, rmse, run_of
+from tests.scenes import changed, learn, rmse, run_of
 
 
 def lesson(name, folder="lessons"):

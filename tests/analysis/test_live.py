@@ -20,7 +20,7 @@ def feed():
     def feed(time, antennas, known=4):
         ranges = Ranges([time] * len(antennas), antennas, METRES[antennas])
         tracks = tracking.feed(ranges, NAMES[:known], {n: PLACES[n] for n in NAMES[:known]})
-        return [track.position[-1] for track in tracks.values()]
+        return [track.position[-1] for track in tracks[""].values()]
 
     yield feed
     tracking.close()

@@ -16,7 +16,7 @@ def test_it_sums_up_the_single_runs_of_successive_seeds():
     for name, tally in result.tallies.items():
         errors = np.array([run.error(name) for run in runs])
         assert tally.score.rmse == pytest.approx(score(errors.ravel()).rmse)
-        assert tally.score[1:] == pytest.approx(np.nanpercentile(errors, [50, 95, 100]), rel=0.01)
+        assert tally.score[1:4] == pytest.approx(np.nanpercentile(errors, [50, 95, 100]), rel=0.01)
         assert_allclose(tally.rmse_by_step, np.sqrt(np.nanmean(errors**2, axis=0)))
 
 

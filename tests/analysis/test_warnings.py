@@ -7,14 +7,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kfviewer import simulate
-from kfviewer.analysis.calibrating.learning import learn
 from kfviewer.analysis.calibrating.learnt import corrected
 from kfviewer.analysis.quality.checks import run_warnings
 from kfviewer.analysis.quality.diagnosis import as_simulation, diagnose
 from kfviewer.analysis.running.opening import scenario_for_real_ranges
 from kfviewer.analysis.running.run import run_trackers
 from kfviewer.sources.links import antennas_of
-from tests.scenes import FILTER_NAMES, SQUARE, distances, run_of, scenario, steady
+from tests.scenes import FILTER_NAMES, SQUARE, distances, learn, run_of, scenario, steady
 
 BIASES = np.array([0.15, 0.2, 0.25, 0.2])
 WALK = simulate(scenario(ranging__sigma=0.05, path__speed=0.4))

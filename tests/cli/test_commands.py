@@ -204,7 +204,7 @@ def test_a_question_names_its_flag(kfviewer):
     write(
         "log.csv", "time,tag,antenna,range", [f"0,{tag},A{n},5" for tag in "PQ" for n in (1, 2, 3)]
     )
-    assert "--tag P|Q" in kfviewer(*TRACK, status=2)
+    assert "--tag P|Q" in kfviewer(*TRACK, "--tag", "R", status=2)
     assert kfviewer(*TRACK, "--tag", "Q", "--json")["steps"] == 1
 
 

@@ -171,9 +171,10 @@ def test_a_moved_log_is_located_with_its_truth(app, log_files):
 
 
 def test_an_ambiguous_log_is_asked_about(app):
-    Path("two.csv").write_text("time,tag,antenna,range\n0,P,A1,5\n0,Q,A1,7\n")
+    Path("two.csv").write_text("time,tag,antenna,toa\n0,P,A1,5\n0,Q,A1,7\n")
 
     def choose_second(dialog):
+        dialog.boxes["range_unit"].setCurrentText("m")
         dialog.boxes["tag"].setCurrentText("Q")
         pressing("Read")(dialog)
 

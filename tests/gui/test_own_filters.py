@@ -86,7 +86,7 @@ def test_a_pause_is_typed_stays_with_its_waypoint_and_shows_in_the_modes(app):
     app.choose("IMM")
     app.keys("Ctrl+7")
     (table,) = app.control("Waypoints")
-    table.edit(cell := table.model().index(2, 2))
+    table.edit(cell := table.model().index(2, 3))
     QTest.keyClicks(table.indexWidget(cell), "6")
     QTest.keyClick(table.indexWidget(cell), Qt.Key.Key_Return)
     spin(0.01)

@@ -1,12 +1,12 @@
 """Laying a truth from another frame, or another clock, on a track."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kfviewer.estimation.algebra.arrays import Floats
-from kfviewer.estimation.algebra.rigid import Rigid, fit_rigid
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.estimation.data.track import Track
 
@@ -19,30 +19,57 @@ _AS_GOOD = 1.15
 
 
 class Alignment(NamedTuple):
-    motion: Rigid
+    """A true point p becomes matrix · p + shift, in two dimensions or in three."""
+
+    matrix: Floats
+    shift: Floats
     seconds: float
     """Added to the truth's times."""
     error: float
     """The RMS distance that is left."""
 
     def applied_to(self, truth: Positions) -> Positions:
-        return Positions(truth.time + self.seconds, self.motion(truth.position))
+        moved = _points(truth, len(self.shift)) @ self.matrix.T + self.shift
+        height = moved[:, 2] if len(self.shift) == 3 else truth.height
+        return Positions(truth.time + self.seconds, moved[:, :2], height)
+
+    @property
+    def is_mirrored(self) -> bool:
+        return bool(np.linalg.det(self.matrix) < 0)
+
+    @property
+    def degrees(self) -> float:
+        return math.degrees(math.atan2(self.matrix[1, 0], self.matrix[0, 0]))
+
+    @property
+    def tilt(self) -> float:
+        """Degrees between the two frames' verticals."""
+        return (
+            math.degrees(math.acos(np.clip(self.matrix[2, 2], -1, 1)))
+            if len(self.shift) == 3
+            else 0.0
+        )
 
     @property
     def sentence(self) -> str:
-        shift, mirrored = self.motion.shift, "mirrored in y, " * self.motion.is_mirrored
+        mirrored, tilted = (
+            "mirrored, " * self.is_mirrored,
+            f"tilted by {self.tilt:.1f}°, " * bool(self.tilt),
+        )
+        shift = ", ".join(f"{metres:.2f}" for metres in self.shift)
         return (
-            f"The truth is {mirrored}turned by {self.motion.degrees:.1f}°, shifted by "
-            f"({shift.real:.2f}, {shift.imag:.2f}) m and put {self.seconds:+.2f} s on the "
-            "ranges' clock."
+            f"The truth is {mirrored}turned by {self.degrees:.1f}°, {tilted}shifted by ({shift}) m "
+            f"and put {self.seconds:+.2f} s on the ranges' clock."
         )
 
     def as_json(self) -> dict[str, object]:
         return {
-            "degrees": self.motion.degrees,
-            "shift": [self.motion.shift.real, self.motion.shift.imag],
-            "mirrored": self.motion.is_mirrored,
+            "matrix": self.matrix.tolist(),
+            "shift": self.shift.tolist(),
             "seconds": self.seconds,
+            "degrees": self.degrees,
+            "tilt": self.tilt,
+            "mirrored": self.is_mirrored,
         }
 
 
@@ -52,33 +79,56 @@ def align(truth: Positions, track: Track) -> Alignment | None:
     known = known[:: len(known) // _MOST_POINTS + 1]
     if len(known) < 3 or len(truth.time) < 2 or not np.ptp(truth.time):
         return None
-    estimate = Positions(track.time[known], track.plan[known])
+    has_heights = track.heights is not None and truth.height is not None
+    estimate = Positions(
+        track.time[known], track.plan[known], track.position[known, 2] if has_heights else None
+    )
     plain, mirrored = (_aligned(truth, estimate, side) for side in (False, True))
     return mirrored if mirrored.error < 0.6 * plain.error else plain
+
+
+def _points(positions: Positions, axes: int) -> Floats:
+    if axes == 2 or positions.height is None:
+        return positions.position
+    return np.column_stack([positions.position, positions.height])
+
+
+def _fitted(truth: Positions, estimate: Positions, seconds: float, is_mirrored: bool) -> Alignment:
+    """Kabsch's method."""
+    time, found = estimate.time - seconds, _points(estimate, 3)
+    axes = found.shape[1]
+    true = _points(Positions(time, truth.at(time), truth.height_at(time)), axes)
+    shared = np.isfinite(true).all(axis=1)
+    if shared.sum() < 3:
+        return Alignment(np.eye(axes), np.zeros(axes), seconds, 1e30)
+    true, found = true[shared], found[shared]
+    left, _, right = np.linalg.svd((found - found.mean(axis=0)).T @ (true - true.mean(axis=0)))
+    left[:, -1] *= np.linalg.det(left @ right) * (-1 if is_mirrored else 1)
+    errors = found - true @ (left @ right).T
+    shift = errors.mean(axis=0)
+    return Alignment(left @ right, shift, seconds, math.sqrt(axes * np.mean((errors - shift) ** 2)))
 
 
 def _aligned(truth: Positions, estimate: Positions, is_mirrored: bool) -> Alignment:
     from scipy.optimize import minimize_scalar
 
     def at(seconds: float) -> Alignment:
-        true = truth.at(estimate.time - seconds)
-        shared = np.isfinite(true[:, 0])
-        if shared.sum() < 3:
-            return Alignment(Rigid(), seconds, 1e30)
-        motion, error = fit_rigid(true[shared], estimate.position[shared], is_mirrored)
-        return Alignment(motion, seconds, error)
+        return _fitted(truth, estimate, seconds, is_mirrored)
 
-    offsets, errors, step = _errors_by_offset(truth, estimate, is_mirrored)
-    is_dip = (errors <= np.roll(errors, 1)) & (errors <= np.roll(errors, -1))
-    dips = offsets[is_dip & (errors <= _AS_GOOD * errors.min() + 1e-6)]
-    together = estimate.time[0] - truth.time[0]
-    start = float(dips[np.minimum(abs(dips), abs(dips - together) + step).argmin()])
-    shift = minimize_scalar(lambda by: at(start + by).error, bounds=(-2 * step, 2 * step)).x
-    best = at(start + float(shift))
-    # On a straight line or a circle, a wrong time looks just like a shift or a turn.
-    plainest = (
-        at(seconds) for seconds in (0.0, float(together)) if abs(offsets - seconds).min() < step
+    together, starts = float(estimate.time[0] - truth.time[0]), []
+    # In three dimensions a frame may be upside down, which mirrors its floor.
+    for side in {is_mirrored, is_mirrored ^ (estimate.height is not None)}:
+        offsets, errors, step = _errors_by_offset(truth, estimate, side)
+        is_dip = (errors <= np.roll(errors, 1)) & (errors <= np.roll(errors, -1))
+        dips = offsets[is_dip & (errors <= _AS_GOOD * errors.min() + 1e-6)]
+        starts.append(float(dips[np.minimum(abs(dips), abs(dips - together) + step).argmin()]))
+    start, reach = min(map(at, starts), key=lambda one: one.error).seconds, 2 * step
+    reach = reach if estimate.height is None else max(reach, 0.5)
+    best = at(
+        start + float(minimize_scalar(lambda by: at(start + by).error, bounds=(-reach, reach)).x)
     )
+    # On a straight line or a circle, a wrong time looks just like a shift or a turn.
+    plainest = (at(seconds) for seconds in (0.0, together) if abs(offsets - seconds).min() < step)
     return next((one for one in plainest if one.error <= 1.02 * best.error + 1e-6), best)
 
 

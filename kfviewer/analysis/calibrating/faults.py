@@ -10,7 +10,9 @@ from kfviewer.estimation.calibration import hypotheses as h
 from kfviewer.estimation.calibration.calibrate import Calibration, Cause
 from kfviewer.estimation.calibration.rough import UNITS
 from kfviewer.estimation.calibration.stuck import Stuck
+from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.logs.names import listed
 from kfviewer.sources.placed_log import with_places
 
 _UNIT_WORDS = {
@@ -52,14 +54,40 @@ class Fault(NamedTuple):
         return f"{self.text} Or: {others} The ranges cannot tell which. {self.advice}".strip()
 
 
-def of_causes(found: Calibration, scenario: Scenario) -> list[Fault]:
+def of_causes(found: Calibration, scenario: Scenario, tags: Sequence[str]) -> list[Fault]:
     """Those that want the user to act come first."""
-    faults = []
+    faults = [_flying(found.noise.sigma, found.noise_in_3d)] if found.noise_in_3d else []
     for causes in found.causes:
+        if len(tags) > 1 and causes[0].term.kind in (h.OFFSET, h.HEIGHT):
+            faults.append(_of_each_tag(causes[0], scenario, tags))
+            continue
         worded = (_WORDERS[cause.term.kind](cause, scenario, found) for cause in causes[:3])
         if (first := next(worded)) is not None:
             faults.append(first._replace(others=tuple(filter(None, worded))))
     return sorted(faults, key=lambda fault: not fault.cures)
+
+
+def _flying(noise: float, noise_in_3d: float) -> Fault:
+    return Fault(
+        "3d",
+        f"The tag's height seems to change: the ranges disagree by {noise:.2f} m at one height, "
+        f"and by {noise_in_3d:.2f} m in three dimensions.",
+        cures=(
+            Cure("Track in 3-D", lambda made: with_value(made, "filter.estimate_height", True)),
+        ),
+        advice="Use --3d.",
+    )
+
+
+def _of_each_tag(cause: Cause, scenario: Scenario, tags: Sequence[str]) -> Fault:
+    kind = cause.term.kind
+    values = cause.values.offsets if kind == h.OFFSET else cause.values.heights
+    figures = listed((f"{tag} {value:.2f} m" for tag, value in zip(tags, values, strict=True)), 6)
+    is_given = kind == h.HEIGHT and scenario.has_tag_height
+    advice = (
+        "Leave the height to be learnt, to allow for that." if is_given else "That is allowed for."
+    )
+    return Fault(kind, f"The ranges give each tag's {kind}: {figures}.", advice=advice)
 
 
 def _moving(label: str, places: Mapping[str, Floats]) -> Cure:

@@ -1,6 +1,7 @@
 """Calibrating a recording: what is asked of the batch fit, and what is believed of its answer."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from kfviewer.analysis.calibrating import faults
 from kfviewer.analysis.calibrating.alignment import align
-from kfviewer.analysis.calibrating.learnt import NOTHING, Estimate, Learnt, corrected
+from kfviewer.analysis.calibrating.learnt import NOTHING, Estimate, Learnt, as_given_for, corrected
 from kfviewer.analysis.running.run import run_trackers, settings_for
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.calibration.calibrate import Calibration, calibrate, without_stuck
@@ -29,69 +30,97 @@ _LEAST_SHARE = 0.1
 """The filters cope with fewer outliers on their own."""
 
 
-def learn(scenario: Scenario, recording: Recording, progress: Progress = silent) -> Learnt:
-    """All that real ranges tell. With calibration off, only whether they fit at all."""
-    if recording.simulated or not len(recording.ranges):
+def learn(
+    scenario: Scenario, recordings: Sequence[Recording], progress: Progress = silent
+) -> Learnt:
+    """All that the real ranges of some tags tell. With calibration off, only whether they fit."""
+    is_several = len(recordings) > 1
+    recordings = [one for one in recordings if len(one.ranges) and not one.simulated]
+    if not recordings:
         return NOTHING
-    learnt = _from_ranges(scenario, recording, part_of(progress, 0, 0.8))
-    if not (scenario.calibration.align and recording.truth):
-        return learnt
-    made, ready = corrected(scenario, recording, learnt)
-    # A filter lags, which would pass for a clock's offset. A smoother does not.
-    track = run_trackers(made, ready, ["ekf_smoothed"], part_of(progress, 0.8, 1)).tracks[
-        "ekf_smoothed"
-    ]
-    return replace(learnt, alignment=align(recording.truth, track))
+    each = _from_ranges(scenario, recordings, part_of(progress, 0, 0.8))
+    for index, recording in enumerate(recordings if scenario.calibration.align else ()):
+        if recording.truth:
+            # A filter lags, which would pass for a clock's offset. A smoother does not.
+            ready = corrected(scenario, recording, each[index])
+            run = run_trackers(*ready, ["ekf_smoothed"], lambda _: progress(0.9))
+            each[index] = replace(
+                each[index], alignment=align(recording.truth, run.tracks["ekf_smoothed"])
+            )
+    if not is_several:
+        return each[0]
+    tags = {recording.tag: one for recording, one in zip(recordings, each, strict=True)}
+    return replace(each[0], offset=None, tag_height=None, stuck=(), alignment=None, tags=tags)
 
 
-def given_by(scenario: Scenario, places: Floats) -> tuple[Parameters, Parameters]:
+def given_by(
+    scenario: Scenario, places: Floats, tags: Sequence[str]
+) -> tuple[Parameters, Parameters]:
     """The parameters as the scenario has them, and 1 for each that is left to be learnt."""
-    chosen, biases = scenario.calibration, [antenna.known_bias for antenna in scenario.antennas]
-    given = Parameters.of(places, np.array([scenario.tag_height]))
-    given.scale[:], given.offsets[:] = chosen.scale or 0.0, chosen.offset or 0.0
-    given.biases[:] = [bias or 0.0 for bias in biases]
+    each = [as_given_for(scenario, tag) for tag in tags]
+    given = Parameters.of(places, np.array([one.tag_height for one in each]))
     is_open = given.like(0)
-    is_open.scale[:], is_open.offsets[:] = chosen.scale is None, chosen.offset is None
-    is_open.biases[:], is_open.heights[:] = (
-        [bias is None for bias in biases],
-        not scenario.has_tag_height,
-    )
+    for part, values in (
+        ("scale", [scenario.calibration.scale]),
+        ("offsets", [one.calibration.offset for one in each]),
+        ("biases", [one.known_bias for one in scenario.antennas]),
+    ):
+        getattr(given, part)[:] = [value or 0.0 for value in values]
+        getattr(is_open, part)[:] = [value is None for value in values]
+    is_open.heights[:] = [not one.has_tag_height for one in each]
     return given, is_open
 
 
-def _from_ranges(scenario: Scenario, recording: Recording, progress: Progress) -> Learnt:
-    is_on, settings = scenario.calibration.enabled, settings_for(scenario, recording)
-    ranges, runs = without_stuck(recording.ranges) if is_on else (recording.ranges, [])
-    stuck = tuple((scenario.antennas[run.antenna].name, run) for run in runs)
-    learnt = Learnt(stuck=stuck, faults=tuple(faults.of_stuck(stuck, recording.time)))
-    given, is_open = given_by(scenario, recording.antennas)
-    rough = rough_look([ranges], given, settings)
+def _from_ranges(
+    scenario: Scenario, recordings: Sequence[Recording], progress: Progress
+) -> list[Learnt]:
+    """What holds for each tag."""
+    is_on, names = scenario.calibration.enabled, [antenna.name for antenna in scenario.antennas]
+    pairs = [without_stuck(one.ranges) if is_on else (one.ranges, []) for one in recordings]
+    stuck = [tuple((names[run.antenna], run) for run in runs) for _, runs in pairs]
+    each = _of_the_fit(scenario, recordings, [ranges for ranges, _ in pairs], progress)
+    frozen = [
+        fault._replace(text=f"Tag {one.tag}: " * (len(recordings) > 1) + fault.text)
+        for one, own in zip(recordings, stuck, strict=True)
+        for fault in faults.of_stuck(own, one.time)
+    ]
+    return [
+        replace(one, stuck=own, faults=(*one.faults, *frozen))
+        for one, own in zip(each, stuck, strict=True)
+    ]
+
+
+def _of_the_fit(
+    scenario: Scenario, recordings: Sequence[Recording], ranges: list[Ranges], progress: Progress
+) -> list[Learnt]:
+    is_on, tags = scenario.calibration.enabled, [one.tag for one in recordings]
+    given, is_open = given_by(scenario, recordings[0].antennas, tags)
+    settings, learnt = settings_for(scenario, recordings[0]), Learnt()
+    rough = rough_look(ranges, given, settings)
     if rough.factor != 1:
         is_applied = is_on and bool(is_open.scale[0]) and rough.factor >= 0.5
-        learnt = _with_fault(learnt, faults.of_unit(rough.factor, is_applied))
+        learnt = Learnt(faults=(faults.of_unit(rough.factor, is_applied),))
         if not is_applied:
-            return learnt
-        ranges = Ranges(ranges.time, ranges.antenna, ranges.metres / rough.factor)
+            return [learnt] * len(tags)
+        ranges = [Ranges(own.time, own.antenna, own.metres / rough.factor) for own in ranges]
         learnt = replace(learnt, scale=Estimate(rough.factor - 1, 0.0))
-    found = calibrate([ranges], given, is_open, settings, progress) if is_on else None
-    named = faults.of_causes(found, scenario) if found else []
-    noise = found.noise.sigma if found else rough.misfit
+    found = calibrate(ranges, given, is_open, settings, progress) if is_on else None
+    named = faults.of_causes(found, scenario, tags) if found else []
+    noise = (found.noise_in_3d or found.noise.sigma) if found else rough.misfit
     if rough.is_misfit(noise) or sum(fault.moves_antennas for fault in named) > _MOST_FAULTS:
-        return _with_fault(learnt, faults.of_misfit(rough.misfit, is_on))
+        return [
+            replace(learnt, faults=(*learnt.faults, faults.of_misfit(rough.misfit, is_on)))
+        ] * len(tags)
     if found is None:
-        return learnt
-    learnt = _with_values(learnt, found, scenario, is_open, rough.factor)
+        return [learnt] * len(tags)
     is_sound = not any(fault.moves_antennas for fault in named)
-    return replace(learnt, faults=(*learnt.faults, *named), **_noise(found, scenario, is_sound))
-
-
-def _with_fault(learnt: Learnt, fault: faults.Fault) -> Learnt:
-    return replace(learnt, faults=(fault, *learnt.faults))
+    learnt = replace(learnt, faults=(*learnt.faults, *named), **_noise(found, scenario, is_sound))
+    return _with_values(learnt, found, scenario, is_open, rough.factor)
 
 
 def _with_values(
     learnt: Learnt, found: Calibration, scenario: Scenario, is_open: Parameters, factor: float
-) -> Learnt:
+) -> list[Learnt]:
     """The ranges were divided by `factor` before the fit."""
     values, doubts = found.values.copy(), found.doubts.like(2 * found.doubts.flat * is_open.flat)
     values.scale[:] = (1 + values.scale) * factor - 1
@@ -105,14 +134,14 @@ def _with_values(
         ]
 
     biases = zip(scenario.antennas, estimates("biases"), strict=True)
-    return replace(
+    shared = replace(
         learnt,
         is_at_rest=found.is_at_rest,
-        offset=estimates("offsets")[0],
         scale=estimates("scale")[0] or learnt.scale,
-        tag_height=estimates("heights")[0],
         biases={antenna.name: bias for antenna, bias in biases if bias},
     )
+    own = zip(estimates("offsets"), estimates("heights"), strict=True)
+    return [replace(shared, offset=offset, tag_height=height) for offset, height in own]
 
 
 def _noise(found: Calibration, scenario: Scenario, is_sound: bool) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from kfviewer.analysis.calibrating.alignment import Alignment
 from kfviewer.analysis.calibrating.faults import Fault
 from kfviewer.estimation.calibration.stuck import Stuck, are_stuck
 from kfviewer.estimation.data.ranges import Ranges
-from kfviewer.scene.scenario import Scenario
+from kfviewer.scene.scenario import Scenario, TagValues
 from kfviewer.sources.recording import Correction, Recording
 
 
@@ -42,13 +42,32 @@ class Learnt:
     stuck: tuple[tuple[str, Stuck], ...] = ()
     faults: tuple[Fault, ...] = ()
     alignment: Alignment | None = None
+    tags: Mapping[str, "Learnt"] = field(default_factory=dict)
+    """Of several tags, all that holds for each, with its own offset, height and stuck ranges."""
+
+    def of_tag(self, tag: str) -> "Learnt":
+        return self.tags.get(tag, self)
 
 
 NOTHING = Learnt()
 
 
-def settled(scenario: Scenario, learnt: Learnt) -> Scenario:
-    """With what was learnt written in wherever the user has given nothing."""
+def as_given_for(scenario: Scenario, tag: str) -> Scenario:
+    """With the values that were kept for this tag, where none is given for all."""
+    given = scenario.calibration
+    own = next((one for one in given.tags if one.name == tag), None)
+    if own is None:
+        return scenario
+    if given.offset is None:
+        given = given.changed(offset=own.offset)
+    if scenario.has_tag_height or own.height is None:
+        return scenario.changed(calibration=given)
+    return scenario.changed(calibration=given.changed(keeps_height=True), tag_height=own.height)
+
+
+def settled(scenario: Scenario, learnt: Learnt, tag: str = "") -> Scenario:
+    """With what was learnt of a tag written in wherever the user has given nothing."""
+    scenario, learnt = as_given_for(scenario, tag), learnt.of_tag(tag)
     given = scenario.calibration
     if not given.enabled or learnt is NOTHING:
         return scenario
@@ -78,6 +97,17 @@ def settled(scenario: Scenario, learnt: Learnt) -> Scenario:
 def kept(scenario: Scenario, learnt: Learnt) -> Scenario:
     """The same, as the user's own values, which later ranges do not change."""
     made = settled(scenario, learnt)
+    if learnt.tags:
+        each = {tag: settled(scenario, learnt, tag) for tag in learnt.tags}
+        own = [
+            TagValues(
+                name=tag,
+                offset=one.calibration.offset,
+                height=one.tag_height if one.has_tag_height else None,
+            )
+            for tag, one in each.items()
+        ]
+        made = made.changed(calibration=made.calibration.changed(tags=own))
     assumed = made.assumed_sigma if learnt.sigma else made.filter.assumed_sigma
     return made.changed(ranging=scenario.ranging, filter=made.filter.changed(assumed_sigma=assumed))
 
@@ -87,8 +117,9 @@ def corrected(
 ) -> tuple[Scenario, Recording]:
     """What the trackers are given."""
     if recording.simulated:
-        return scenario, recording
-    made, raw = settled(scenario, learnt), recording.ranges
+        return scenario.following(recording.tag), recording
+    made, raw = settled(scenario, learnt, recording.tag), recording.ranges
+    learnt = learnt.of_tag(recording.tag)
     given, names = made.calibration, [antenna.name for antenna in made.antennas]
     biases = np.array([(one.known_bias or 0.0) + (given.offset or 0.0) for one in made.antennas])
     runs = [run._replace(antenna=names.index(name)) for name, run in learnt.stuck if name in names]

@@ -1,6 +1,7 @@
 """Calibrating a live device again and again, without holding up its ranges."""
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.progress import Cancelled
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.links import antennas_of
+from kfviewer.sources.live.memory import Memory
 from kfviewer.sources.recording import Recording
 
 EVERY = 5.0
@@ -19,21 +21,23 @@ _REMEMBERED = 20_000
 
 class Recalibration:
     def __init__(self) -> None:
-        self.learnt = NOTHING
+        self.learnt, self._memory = NOTHING, Memory(_REMEMBERED)
         self._chunks, self._due, self._is_closed = list[Ranges](), math.nan, False
         self._pool = ThreadPoolExecutor(1, "kfviewer calibration")
         self._job: Future[Learnt] | None = None
 
-    def take(self, scenario: Scenario, ranges: Ranges, max_age: float) -> bool:
+    def take(self, scenario: Scenario, ranges: Ranges, tags: Sequence[str]) -> bool:
         """Add new ranges. True if `learnt` has changed since the last call."""
         self._chunks.append(ranges)
         before, now = self.learnt, float(ranges.time[-1])
         if self._job and self._job.done():
             self.learnt, self._job = steadied(before, self._job.result()), None
         if now >= self._due:
-            self._chunks = [Ranges.join(self._chunks)[-_REMEMBERED:]]
-            recording = Recording(self._chunks[0], antennas_of(scenario), None, max_age, False)
-            self._job = self._job or self._pool.submit(learn, scenario, recording, self._check)
+            self._memory.add(Ranges.join(self._chunks), tags)
+            pairs, self._chunks = zip(tags, self._memory.ranges.by_tag(len(tags)), strict=True), []
+            antennas = antennas_of(scenario)
+            recordings = [Recording(own, antennas, simulated=False, tag=tag) for tag, own in pairs]
+            self._job = self._job or self._pool.submit(learn, scenario, recordings, self._check)
         if not now < self._due:
             self._due = now + EVERY
         return self.learnt is not before

@@ -25,6 +25,7 @@ from kfviewer.sources.logs.names import listed
 from kfviewer.sources.placed_log import placed_ranges, unplaced, with_room_fitted
 
 _FEWEST_ANSWERS = 20
+_MOST_TAGS = 40
 _UNSURE = 0.05
 """An uncertainty of this share of the distance across the antennas is worth a warning."""
 
@@ -85,13 +86,13 @@ def surveyed(
         one for one, count in zip(whole.antennas, counts, strict=True) if count >= max(fewest, 1)
     ]
     part = whole.changed(antennas=heard)
-    given, is_open = given_by(part, antennas_of(part).copy())
+    tags = sorted(log.by_tag.values(), key=lambda one: -len(one.ranges))[:_MOST_TAGS]
+    given, is_open = given_by(part, antennas_of(part).copy(), [one.tags[0] for one in tags])
     given.places[[one.name not in held for one in heard], :2] = np.nan
     if len(heard) > 2 and np.isfinite(given.places).all():
         raise InputError("Every antenna is held, so there is none to find.")
-    result = survey(
-        [without_stuck(placed_ranges(log.ranges, log.names, part))[0]], given, is_open, progress
-    )
+    ranges = [without_stuck(placed_ranges(one.ranges, log.names, part))[0] for one in tags]
+    result = survey(ranges, given, is_open, progress)
     places, frame = _in_frame(result, heard, before, held)
     found = {
         one.name: one if one.name in held else one.changed(x=x, y=y, uncertainty=round(doubt, 3))

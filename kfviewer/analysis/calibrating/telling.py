@@ -7,7 +7,8 @@ from kfviewer.analysis.calibrating.learnt import Estimate, Learnt, settled
 from kfviewer.scene.scenario import Scenario
 
 
-def sentence(scenario: Scenario, learnt: Learnt) -> str:
+def sentence(scenario: Scenario, learnt: Learnt, tag: str = "") -> str:
+    learnt = learnt.of_tag(tag)
     if not scenario.calibration.enabled:
         return "Calibration is off: the ranges and settings are taken as given."
     if learnt.noise is None:
@@ -28,7 +29,11 @@ def sentence(scenario: Scenario, learnt: Learnt) -> str:
         parts.append(f"biases {min(values):+.2f} to {max(values):+.2f} (± {max(doubts):.2f}) m")
     if learnt.tag_height:
         parts.append(f"tag height {_about(learnt.tag_height, '')} m")
-    rest = "" if len(parts) > 1 else " Nothing needs correcting." * (not learnt.faults)
+    rest = (
+        ""
+        if len(parts) > 1
+        else " Nothing needs correcting." * (not (learnt.faults or learnt.tags))
+    )
     return (
         f"Learnt from the ranges: {', '.join(parts)}.{rest} The filters assume {assumed:g} m "
         "of noise."
@@ -41,7 +46,8 @@ def _about(estimate: Estimate, sign: str = "+") -> str:
     return f"{value:{sign}.{digits}f} ± {max(doubt, 0.001):.{digits}f}"
 
 
-def as_json(scenario: Scenario, learnt: Learnt) -> dict[str, Any]:
+def as_json(scenario: Scenario, learnt: Learnt, tag: str = "") -> dict[str, Any]:
+    made, learnt = settled(scenario, learnt, tag), learnt.of_tag(tag)
     share, mean = learnt.outliers or (None, None)
     found = {
         "noise": learnt.noise,
@@ -51,8 +57,16 @@ def as_json(scenario: Scenario, learnt: Learnt) -> dict[str, Any]:
         "scale": learnt.scale,
         "tag_height": learnt.tag_height,
     }
-    made = settled(scenario, learnt)
+    own = {
+        name: {"offset": one.offset, "tag_height": one.tag_height}
+        for name, one in learnt.tags.items()
+    }
+    tags = {
+        name: {key: value and value._asdict() for key, value in one.items()}
+        for name, one in own.items()
+    }
     return {
+        **({"tags": tags} if tags else {}),
         "summary": sentence(scenario, learnt),
         **{key: one and one._asdict() for key, one in found.items()},
         "biases": {name: one._asdict() for name, one in learnt.biases.items()},

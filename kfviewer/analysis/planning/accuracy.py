@@ -9,6 +9,7 @@ import numpy as np
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA
 from kfviewer.limits import MAX_ANTENNAS
+from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import Ranging, Room, Scenario
 from kfviewer.sources.links import antennas_of, link_excess
 
@@ -36,6 +37,8 @@ class AccuracyMap:
     bound: Floats
     gdop: Floats
     heard: Floats
+    vertical: Floats
+    """The bound of the height, in three dimensions."""
     summary: Summary
 
     def cell_at(self, x: float, y: float) -> tuple[int, int] | None:
@@ -66,8 +69,10 @@ def bounds_at(scenario: Scenario, points: Floats) -> "Bounds":
 def bounds_given(scenario: Scenario, antennas: Floats, points: Floats, excess: Floats) -> "Bounds":
     from kfviewer.estimation.fixes.bounds import position_bounds
 
-    above_tag = antennas - (0, 0, scenario.tag_height)
-    return position_bounds(above_tag, points, excess, max(scenario.ranging.sigma, SMALLEST_SIGMA))
+    if points.shape[1] == 2:
+        antennas = antennas - (0, 0, scenario.height)
+        points = np.pad(points, ((0, 0), (0, 1))) if scenario.dimension == 3 else points
+    return position_bounds(antennas, points, excess, max(scenario.ranging.sigma, SMALLEST_SIGMA))
 
 
 def summarise(bound: Floats, target: float) -> Summary:
@@ -76,20 +81,27 @@ def summarise(bound: Floats, target: float) -> Summary:
     return Summary(len(covered) / bound.size, rms, float((covered <= target).sum() / bound.size))
 
 
-def accuracy_map(scenario: Scenario) -> AccuracyMap:
+def accuracy_map(given: Scenario, height: float | None = None) -> AccuracyMap:
+    """At the tag's height, or at another."""
+    scenario = given if height is None else with_value(given, "path.height", height)
     # Only what the links depend on, so that a drag finds the other antennas' shadows cached.
     setting = Scenario(
         room=scenario.room,
         walls=scenario.walls,
-        tag_height=scenario.tag_height,
+        tag_height=scenario.height,
         ranging=Ranging(max_range=scenario.ranging.max_range),
     )
     points, antennas = floor_points(scenario.room), antennas_of(scenario)
     excess = [_floor_excess(setting, antenna) for antenna in scenario.antenna_positions]
     bounds = bounds_given(scenario, antennas, points, np.reshape(excess, (-1, len(points))))
     gdop = np.where(bounds.covered > 0, bounds.gdop, np.nan)
-    bound, gdop, heard = (a.reshape(MAP_CELLS, -1) for a in (bounds.metres, gdop, bounds.heard))
-    return AccuracyMap(scenario, bound, gdop, heard, summarise(bound, scenario.target_accuracy))
+    vertical = np.where(bounds.covered > 0, np.sqrt(bounds.covariance[:, 3]), np.nan)
+    bound, gdop, heard, vertical = (
+        a.reshape(MAP_CELLS, -1) for a in (bounds.metres, gdop, bounds.heard, vertical)
+    )
+    return AccuracyMap(
+        given, bound, gdop, heard, vertical, summarise(bound, scenario.target_accuracy)
+    )
 
 
 @lru_cache(maxsize=MAX_ANTENNAS + 1)

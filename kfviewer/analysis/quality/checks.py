@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kfviewer.analysis.quality.heights import height_warnings
 from kfviewer.analysis.running.run import Run, track_label
 from kfviewer.estimation.data.settings import SAME_SPOT, SMALLEST_SIGMA
 from kfviewer.estimation.fixes.mirror import mirror_plane
@@ -28,6 +29,8 @@ def layout_warnings(scenario: Scenario) -> list[str]:
             "The antennas are nearly in line, so the ranges cannot tell which side of it the tag "
             "is on. Move one antenna well off the line."
         )
+    if scenario.dimension == 3 and len(scenario.antennas) < 4:
+        warnings.append("A fix in three dimensions needs four antennas. Add one, or turn 3-D off.")
     return warnings
 
 
@@ -50,18 +53,18 @@ def run_warnings(run: Run) -> list[str]:
     scenario, recording = run.scenario, run.recording
     warnings = layout_warnings(scenario)
     if not warnings and MEASURED in run.tracks:
-        warnings += _missing_fixes(run)
+        warnings += _missing_fixes(run) + height_warnings(run)
     if recording.simulated:
         warnings += simulation_warnings(scenario)
     return [*run.failures.values(), *warnings, *recording.warnings, *_restarts(run)]
 
 
 def _missing_fixes(run: Run) -> list[str]:
-    missing = np.isnan(run.tracks[MEASURED].position[:, 0])
+    missing = np.isnan(run.tracks[MEASURED].plan[:, 0])
     if not len(missing) or missing.mean() < 0.25:
         return []
     return [
-        f"No fix in {missing.mean():.0%} of the steps: fewer than three antennas answered, or "
+        f"No fix in {missing.mean():.0%} of the steps: too few antennas answered, or "
         "their ranges contradict each other. The Kalman filter coasts there; the other filters "
         "use what ranges there are."
     ]

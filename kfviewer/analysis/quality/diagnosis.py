@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,9 @@ import numpy as np
 from kfviewer.analysis.calibrating.alignment import align
 from kfviewer.analysis.calibrating.faults import Cure, Fault
 from kfviewer.analysis.quality.metrics import score
-from kfviewer.analysis.running.run import Run, run_trackers
+from kfviewer.analysis.running.run import Run, run_trackers, settings_for
 from kfviewer.estimation.algebra.arrays import Flags, Floats
-from kfviewer.estimation.data.track import Track
+from kfviewer.estimation.data.track import XX, YY, Track
 from kfviewer.limits import MAX_SIMULATED_RANGES, MAX_STEPS, MAX_WAYPOINTS
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.edits import room_around, simplified, with_value
@@ -60,7 +60,7 @@ class Diagnosis:
 def diagnose(run: Run, progress: Progress = silent) -> Diagnosis:
     recording, ranges = run.recording, run.recording.ranges
     track = _reference_track(run, progress)
-    residuals = _residuals(recording, track, run.scenario.tag_height)
+    residuals = _residuals(recording, track, settings_for(run.scenario, recording).tag_height)
     raw, taken_off = (recording.correction or (ranges, np.zeros(len(recording.antennas))))[:2]
     answered, rejected = np.isfinite(raw.metres), track.rejected
     reports, warnings, kept = [], [], _share_left(track, run.scenario.assumed_sigma)
@@ -104,7 +104,12 @@ def as_simulation(diagnosis: Diagnosis) -> Scenario:
     path = _path_along(diagnosis.track, rate, len(antennas))
     corners = np.array([*scenario.room.corners, *path.points])
     return scenario.changed(
-        log=None, antennas=antennas, ranging=ranging, path=path, room=room_around(corners)
+        log=None,
+        more_paths=(),
+        antennas=antennas,
+        ranging=ranging,
+        path=path,
+        room=room_around(corners),
     )
 
 
@@ -114,8 +119,8 @@ def _limited(value: float | np.floating, low: float, high: float) -> float:
 
 def _path_along(track: Track, rate: float, antennas: int) -> TagPath:
     """Waypoints along the first minutes of a track, as many as a simulation can take."""
-    known = np.isfinite(track.position[:, 0])
-    time, position = track.time[known], track.position[known]
+    known = np.isfinite(track.plan[:, 0])
+    time, position = track.time[known], track.plan[known]
     most_steps = min(MAX_STEPS, MAX_SIMULATED_RANGES // antennas) / 2
     duration = min(time[-1] - time[0], MAX_WAYPOINTS / 10, most_steps / rate)
     moments = time[0] + np.linspace(0, duration, int(2 * duration) + 2)
@@ -135,11 +140,9 @@ def _reference_track(run: Run, progress: Progress) -> Track:
 
 def _residuals(recording: Recording, track: Track, tag_height: float) -> Floats:
     counts, which = np.diff(recording.bounds), recording.ranges.antenna
-    squared = (recording.antennas[which, 2] - tag_height) ** 2
-    for axis in range(2):
-        squared += (
-            np.repeat(track.position[:, axis], counts) - recording.antennas[which, axis]
-        ) ** 2
+    squared = (recording.antennas[which, 2] - tag_height) ** 2 * (track.heights is None)
+    for axis, values in enumerate(track.position.T):
+        squared += (np.repeat(values, counts) - recording.antennas[which, axis]) ** 2
     return np.asarray(recording.ranges.metres - np.sqrt(squared), dtype=float)
 
 
@@ -151,7 +154,7 @@ def duration_of(time: Floats) -> float:
 def _share_left(track: Track, sigma: float) -> float:
     """A track follows part of the noise: its residuals have the variance R − H P Hᵀ."""
     stride = len(track) // 1000 + 1
-    variances = np.trace(track.covariance[::stride], axis1=1, axis2=2) / 2
+    variances = track.table[::stride, [XX, YY]].mean(axis=1)
     known = variances[np.isfinite(variances)]
     followed = float(np.median(known)) / max(sigma**2, 1e-6) if len(known) else 0.0
     return math.sqrt(1 - min(followed, 0.3))
@@ -209,7 +212,10 @@ def _other_frame(run: Run, track: Track) -> list[Fault]:
     truth, true = run.recording.truth, run.recording.true_position
     if truth is None or true is None or run.scenario.calibration.align:
         return []
-    error, found = score(np.hypot(*(track.plan - true).T)).rmse, align(truth, track)
+    error, found = (
+        score(np.hypot(*(track.plan - true).T)).rmse,
+        align(replace(truth, height=None), track),
+    )
     if found is None or (error is not None and (error < 0.15 or found.error > 0.4 * error)):
         return []
     before = "" if error is None else f"from {error:.2f} "

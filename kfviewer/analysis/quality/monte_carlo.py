@@ -2,7 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,10 +27,13 @@ class Tally:
     def __init__(self, steps: int) -> None:
         self._squares, self._counts = np.zeros(steps), np.zeros(steps)
         self._histogram = np.zeros(len(ERROR_EDGES))
-        self._largest = 0.0
+        self._largest, self._squares_3d, self._count_3d = 0.0, 0.0, 0
 
-    def add(self, errors: Floats) -> None:
+    def add(self, errors: Floats, errors_3d: Floats | None = None) -> None:
         """Count errors of shape (runs, steps)."""
+        if errors_3d is not None:
+            self._squares_3d += float(np.nansum(errors_3d**2))
+            self._count_3d += int(np.isfinite(errors_3d).sum())
         known = np.isfinite(errors)
         self._squares += np.nansum(errors**2, axis=0)
         self._counts += known.sum(axis=0)
@@ -53,7 +56,10 @@ class Tally:
             return Score()
         quantiles = np.minimum(ERROR_EDGES[np.searchsorted(self.cdf, [0.5, 0.95])], self._largest)
         rmse = np.sqrt(self._squares.sum() / self._counts.sum())
-        return Score(float(rmse), float(quantiles[0]), float(quantiles[1]), float(self._largest))
+        rmse_3d = (self._squares_3d / self._count_3d) ** 0.5 if self._count_3d else None
+        return Score(
+            float(rmse), float(quantiles[0]), float(quantiles[1]), float(self._largest), rmse_3d
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +72,7 @@ class MonteCarlo:
     """At each step, the Cramér-Rao bound on the RMS error of a single fix."""
     posterior_bound: Floats
     """The same for a filter, if the tag moved as the motion model says."""
+    fix_bound_3d: Floats | None
     failures: dict[str, str]
     """By name, why a user's own filter was left out of some runs."""
 
@@ -75,8 +82,13 @@ class MonteCarlo:
 
     @property
     def rms_bounds(self) -> dict[str, float | None]:
-        """Both bounds, RMS over the path."""
-        return {"fix": score(self.fix_bound).rmse, "filter": score(self.posterior_bound).rmse}
+        """The bounds, RMS over the path."""
+        bounds = {
+            "fix": self.fix_bound,
+            "filter": self.posterior_bound,
+            "fix_3d": self.fix_bound_3d,
+        }
+        return {name: score(bound).rmse for name, bound in bounds.items() if bound is not None}
 
 
 def monte_carlo(scenario: Scenario, runs: int, progress: Progress = silent) -> MonteCarlo:
@@ -91,7 +103,8 @@ def monte_carlo(scenario: Scenario, runs: int, progress: Progress = silent) -> M
         seeded = scenario.model_copy(update={"seed": seed})
         run = run_trackers(seeded, simulate(seeded), names, lambda _: progress(done / runs))
         failures.update(run.failures)
-        return np.array([run.error(name) for name in names])
+        kinds = (run.error, run.error_3d)[: scenario.dimension - 1]
+        return np.array([[error(name) for error in kinds] for name in names])
 
     batch = max(cores, _STEPS_PER_BATCH // max(steps, 200))
     with ThreadPoolExecutor(cores) as pool:
@@ -102,23 +115,28 @@ def monte_carlo(scenario: Scenario, runs: int, progress: Progress = silent) -> M
             ):
                 errors.append(error)
                 done += 1
-            for name, of_track in zip(names, np.swapaxes(errors, 0, 1), strict=True):
-                tallies[name].add(of_track)
+            for name, of_track in zip(names, np.moveaxis(np.array(errors), 0, 2), strict=True):
+                tallies[name].add(*of_track)
     recording = simulate(scenario)
     return MonteCarlo(
         scenario, runs, recording.time, tallies, *_bounds(scenario, recording), failures
     )
 
 
-def _bounds(scenario: Scenario, recording: Recording) -> tuple[Floats, Floats]:
+def _bounds(scenario: Scenario, recording: Recording) -> tuple[Floats, Floats, Floats | None]:
     """The posterior bound is a Kalman filter's covariance with R the single-fix bound."""
     from kfviewer.estimation.filters.kalman import filter_fixes
 
     true = scenario.path.at(recording.time)
-    bounds, single = bounds_at(scenario, true), Track.blank(recording.time, 0)
+    in_space = np.column_stack([true, scenario.path.height_at(recording.time, scenario.height)])
+    bounds, single = (
+        bounds_at(scenario, in_space[:, : scenario.dimension]),
+        Track.blank(recording.time, 0),
+    )
     single.position[:], single.table[:, XX : YY + 1] = true, bounds.covariance[:, :3]
     single.table[:, GAIN] = 1 - scenario.ranging.dropout
     fix_bound, unheard = bounds.metres, in_outage(scenario.ranging, recording.time)
     single.table[unheard], fix_bound[unheard] = np.nan, np.nan
-    best = filter_fixes(single, settings_for(scenario, recording))
-    return fix_bound, np.sqrt(best.table[:, XX] + best.table[:, YY])
+    best = filter_fixes(single, replace(settings_for(scenario, recording), dimension=2))
+    in_3d = np.sqrt(fix_bound**2 + bounds.covariance[:, 3]) if scenario.dimension == 3 else None
+    return fix_bound, np.sqrt(best.table[:, XX] + best.table[:, YY]), in_3d

@@ -20,7 +20,7 @@ from kfviewer.sources.logs import (
     read_truth,
     truth_within,
 )
-from kfviewer.sources.placed_log import overlap, truth_in_metres, unplaced
+from kfviewer.sources.placed_log import overlap, truths_by_tag, unplaced
 
 
 def antennas_beside(link: LogLink) -> AntennasFile | None:
@@ -64,15 +64,14 @@ def _with_truth_found(
     if path is None and (name := options.truth_from or truth_within(link.paths[0])):
         path, options = link.paths[0], options.changed(truth_from=name)
     with suppress(InputError):
-        if path and overlap(
-            truth := read_truth(path, options, None, log.position_unit), log.ranges
-        ):
+        truths = read_truth(path, options, None, log.position_unit) if path else {}
+        if path and any(overlap(truth, log.ranges) for truth in truths.values()):
             said = list(log.warnings)
-            truth = truth_in_metres(truth, log, scenario, said)
+            truths = truths_by_tag(truths, log, scenario, said)
             log = replace(log, warnings=tuple(said))
             linked = scenario.changed(log=link.changed(truth=str(path), options=options))
             return linked, replace(
-                measurements, log=log, truth=truth, files=(*measurements.files, path)
+                measurements, log=log, truths=truths, files=(*measurements.files, path)
             )
     return None
 

@@ -33,17 +33,17 @@ from kfviewer.sources.logs.log import scaled_places
 from kfviewer.sources.logs.names import listed
 from kfviewer.sources.logs.text.clock import in_seconds
 from kfviewer.sources.logs.text.headings import METRES
-from kfviewer.sources.placed_log import Places, truth_in_metres, unplaced, with_places
+from kfviewer.sources.placed_log import Places, truths_by_tag, unplaced, with_places
 
 _DEFAULTS = LogOptions()
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Real ranges, from a log or a device, and the truth if there is one."""
+    """Real ranges, from a log or a device, and each tag's truth if there is one."""
 
     log: Log
-    truth: Positions | None = None
+    truths: Mapping[str, Positions] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
     """All that they were read from, which nothing may be written over."""
     unsurveyed: Mapping[str, float] = field(default_factory=dict)
@@ -149,23 +149,23 @@ def open_recording(
     link = link.changed(assumed=assumed if assumed.given else None)
     placed = with_own_places(placed.changed(log=link), log.positions, link.path)
     warnings = list(log.warnings)
-    truth = (
-        read_truth(Path(link.truth), link.options, warnings, log.position_unit)
-        if link.truth
-        else None
-    )
-    if truth and (unit := link.all_options.time_unit):
-        truth = _on_clock_of(log, truth, unit)
-    truth = truth and truth_in_metres(truth, log, placed, warnings)
+    truths: dict[str, Positions] = {}
+    if link.truth:
+        truths = read_truth(Path(link.truth), link.options, warnings, log.position_unit)
+        if unit := link.all_options.time_unit:
+            truths = {tag: _on_clock_of(log, truth, unit) for tag, truth in truths.items()}
+        truths = truths_by_tag(truths, log, placed, warnings)
     others = [Path(link.truth) if link.truth else None, antennas.path if antennas else None]
     files = (*log.files, *filter(None, others))
     unsurveyed = antennas.unsurveyed(log.position_unit) if antennas else {}
-    return placed, Measurements(replace(log, warnings=tuple(warnings)), truth, files, unsurveyed)
+    return placed, Measurements(
+        replace(log, warnings=tuple(dict.fromkeys(warnings))), truths, files, unsurveyed
+    )
 
 
 def _on_clock_of(log: Log, truth: Positions, unit: str) -> Positions:
     """A truth's bare times are seconds, unless only the log's own unit brings the two together."""
-    rescaled = Positions(in_seconds(truth.time, unit), truth.position)
+    rescaled = replace(truth, time=in_seconds(truth.time, unit))
 
     def shared(one: Positions) -> float:
         ends = np.array([one.time[[0, -1]], log.ranges.time[[0, -1]]])

@@ -36,10 +36,12 @@ class Results:
     def with_stand_ins(self, other: "Results") -> "Results":
         """Show another run's version of the pending tracks, so that they don't blink."""
         shape = len(self.run.recording.time), len(self.run.recording.ranges)
+        one, two = ((r.recording.tag, r.scenario.dimension) for r in (self.run, other.run))
+        is_alike = one == two
         usable = {
             name: track
             for name, track in other.run.tracks.items()
-            if name in self.pending and (len(track), len(track.weights)) == shape
+            if name in self.pending and (len(track), len(track.weights)) == shape and is_alike
         }
         if not usable:
             return self
@@ -48,13 +50,27 @@ class Results:
         return replace(self, run=run, scores={name: known[name] for name in run.tracks} | known)
 
 
-def recording_for(scenario: Scenario, measurements: Measurements | None) -> Recording:
+def tags_of(scenario: Scenario, measurements: Measurements | None) -> list[str]:
     if measurements:
-        return recording_of(measurements.log, measurements.truth, scenario)
+        return list(measurements.log.tags)
+    return [""] if scenario.log else [path.name for path in scenario.paths]
+
+
+def recordings_for(scenario: Scenario, measurements: Measurements | None) -> list[Recording]:
+    return [recording_for(scenario, measurements, tag) for tag in tags_of(scenario, measurements)]
+
+
+def recording_for(
+    scenario: Scenario, measurements: Measurements | None, tag: str = ""
+) -> Recording:
+    """Of that tag. If there is none such, of a log's first, or of the scenario's `path`."""
+    if measurements:
+        tag = tag if tag in measurements.log.tags else measurements.log.tags[0]
+        return recording_of(measurements.log.by_tag[tag], measurements.truths.get(tag), scenario)
     if scenario.log:
         warning = f"{scenario.log.path} is not read. Find it with File > Link to Log."
         return Recording(Ranges.join([]), antennas_of(scenario), None, 0, False, None, (warning,))
-    return simulate(scenario)
+    return simulate(scenario.following(tag))
 
 
 def quick_results(

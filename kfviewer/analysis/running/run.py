@@ -14,7 +14,7 @@ from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.custom.files import LOADED, FilterError, FilterFile
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import Settings
-from kfviewer.estimation.data.track import Track
+from kfviewer.estimation.data.track import Track, Z
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED, make_tracker
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
@@ -47,8 +47,15 @@ class Run:
         """A track's distance from the truth at each step; None with no truth."""
         true = self.recording.true_position
         if true is not None and name not in self._errors:
-            self._errors[name] = np.hypot(*(self.tracks[name].position - true).T)
+            self._errors[name] = np.hypot(*(self.tracks[name].plan - true).T)
         return self._errors.get(name)
+
+    def error_3d(self, name: str) -> Floats | None:
+        """None unless both the track and the truth have heights."""
+        flat, found = self.error(name), self.tracks[name].heights
+        if flat is None or found is None or (true := self.recording.true_height) is None:
+            return None
+        return np.hypot(flat, found[:, Z] - true)
 
     @property
     def leading(self) -> Track:
@@ -97,15 +104,20 @@ def track_label(name: str) -> str:
 def settings_for(scenario: Scenario, recording: Recording, name: str = MEASURED) -> Settings:
     """What the scenario has the named filter assume."""
     chosen, paper = scenario.filter, scenario.filter.paper
+    height = (
+        scenario.following(recording.tag).height if recording.simulated else scenario.tag_height
+    )
+    tells_side = chosen.estimate_height and (scenario.has_tag_height or height != 0)
     settings = Settings(
         sigma=scenario.assumed_sigma,
         process_noise=chosen.process_noise,
         motion=chosen.motion,
-        tag_height=scenario.tag_height,
+        tag_height=height,
+        dimension=scenario.dimension,
         reject_outliers=chosen.reject_outliers,
         estimate_bias=chosen.estimate_bias,
         max_age=recording.max_age,
-        near=scenario.room.centre,
+        near=(*scenario.room.centre, *[height] * tells_side),
         particles=chosen.particles,
         seed=scenario.seed,
     )
@@ -115,12 +127,15 @@ def settings_for(scenario: Scenario, recording: Recording, name: str = MEASURED)
         )
     if name != "kf" or paper is None:
         return settings
+    start: tuple[float, ...] | None = paper.x0
+    if start and chosen.estimate_height:
+        start = (*start[:2], height, *start[2:], 0.0)
     return replace(
         settings,
         motion="constant_velocity",
         constant_q=paper.q,
         constant_r=paper.r,
-        start=paper.x0,
+        start=start,
         start_covariance=paper.p0,
         # The paper predicts once from X0 before its first measurement.
         start_lead=1 / scenario.ranging.rate,
@@ -148,7 +163,7 @@ def run_trackers(
             track = jobs[index](recording.ranges, report)
         except FilterError as error:
             failures[wanted[index]] = str(error)
-            track = Track.blank(recording.time, len(recording.ranges))
+            track = Track.blank(recording.time, len(recording.ranges), scenario.dimension)
         shares[index] = 1.0
         return track
 

@@ -1,6 +1,6 @@
 """Tracks as CSV."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +13,43 @@ from kfviewer.progress import Progress, silent
 _ROWS_AT_A_TIME = 20_000
 
 
-def write_csv(run: Run, path: Path, progress: Progress = silent) -> None:
-    time, true = run.recording.time, run.recording.true_position
-    columns = {} if true is None else {"true": true}
-    columns |= {name: track.position for name, track in run.tracks.items()}
+def write_csv(runs: Sequence[Run], path: Path, progress: Progress = silent) -> None:
+    """One run for each tag. Several are in the order of time, with a column of tags."""
+    has_truth = any(run.recording.truth is not None for run in runs)
+    each = [_columns(run, has_truth) for run in runs]
+    time, columns, tags = runs[0].recording.time, each[0], None
+    if len(runs) > 1:
+        time = np.concatenate([run.recording.time for run in runs])
+        order = np.argsort(time, kind="stable")
+        cells = np.array([as_cell(run.recording.tag) for run in runs], object)
+        tags = cells.repeat([len(run.recording.time) for run in runs])[order].tolist()
+        time, columns = (
+            time[order],
+            {name: np.vstack([one[name] for one in each])[order] for name in columns},
+        )
     with replacing(path) as file:
-        file.write(csv_header(columns))
-        for done, rows in enumerate(csv_rows(time, columns)):
+        file.write(csv_header(columns, runs[0].scenario.dimension, tags is not None))
+        for done, rows in enumerate(csv_rows(time, columns, tags)):
             progress(done * _ROWS_AT_A_TIME / len(time))
             file.write(rows)
 
 
-def csv_header(names: Iterable[str]) -> bytes:
-    titles = (as_cell(f"{name}_{axis}") for name in names for axis in "xy")
-    return ",".join(["time", *titles]).encode(errors="replace") + b"\n"
+def _columns(run: Run, has_truth: bool) -> dict[str, Floats]:
+    recording, axes = run.recording, run.scenario.dimension
+    true = np.full((len(recording.time) * has_truth, 3), np.nan)
+    if recording.true_position is not None:
+        true[:, :2], true[:, 2] = recording.true_position, recording.true_height
+    tracks = {name: track.position for name, track in run.tracks.items()}
+    return {"true": true[:, :axes]} | tracks if has_truth else tracks
+
+
+def column_names(names: Iterable[str], dimension: int) -> list[str]:
+    return [f"{name}_{axis}" for name in names for axis in "xyz"[:dimension]]
+
+
+def csv_header(names: Iterable[str], dimension: int = 2, has_tags: bool = False) -> bytes:
+    titles = map(as_cell, column_names(names, dimension))
+    return ",".join(["time", *["tag"] * has_tags, *titles]).encode(errors="replace") + b"\n"
 
 
 def as_cell(text: str) -> str:
@@ -35,11 +58,14 @@ def as_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',";\r\n\t') else text
 
 
-def csv_rows(time: Floats, positions: Mapping[str, Floats]) -> Iterator[bytes]:
-    """Blocks of lines, to the micrometre. A missing value is an empty cell."""
-    line = "%r" + ",%.6f" * (2 * len(positions)) + "\n"
+def csv_rows(
+    time: Floats, positions: Mapping[str, Floats], tags: Sequence[str] | None = None
+) -> Iterator[bytes]:
+    """Blocks of lines, to the micrometre. A missing value is an empty cell. `tags` are cells."""
+    numbers = sum(one.shape[1] for one in positions.values())
+    line = "%r" + ",%%s" * (tags is not None) + ",%.6f" * numbers + "\n"
     for first in range(0, len(time), _ROWS_AT_A_TIME):
-        block = np.column_stack(
-            [values[first : first + _ROWS_AT_A_TIME] for values in (time, *positions.values())]
-        )
-        yield (line * len(block) % tuple(block.ravel().tolist())).replace("nan", "").encode()
+        rows = slice(first, first + _ROWS_AT_A_TIME)
+        block = np.column_stack([values[rows] for values in (time, *positions.values())])
+        text = (line * len(block) % tuple(block.ravel().tolist())).replace("nan", "")
+        yield (text if tags is None else text % tuple(tags[rows])).encode(errors="replace")

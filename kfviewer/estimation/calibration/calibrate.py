@@ -1,13 +1,13 @@
 """Calibration: all that the ranges of tags among known antennas tell of the radios."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kfviewer.estimation.calibration import hypotheses as h
-from kfviewer.estimation.calibration.batch import Fit, Prior
+from kfviewer.estimation.calibration.batch import Fit, Prior, optimised
 from kfviewer.estimation.calibration.noise import Noise
 from kfviewer.estimation.calibration.parameters import Parameters
 from kfviewer.estimation.calibration.sample import spline_sample, thinned
@@ -23,12 +23,17 @@ from kfviewer.estimation.calibration.starts import Starter
 from kfviewer.estimation.calibration.stuck import Stuck, are_stuck, stuck_runs
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import OWN_BIAS_SIGMA, SHARED_BIAS_SIGMA, Settings
-from kfviewer.progress import Progress, silent
+from kfviewer.estimation.fixes.bounds import position_bounds
+from kfviewer.progress import Progress, part_of, silent
 
 MOST_RANGES = 2000
 """More would take longer and tell little more, since real errors drift."""
-_FEWEST_FOR_A_TAG = 250
+_FEWEST_FOR_A_TAG = 60
 FEWEST_RANGES = 40
+GROUP = 16
+"""Tags in one fit."""
+_MUCH_BETTER = 0.85
+_WORST_VERTICAL_DOP = 6.0
 
 
 class Cause(NamedTuple):
@@ -48,6 +53,8 @@ class Calibration:
     drift: float
     """So many successive ranges are worth one independent range."""
     is_at_rest: bool
+    noise_in_3d: float | None
+    """Given only if the ranges fit much better with a height that changes."""
     ranges: int
     """How many the fit used."""
     causes: tuple[tuple[Cause, ...], ...]
@@ -86,8 +93,59 @@ def calibrate(
 ) -> Calibration | None:
     """`is_open` is 1 for each scale, offset and bias that may be learnt.
 
-    Places and heights are always put to the test. None if the ranges make no track.
+    Places and heights are always put to the test. None if the ranges make no track. One fit of
+    very many tags would be slow, so the busiest tell what all share, and the rest follow in groups.
     """
+    order = np.argsort([-len(own) for own in tags], kind="stable")
+    groups = [np.sort(order[first : first + GROUP]) for first in range(0, len(tags), GROUP)]
+    own = [tags[n] for n in groups[0]], given.of_tags(groups[0]), is_open.of_tags(groups[0])
+    found = _of_group(*own, settings, part_of(progress, 0, 1 / len(groups)))
+    if found is None or len(groups) == 1:
+        return found
+    values, doubts = given.copy(), given.like(0)
+    for whole, part in ((values, found.values), (doubts, found.doubts)):
+        whole.flat[: whole.first_tag] = part.flat[: whole.first_tag]
+        whole.set_tags(groups[0], part)
+    kinds = {causes[0].term.kind for causes in found.causes} & {h.HEIGHT} | {h.OFFSET}
+    for done, group in enumerate(groups[1:], 1):
+        progress(done / len(groups))
+        if fit := _of_further_tags(
+            [tags[n] for n in group], values.of_tags(group), is_open.of_tags(group), kinds, settings
+        ):
+            values.set_tags(group, fit.values)
+            doubts.set_tags(group, fit.doubts())
+
+    def of_all(cause: Cause) -> Cause:
+        is_of_tags = cause.term.kind in (h.OFFSET, h.HEIGHT)
+        return Cause(cause.term, values, doubts) if is_of_tags else cause
+
+    causes = tuple(tuple(map(of_all, some)) for some in found.causes)
+    return replace(found, values=values, doubts=doubts, causes=causes)
+
+
+def _of_further_tags(
+    tags: Sequence[Ranges],
+    given: Parameters,
+    is_open: Parameters,
+    kinds: set[str],
+    settings: Settings,
+) -> Fit | None:
+    """Their own offsets and heights, with all else held."""
+    starter = starter_for(tags, given.antennas, settings, MOST_RANGES // 2)
+    is_open.biases[:] = 0
+    if starter is None or not (fit := first_fit(starter, given, usual_prior(given, is_open))):
+        return None
+    kinds = kinds if is_open.offsets.any() else kinds - {h.OFFSET}
+    return without_idle_biases(select(fit, starter, sorted(kinds), False).fit)
+
+
+def _of_group(
+    tags: Sequence[Ranges],
+    given: Parameters,
+    is_open: Parameters,
+    settings: Settings,
+    progress: Progress = silent,
+) -> Calibration | None:
     starter = starter_for(tags, given.antennas, settings, MOST_RANGES)
     if starter is None or len(np.unique(starter.sample.ranges.antenna)) <= settings.dimension:
         return None
@@ -101,7 +159,11 @@ def calibrate(
         h.HEIGHT: settings.dimension == 2,
         h.ELEVATIONS: True,
     }
+    flying = _in_3d(fit) if settings.dimension == 2 else None
     fit, findings = select(fit, starter, [k for k in applies if applies[k]], True, progress)
+    noise_in_3d = flying.noise.sigma if flying and _is_much_better(flying, fit) else None
+    if noise_in_3d:  # a height that changes looks like many a fault of the antennas
+        findings = [one for one in findings if not one.term.is_fault or one.term.kind == h.SWAP]
     # The doubts allow for small biases even where there is no evidence of them.
     doubts, fit = fit.doubts(), without_idle_biases(fit)
     doubts.flat[fit.prior.sigma.flat == 0] = 0
@@ -118,7 +180,32 @@ def calibrate(
         np.ptp(np.quantile(fit.positions, [0.05, 0.95], axis=0), axis=0),
     )
     is_at_rest = bool(np.linalg.norm(spread) < max(0.5, 4 * fit.noise.sigma))
-    return Calibration(fit.values, doubts, fit.noise, fit.drift, is_at_rest, count, causes)
+    return Calibration(
+        fit.values, doubts, fit.noise, fit.drift, is_at_rest, noise_in_3d, count, causes
+    )
+
+
+def _is_much_better(flying: Fit, level: Fit) -> bool:
+    """Errors that drift by a few centimetres are soaked up by any freedom."""
+    sigma, other = flying.noise.sigma, level.noise.sigma
+    return sigma < _MUCH_BETTER * other and other**2 - sigma**2 > 0.04**2 * flying.drifts
+
+
+def _in_3d(fit: Fit) -> Fit | None:
+    """None if the tag keeps to one height even when it need not."""
+    levels, height = fit.values.places[:, 2], float(np.median(fit.values.heights))
+    if len(np.unique(fit.sample.ranges.antenna)) < 4:
+        return None
+    height = height - 1 if abs(levels - height).max() < 0.3 else height
+    knots = np.column_stack([fit.knots, np.full(len(fit.knots), height)])
+    free = optimised(replace(fit, knots=knots, agility=max(fit.agility, 0.3)), 10)
+    tags = (free.positions[fit.sample.tag == tag, 2] for tag in np.unique(fit.sample.tag))
+    climbs = max(np.ptp(np.quantile(heights, [0.1, 0.9])) for heights in tags) > 0.4
+    # Where the antennas tell little of the height, a free one only soaks up their other errors.
+    points = free.positions[:: len(free.positions) // 50 + 1]
+    bounds = position_bounds(fit.values.places, points, np.zeros((len(levels), len(points))), 1.0)
+    is_told = np.median(bounds.covariance[:, 3]) < _WORST_VERTICAL_DOP**2
+    return free if climbs and is_told else None
 
 
 def _cause(finding: Finding) -> Cause:
@@ -136,14 +223,14 @@ def without_idle_biases(fit: Fit) -> Fit:
             if (
                 gain > STRONG / 2
                 and is_telling(plainer, fit, is_doubtful=True)
-                and _has_sure_bias(fit)
+                and _has_sure_bias(plainer, fit)
             ):
                 break
             fit = plainer
     return fit
 
 
-def _has_sure_bias(fit: Fit) -> bool:
+def _has_sure_bias(plainer: Fit, fit: Fit) -> bool:
     """Among antennas that stand close together, an unsure bias moves the track by a great deal."""
     values, doubts = fit.values.like(fit.values.flat - fit.prior.mean.flat), fit.doubts()
     sigmas = 5 if fit.drifts else 3
@@ -151,4 +238,5 @@ def _has_sure_bias(fit: Fit) -> bool:
     return bool(
         (abs(values.offsets + values.biases.mean()) > sigmas * doubts.offsets).any()
         or (spread > sigmas * doubts.biases).any()
+        or fit.evidence(1) - plainer.evidence(1) > 0.25 * len(fit.residuals)
     )

@@ -123,19 +123,31 @@ class Hypotheses:
         return Hypothesis(Term(ELEVATIONS), values, prior)
 
     def _search(self, values: Parameters, part: Floats, trials: Floats, must: bool = False) -> bool:
-        """Set a part of the values to the first trial that is as good as any, if it gains much."""
-        before, misfits = values.flat.copy(), np.zeros(len(trials))
+        """Set a part of the values to the first trial that is as good as any, if it gains much.
+
+        Each tag has its own best offset and height.
+        """
+
+        def misfit() -> Floats:
+            return (
+                self._starter.misfits(values)
+                if len(part) > 1
+                else np.array([self._starter.misfit(values)])
+            )
+
+        before, misfits = values.flat.copy(), np.zeros((len(trials), len(part)))
         values.flat[:] = self._plain.flat
+        now, kept = misfit(), part.copy()
         for index, trial in enumerate(trials):
             part[:] = trial
-            misfits[index] = self._starter.misfit(values)
-        best = int(np.argmax(misfits <= 1.01 * misfits.min()))
-        is_far = bool(misfits[best] < 0.8 * self._misfit)
-        if not is_far:
+            misfits[index] = misfit()
+        best = np.argmax(misfits <= 1.01 * misfits.min(axis=0), axis=0)
+        gains = misfits.min(axis=0) < 0.8 * now
+        part[:] = kept
+        if not gains.any():
             values.flat[:] = before
-        if is_far or must:
-            part[:] = trials[best]
-        return is_far
+        part[gains | must] = trials[best][gains | must]
+        return bool(gains.any())
 
     def _suspects(self) -> list[int]:
         """The one without which the rest agree best, and those with the largest residuals."""

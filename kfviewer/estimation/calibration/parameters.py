@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,14 @@ class Parameters:
 
     def copy(self) -> "Parameters":
         return self.like(self.flat)
+
+    def of_tags(self, which: Indices) -> "Parameters":
+        """A copy with only these tags."""
+        own = self.flat[self.first_tag :].reshape(-1, 2)[which]
+        return Parameters(np.append(self.flat[: self.first_tag], own), self.antennas)
+
+    def set_tags(self, which: Indices, values: "Parameters") -> None:
+        self.offsets[which], self.heights[which] = values.offsets, values.heights
 
     @property
     def scale(self) -> Floats:

@@ -61,8 +61,9 @@ def thinned(ranges: Ranges, most: int) -> Ranges:
     period = period_of(ranges)
     surplus = max(int(_SHORTEST_ROUND / period + 0.2), 1)
     if len(ranges) > most * surplus:
-        length = most // _WINDOWS * surplus
-        firsts = np.linspace(0, len(ranges) - length, _WINDOWS).astype(int)
+        windows = min(_WINDOWS, max(most // 25, 1))
+        length = most // windows * surplus
+        firsts = np.linspace(0, len(ranges) - length, windows).astype(int)
         ranges = ranges[np.unique(firsts[:, None] + np.arange(length))]
     ranges = ranges[abs(ranges.metres) < WILD]
     if surplus == 1 or not len(ranges):

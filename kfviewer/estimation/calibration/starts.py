@@ -23,7 +23,11 @@ class Starter:
     """Of the settings, `near` and the dimension count."""
 
     def __init__(self, sample: Sample, count: int, settings: Settings, rounds: int = 48) -> None:
-        self.sample, self.rounds = sample, rounds_of(sample, count, rounds)
+        tags = len(np.unique(sample.tag))
+        self.sample, self.rounds = (
+            sample,
+            rounds_of(sample, count, min(max(rounds, 12 * tags), 300)),
+        )
         self._settings = Settings(near=settings.near, dimension=settings.dimension)
 
     def fixes(self, values: Parameters, left_out: int = NONE) -> tuple[Floats, Floats]:
@@ -50,6 +54,18 @@ class Starter:
         known = residuals[np.isfinite(residuals)]
         # For one degree of freedom the median is 0.67 sigma.
         return float(np.median(known) / 0.75) if len(known) else np.inf
+
+    def misfits(self, values: Parameters) -> Floats:
+        """The same for each tag."""
+        residuals, found = self.fixes(values)[1], np.full(len(values.offsets), np.inf)
+        known = np.isfinite(residuals)
+        residuals, tag = residuals[known], self.rounds.tag[known]
+        counts, ranked = (
+            np.bincount(tag, minlength=len(found)),
+            residuals[np.lexsort((residuals, tag))],
+        )
+        found[counts > 0] = ranked[(counts.cumsum() - (counts + 1) // 2)[counts > 0]] / 0.75
+        return found
 
     def start(
         self, values: Parameters, prior: Prior, left_out: int = NONE, noise: Noise | None = None

@@ -13,6 +13,12 @@ class Positions:
 
     time: Floats
     position: Floats
+    height: Floats | None = None
+
+    def height_at(self, time: Floats) -> Floats | None:
+        if self.height is None or not len(self.time):
+            return None
+        return np.asarray(np.interp(time, self.time, self.height, np.nan, np.nan))
 
     def at(self, time: Floats) -> Floats:
         """Positions interpolated linearly, and NaN outside the recorded span."""

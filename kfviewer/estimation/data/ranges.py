@@ -1,6 +1,7 @@
 """The one type that every source gives and every tracker takes."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -15,11 +16,15 @@ class Ranges:
     """Range measurements in time order: `time` (s), `antenna` (index) and `metres`.
 
     Ranges that share a time make one step. NaN metres mean that the antenna did not answer.
+    Where several tags are mixed, `tag` holds each range's index; a tracker takes one tag's.
     """
 
-    __slots__ = ("antenna", "metres", "time")
+    __slots__ = ("antenna", "metres", "tag", "time")
 
-    def __init__(self, time: ArrayLike, antenna: ArrayLike, metres: ArrayLike) -> None:
+    def __init__(
+        self, time: ArrayLike, antenna: ArrayLike, metres: ArrayLike, tag: Indices | None = None
+    ) -> None:
+        self.tag = tag
         self.time: Floats = np.ascontiguousarray(time, dtype=np.float64)
         self.antenna: Indices = np.ascontiguousarray(antenna, dtype=np.int64)
         self.metres: Floats = np.ascontiguousarray(metres, dtype=np.float64)
@@ -30,7 +35,7 @@ class Ranges:
         if (self.time[1:] < self.time[:-1]).any():
             order = np.argsort(self.time, kind="stable")
             self.time, self.antenna = self.time[order], self.antenna[order]
-            self.metres = self.metres[order]
+            self.metres, self.tag = self.metres[order], None if tag is None else tag[order]
 
     @classmethod
     def from_table(cls, time: ArrayLike, metres: ArrayLike) -> Self:
@@ -46,20 +51,40 @@ class Ranges:
         """Several chunks as one."""
         if not chunks:
             return cls([], [], [])
+        is_mixed = any(chunk.tag is not None for chunk in chunks)
         return cls(
             np.concatenate([chunk.time for chunk in chunks]),
             np.concatenate([chunk.antenna for chunk in chunks]),
             np.concatenate([chunk.metres for chunk in chunks]),
+            np.concatenate([chunk.tags for chunk in chunks]) if is_mixed else None,
         )
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, which: slice | Flags | Indices) -> "Ranges":
-        return Ranges(self.time[which], self.antenna[which], self.metres[which])
+        tag = None if self.tag is None else self.tag[which]
+        return Ranges(self.time[which], self.antenna[which], self.metres[which], tag)
+
+    @property
+    def tags(self) -> Indices:
+        return np.zeros(len(self), dtype=np.int64) if self.tag is None else self.tag
+
+    def by_tag(self, count: int) -> list["Ranges"]:
+        if self.tag is None:
+            return [self, *[self[:0]] * (count - 1)]
+        rows = rows_by_number(self.tag, count)
+        return [Ranges(self.time[own], self.antenna[own], self.metres[own]) for own in rows]
 
     def step_bounds(self) -> Indices:
         """Step k holds the ranges from `bounds[k]` up to `bounds[k + 1]`."""
         edges = np.ones(len(self) + 1, dtype=bool)
         edges[1:-1] = self.time[1:] != self.time[:-1]
         return np.flatnonzero(edges)
+
+
+def rows_by_number(numbers: Indices, count: int) -> list[Indices]:
+    """For each number from 0 up to `count`, the rows that hold it, in their order."""
+    order = np.argsort(numbers.astype(np.int16) if count < 2**15 else numbers, kind="stable")
+    edges = np.searchsorted(numbers[order], np.arange(count + 1))
+    return [order[first:last] for first, last in pairwise(edges)]

@@ -1,5 +1,6 @@
 """The bootstrap particle filter on the raw ranges."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -58,6 +59,10 @@ LAG = 0.7
 _REMEMBERED_PARTICLES = 1_000_000
 
 
+_LEAST_VERTICAL_SHARE = 0.5
+"""With less noise the particles soon share one vertical speed, and cannot follow a climb."""
+
+
 class Particles(NamedTuple):
     cloud: Cloud
     mirror: Mirror
@@ -74,7 +79,17 @@ class ParticleTracker(Tracker):
         super().__init__(antennas, settings)
         # No cloud is dense enough to hit a much narrower likelihood.
         model = self._model._replace(variance=max(self._model.variance, SMALLEST_OUTLIER_SIGMA**2))
-        recovery = make_recovery(model, motion_model(self.settings), self._origin, self.settings)
+        recovery = make_recovery(
+            model,
+            motion_model(
+                replace(
+                    self.settings,
+                    vertical_share=max(self.settings.vertical_share, _LEAST_VERTICAL_SHARE),
+                )
+            ),
+            self._origin,
+            self.settings,
+        )
         # Reseeding does not wait for outlier handling: a lost cloud cannot find its way back.
         self._recovery = recovery._replace(is_watchful=True)
         self._random = np.random.default_rng(self.settings.seed)

@@ -12,10 +12,18 @@ from kfviewer.analysis.quality.monte_carlo import ERROR_EDGES, MonteCarlo
 from kfviewer.analysis.running.run import Run, track_label
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import MODE_NAMES
-from kfviewer.estimation.data.track import XX, YY
+from kfviewer.estimation.data.track import XX, YY, ZZ, Z
 from kfviewer.estimation.registry import MEASURED
 from kfviewer.gui.charts.chart import Chart, Series
-from kfviewer.gui.drawing.theme import OUTLIER, PALETTE, Style, Theme, numbered_style, track_style
+from kfviewer.gui.drawing.theme import (
+    OUTLIER,
+    PALETTE,
+    TRUE,
+    Style,
+    Theme,
+    numbered_style,
+    track_style,
+)
 from kfviewer.sources.logs import Log
 
 TIME = "Time (s)"
@@ -86,6 +94,25 @@ def mode_charts(run: Run, hidden: Collection[str]) -> list[Chart]:
         )
     ]
     return [Chart(TIME, "IMM probability", bands)]
+
+
+def height_chart(run: Run, theme: Theme, hidden: Collection[str], focus: str) -> Chart:
+    """Each track's height, and two standard deviations about one filter's."""
+    time, series = _since_start(run, run.recording.time), []
+    if run.scenario.dimension == 2:
+        return Chart(
+            TIME, "Height (m)", note="Tick 3-D, on the Tracking tab, to estimate the height."
+        )
+    for name, track in run.tracks.items():
+        if name not in hidden and track.heights is not None:
+            height, style = track.heights[:, Z], track_style(name, theme)
+            series.append(Series(track_label(name), time, height, _small_dots(style)))
+            if name == focus:
+                limit, band = 2 * np.sqrt(abs(track.heights[:, ZZ])), Style(style.colour, fill=0.2)
+                series.insert(0, Series("±2σ", time, height + limit, band, height - limit))
+    if (true := run.recording.true_height) is not None and TRUE not in hidden:
+        series.append(Series(track_label(TRUE), time, true, track_style(TRUE, theme)))
+    return Chart(TIME, "Height (m)", series)
 
 
 def consistency_charts(run: Run, name: str, theme: Theme, legend: str = "") -> list[Chart]:

@@ -48,7 +48,7 @@ class ConnectDialog(FormDialog):
         self.source.addItems([*(device for device, _ in ports), *_NETWORK])
         self.source.setCurrentText(str(QSettings().value("source", self.source.currentText())))
         self.baud.addItems(["115200", "9600", "57600", "230400", "460800", "921600"])
-        self.tag = QLineEdit(placeholderText="the first heard")
+        self.tag = QLineEdit(placeholderText="all; or some, as 7,9")
         self.password = QLineEdit(
             echoMode=QLineEdit.EchoMode.Password, placeholderText="never saved"
         )

@@ -1,5 +1,6 @@
 """Figures and tables out of the window."""
 
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -126,8 +127,8 @@ class ExportCommands:
 
     def export_csv(self) -> None:
         if path := self._target("Export CSV", "-tracks.csv", "CSV table"):
-            results = self._workspace.engine.final_results()
-            self._jobs.run("Writing", lambda report: write_csv(results(report).run, path, report))
+            runs = self._workspace.engine.final_runs()
+            self._jobs.run("Writing", lambda report: write_csv(runs(report), path, report))
             self._workspace.reported.emit(f"Saved {path}")
 
     def figure(self, request: Request) -> QImage:
@@ -136,7 +137,9 @@ class ExportCommands:
         picture = replace(workspace.picture(), theme=request.paper.theme)
         if request.whole_run and not picture.inspection:
             hidden = picture.hidden | {CIRCLES, LINKS, CLOUD}
-            picture = replace(picture, whole_run=True, index=sys.maxsize, hidden=hidden)
+            picture = replace(
+                picture, whole_run=True, index=sys.maxsize, now=math.inf, hidden=hidden
+            )
         panels = self._jobs.run(
             "Drawing",
             lambda report: panels_of(request.kind, replace(picture, run=results(report).run), many),

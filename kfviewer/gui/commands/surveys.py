@@ -143,7 +143,7 @@ class SurveyCommands:
             lambda report: surveying.surveyed(scenario, measurements.log, heights, held, report),
         )
         made = found.scenario
-        if measurements.truth and len(scenario.antennas) < 3:
+        if measurements.truths and len(scenario.antennas) < 3:
             made = with_value(made, "calibration.align", True)
         self._document.edit("Find antennas", lambda _: made)
         self._workspace.display.set(tool="select", selected="")

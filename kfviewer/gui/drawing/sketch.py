@@ -7,12 +7,13 @@ screen. Mapping points here also keeps map coordinates, millions of metres out, 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QPen, QPixmap, QPolygonF
+from PySide6.QtGui import QColor, QFont, QFontMetrics, QImage, QPainter, QPen, QPixmap, QPolygonF
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.theme import Style, Theme
@@ -69,7 +70,8 @@ class Frame:
 class Sketch:
     def __init__(self, painter: QPainter, frame: Frame, for_print: bool = False) -> None:
         self.painter, self.frame, self.for_print = painter, frame, for_print
-        self._size = frame.width, frame.height
+        self._size, self._scale = (frame.width, frame.height), tuple(map(float, frame.scale))
+        self._font, self._ratio = painter.font(), painter.device().devicePixelRatioF()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
 
     def line(self, points: ArrayLike, style: Style) -> None:
@@ -117,7 +119,7 @@ class Sketch:
         pixels = pixels[np.isfinite(pixels[:, 0] + pixels[:, 1])]
         if not len(pixels):
             return
-        ratio = self.painter.device().devicePixelRatioF()
+        ratio = self._ratio
         stamp = QPixmap.fromImage(_stamp(style, ratio))
         copies = pg.Qt.internals.PrimitiveArray(QPainter.PixmapFragment, 10)
         copies.resize(len(pixels))
@@ -128,9 +130,10 @@ class Sketch:
         self.painter.drawPixmapFragments(*copies.drawargs(), stamp)  # type: ignore[call-arg]
 
     def _pixel(self, point: ArrayLike) -> complex:
-        x, y = np.asarray(point, dtype=float).tolist()
-        frame = self.frame
-        return complex((x - frame.left) * frame.scale[0], (y - frame.top) * frame.scale[1])
+        x, y = point if isinstance(point, tuple) else np.asarray(point, dtype=float).tolist()
+        return complex(
+            (x - self.frame.left) * self._scale[0], (y - self.frame.top) * self._scale[1]
+        )
 
     def marker(self, point: ArrayLike, style: Style, rim: str) -> None:
         """One marker with a rim that sets it off from what lies beneath."""
@@ -163,19 +166,16 @@ class Sketch:
 
     def text(self, point: ArrayLike, text: str, theme: Theme, rise: float) -> None:
         """Plain text, centred `rise` pixels above a point and kept inside the view."""
-        pixel, metrics = self._pixel(point), self.painter.fontMetrics()
-        x, y = pixel.real, pixel.imag
-        if 0 <= x <= self.frame.width and 0 <= y <= self.frame.height:
-            text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, 160)
-            width = metrics.horizontalAdvance(text)
-            left = min(max(x - width / 2, 2), self.frame.width - width - 2)
-            baseline = y - rise if y - rise > metrics.ascent() else y + rise + metrics.ascent()
-            backing = QRectF(
-                left - 1, baseline - metrics.ascent() + 1, width + 2, metrics.ascent() + 1
-            )
-            self.painter.fillRect(backing, Style(theme.floor).qcolor(0.7))
-            self.painter.setPen(QColor(theme.text))
-            self.painter.drawText(QPointF(left, baseline), text)
+        pixel, (width, height) = self._pixel(point), self._size
+        if 0 <= pixel.real <= width and 0 <= pixel.imag <= height:
+            label = _label(text, self._font, theme, self._ratio)
+            left = min(max(pixel.real - label.width / 2, 1), width - label.width - 1)
+            top = pixel.imag - rise - label.ascent
+            top = top if top > 0 else pixel.imag + rise
+            if self.for_print:
+                _draw_label(self.painter, label, QPointF(left, top), theme)
+            else:
+                self.painter.drawImage(round(left), round(top), label.image)
 
     def paragraph(self, text: str, colour: str) -> None:
         """Plain text in the middle of the view."""
@@ -259,3 +259,37 @@ def _stamp(style: Style, ratio: float) -> QImage:
         painter.scale(ratio, ratio)
         _draw_marker(painter, (1 + 1j) * side / 2 / ratio, style, QPen(Qt.PenStyle.NoPen))
     return image
+
+
+class _Label(NamedTuple):
+    text: str
+    width: int
+    ascent: int
+    image: QImage
+    """For the screen: it is drawn far faster than the text."""
+
+
+@lru_cache(maxsize=1000)
+def _label(text: str, font: QFont, theme: Theme, ratio: float) -> _Label:
+    metrics = QFontMetrics(font)
+    text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, 160)
+    width = metrics.horizontalAdvance(text) + 2
+    image = QImage(
+        round(width * ratio),
+        round(metrics.height() * ratio),
+        QImage.Format.Format_ARGB32_Premultiplied,
+    )
+    image.setDevicePixelRatio(ratio)
+    image.fill(Qt.GlobalColor.transparent)
+    label = _Label(text, width, metrics.ascent(), image)
+    with QPainter(image) as painter:
+        painter.setFont(font)
+        _draw_label(painter, label, QPointF(0, 0), theme)
+    return label
+
+
+def _draw_label(painter: QPainter, label: _Label, corner: QPointF, theme: Theme) -> None:
+    backing = QRectF(corner.x(), corner.y() + 1, label.width, label.ascent + 1)
+    painter.fillRect(backing, Style(theme.floor).qcolor(0.7))
+    painter.setPen(QColor(theme.text))
+    painter.drawText(corner + QPointF(1, label.ascent), label.text)

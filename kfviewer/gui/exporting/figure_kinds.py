@@ -8,7 +8,7 @@ from kfviewer.analysis.quality.monte_carlo import MonteCarlo
 from kfviewer.analysis.running.run import track_label
 from kfviewer.errors import InputError
 from kfviewer.gui.charts import builders
-from kfviewer.gui.exporting.figures import Panel
+from kfviewer.gui.exporting.figures import Panel, Side
 from kfviewer.gui.room.picture import Picture
 
 
@@ -24,6 +24,9 @@ def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None
         return [*builders.monte_carlo_charts(monte_carlo, theme)]
     if kind == "room" or run is None or (kind == "both" and picture.step is None):
         return [picture]
+    if kind == "height":
+        focus = picture.focus or next(iter(run.filters), "")
+        return [Side(picture), builders.height_chart(run, theme, picture.hidden, focus)]
     if kind == "ranges":
         return [*builders.range_charts(diagnose(run))]
     if kind == "consistency":

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pyqtgraph as pg
 from PySide6.QtCore import QBuffer, QEvent, QIODevice, QRectF
@@ -13,12 +14,19 @@ from PySide6.QtWidgets import QApplication, QGraphicsGridLayout
 from kfviewer.errors import InputError
 from kfviewer.files import replacing
 from kfviewer.gui.charts.chart import Chart, ChartPlot
+from kfviewer.gui.drawing.plot import Plot
 from kfviewer.gui.drawing.theme import LIGHT, Theme
 from kfviewer.gui.room.picture import Picture
 from kfviewer.gui.room.room_plot import RoomPlot
+from kfviewer.gui.room.side_plot import SidePlot
 from kfviewer.gui.system import FONT_PACKAGE, SystemProblem, install_hint
 
-Panel = Picture | Chart
+
+class Side(NamedTuple):
+    picture: Picture
+
+
+Panel = Picture | Side | Chart
 _LOGICAL_AREA = 800 * 600
 """A figure is laid out in this many logical pixels, so text and lines scale with its size."""
 _MARGIN = 8
@@ -65,21 +73,28 @@ def save_png(image: QImage, path: Path) -> None:
         file.write(buffer.data().data())
 
 
+def _plot_of(panel: Panel, theme: Theme) -> Plot:
+    if isinstance(panel, Chart):
+        (chart := ChartPlot(for_print=True)).show_chart(panel, theme)
+        return chart
+    plot, picture = (
+        (SidePlot(True), panel.picture) if isinstance(panel, Side) else (RoomPlot(True), panel)
+    )
+    plot.show_picture(replace(picture, theme=theme, handles=False))
+    plot.fit()
+    return plot
+
+
 def _lay_out(view: pg.GraphicsView, panels: Sequence[Panel], theme: Theme, page: QRectF) -> None:
-    sheet, rooms = pg.GraphicsWidget(), []
+    sheet, rooms = pg.GraphicsWidget(), list[RoomPlot]()
     view.scene().addItem(sheet)
     grid, columns = QGraphicsGridLayout(sheet), 1 if len(panels) < 4 else 2
     rows = math.ceil(len(panels) / columns)
     grid.setContentsMargins(_MARGIN, _MARGIN, _MARGIN, _MARGIN)
     grid.setSpacing(0)
     for number, panel in enumerate(panels):
-        plot = RoomPlot(for_print=True) if isinstance(panel, Picture) else ChartPlot(for_print=True)
-        grid.addItem(plot, number // columns, number % columns)
-        if isinstance(panel, Picture):
-            plot.show_picture(replace(panel, theme=theme, handles=False))
-            rooms.append(plot)
-        else:
-            plot.show_chart(panel, theme)
+        grid.addItem(plot := _plot_of(panel, theme), number // columns, number % columns)
+        rooms += [plot] if isinstance(plot, RoomPlot) else []
         share = 1 / rows if not rooms or rows == 1 else 0.7 if plot in rooms else 0.3
         plot.setFixedWidth((page.width() - 2 * _MARGIN) / columns)
         plot.setFixedHeight((page.height() - 2 * _MARGIN) * share)

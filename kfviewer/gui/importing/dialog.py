@@ -158,8 +158,9 @@ class ImportDialog(FormDialog):
             self.plot.show_chart(Chart(TIME, "Range (m)", note="No ranges yet."), self._theme)
             self.outcome.setText("" if problem == self.question.text() else problem)
         else:
-            self.plot.show_chart(logged_ranges_chart(log), self._theme)
-            read = f"Read as {log.format}: ranges to {listed(log.names)}."
+            self.plot.show_chart(logged_ranges_chart(log.busiest), self._theme)
+            tags = f" of the tags {listed(log.tags)}" * (len(log.tags) > 1)
+            read = f"Read as {log.format}: ranges{tags} to {listed(log.names)}."
             unused = [unused_options(log)] if log.unused else []
             self.outcome.setText(" ".join([read, *unused, *log.warnings[-3:]]))
 

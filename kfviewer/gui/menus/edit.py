@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from PySide6.QtWidgets import QMenu
+from PySide6.QtWidgets import QInputDialog, QMenu
 
 from kfviewer.gui.commands.all import Commands
 from kfviewer.gui.menus.actions import Actions
@@ -14,6 +14,7 @@ from kfviewer.gui.panels.results import ALIGN
 from kfviewer.gui.panels.room import PATH_SWITCHES
 from kfviewer.gui.room.selection import Selection
 from kfviewer.gui.room.tools import TOOLS, add_antenna, add_wall
+from kfviewer.scene.edits import with_tag, without_tag
 
 
 def fill_edit_menu(menu: QMenu, actions: Actions, workspace: Workspace, chosen: Selection) -> None:
@@ -76,9 +77,49 @@ def _add_creation(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
         document.edit, "Clear path", lambda s: s.changed(path=s.path.spliced(0, len(s.path.points)))
     )
     add("clear_path", "&Clear Path", clear, enabled=is_simulated)
+    _add_tags(menu, actions, workspace)
     for binding in PATH_SWITCHES:
         _add_switch(menu, actions, document, binding, f"{binding.label} Path")
     menu.addSeparator()
+
+
+def _add_tags(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
+    add, document = partial(actions.add, menu), workspace.document
+
+    def add_tag() -> None:
+        if document.edit("Add tag", with_tag):
+            workspace.display.set(tool="path", selected="")
+
+    def rename_tag() -> None:
+        name, accepted = QInputDialog.getText(
+            actions.window, "Rename Tag", "Name:", text=document.tag
+        )
+        if accepted:
+            document.set("Rename tag", "path.name", name.strip())
+
+    def next_tag() -> None:
+        tags = document.tags
+        workspace.display.set(selected="")
+        document.select_tag(tags[(tags.index(document.tag) + 1) % len(tags)])
+
+    def has_others() -> bool:
+        return document.is_simulated and bool(document.scenario.more_paths)
+
+    add(
+        "add_tag",
+        "Add Ta&g",
+        add_tag,
+        tip="One more tag, with a path to draw",
+        enabled=lambda: document.is_simulated,
+    )
+    add("rename_tag", "Rename Tag…", rename_tag, enabled=has_others)
+    add(
+        "remove_tag",
+        "Remove Tag",
+        lambda: document.edit("Remove tag", without_tag),
+        enabled=has_others,
+    )
+    add("next_tag", "Select Next &Tag", next_tag, "T", enabled=lambda: len(document.tags) > 1)
 
 
 def _add_switch(
@@ -127,7 +168,7 @@ def _add_surveys(menu: QMenu, actions: Actions, workspace: Workspace, commands: 
         return document.measurements is not None
 
     def has_truth() -> bool:
-        return bool(document.measurements and document.measurements.truth)
+        return bool(document.measurements and document.measurements.truths)
 
     tip = "Finds where the antennas are from one walk with the tag"
     add("survey", "Fi&nd Antennas…", surveys.find_antennas, tip=tip, enabled=is_real)

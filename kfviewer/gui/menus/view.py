@@ -50,7 +50,7 @@ def fill_view_menu(
         "H",
         checked=lambda: display.options.whole_run,
     )
-    _add_maps(menu.addMenu("Accuracy &Map"), actions, display)
+    _add_maps(menu.addMenu("Accuracy &Map"), actions, workspace)
     add(
         "warnings", "&Warnings…", lambda: inform(canvas, "\n\n".join(workspace.warnings) or "None.")
     )
@@ -75,7 +75,12 @@ def _add_visibility(menu: QMenu, actions: Actions, display: Display) -> None:
         )
 
 
-def _add_maps(menu: QMenu, actions: Actions, display: Display) -> None:
+def _add_maps(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
+    display = workspace.display
+
+    def applies(view: str) -> bool:
+        return view != "vertical" or workspace.document.scenario.dimension == 3
+
     def is_shown(view: str) -> bool:
         return display.options.map_view == view
 
@@ -84,7 +89,15 @@ def _add_maps(menu: QMenu, actions: Actions, display: Display) -> None:
 
     for view, label in MAP_LABELS.items():
         keys, checked = "M" if view == "bound" else "", partial(is_shown, view)
-        actions.add(menu, f"map_{view}", label, partial(toggle, view), keys, checked=checked)
+        actions.add(
+            menu,
+            f"map_{view}",
+            label,
+            partial(toggle, view),
+            keys,
+            checked=checked,
+            enabled=partial(applies, view),
+        )
 
 
 def add_tab_entries(menu: QMenu, actions: Actions, groups: Sequence[QTabWidget]) -> None:
@@ -96,8 +109,11 @@ def add_tab_entries(menu: QMenu, actions: Actions, groups: Sequence[QTabWidget])
     for tabs in groups:
         menu.addSeparator()
         for index in range(tabs.count()):
-            number, title = number + 1, tabs.tabText(index)
-            actions.add(menu, title, title, partial(show, tabs, index), f"Ctrl+{number}")
+            # A tab that comes and goes takes the last key, so that the others keep theirs.
+            is_usual = tabs.isTabVisible(index)
+            number, title = number + is_usual, tabs.tabText(index)
+            key, applies = f"Ctrl+{number if is_usual else 9}", partial(tabs.isTabVisible, index)
+            actions.add(menu, title, title, partial(show, tabs, index), key, enabled=applies)
 
 
 def fill_play_menu(menu: QMenu, actions: Actions, workspace: Workspace) -> None:

@@ -8,11 +8,12 @@ from PySide6.QtCore import QObject, QTimer
 from kfviewer.analysis.calibrating.learning import learn
 from kfviewer.analysis.calibrating.learnt import NOTHING, Learnt
 from kfviewer.analysis.calibrating.recalibration import EVERY, steadied
-from kfviewer.analysis.running.results import recording_for
+from kfviewer.analysis.running.results import recordings_for
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.lane import Lane
 from kfviewer.progress import Progress
 
+_INPUTS = ("antennas", "tag_height", "calibration", "ranging", "dimension")
 _PAUSE_MILLISECONDS = 150
 """Arrow keys and spin boxes make many edits in a row."""
 
@@ -40,7 +41,7 @@ class Calibrator(QObject):
         scenario, measurements, learnt = document.scenario, document.measurements, document.learnt
         if measurements is None or not self.is_behind:
             return lambda _: learnt
-        return lambda progress: learn(scenario, recording_for(scenario, measurements), progress)
+        return lambda progress: learn(scenario, recordings_for(scenario, measurements), progress)
 
     def forget(self) -> None:
         self._pause.stop()
@@ -54,7 +55,7 @@ class Calibrator(QObject):
             self._source = source
             self.forget()
             self._show(NOTHING)
-        inputs = scenario.antennas, scenario.tag_height, scenario.calibration, scenario.ranging
+        inputs = [getattr(scenario, key) for key in _INPUTS]
         is_due = document.live and time.monotonic() > self._asked_at + EVERY and not self.is_behind
         if source is None or (inputs == self._inputs and not is_due):
             return
@@ -68,7 +69,7 @@ class Calibrator(QObject):
         scenario, measurements = self._document.scenario, self._document.measurements
         old, self._asked_at = NOTHING if self._is_edit else self._document.learnt, time.monotonic()
         self._lane.submit(
-            lambda progress: learn(scenario, recording_for(scenario, measurements), progress),
+            lambda progress: learn(scenario, recordings_for(scenario, measurements), progress),
             lambda new: self._show(steadied(old, new)),
         )
 

@@ -16,6 +16,8 @@ class Options:
     hidden: frozenset[str] = frozenset()
     whole_run: bool = False
     map_view: MapView | None = None
+    map_height: float | None = None
+    """Of the map of the vertical bound, if not the tag's."""
     focus: str = ""
     """The filter that the Consistency and Step tabs are about."""
     stage: int | None = None

@@ -11,6 +11,7 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from kfviewer.analysis.calibrating.learnt import NOTHING, settled
 from kfviewer.analysis.running.opening import Measurements, scenario_for_real_ranges
+from kfviewer.analysis.running.results import tags_of
 from kfviewer.errors import InputError
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import explain
@@ -52,7 +53,7 @@ class Document(QObject):
         self.live: LiveRanges | None = None
         self.learnt = NOTHING
         """From the real ranges. It may lag behind the last edit, and is no part of the history."""
-        self._opened = Scenario()
+        self._opened, self._tag = Scenario(), ""
         self._gesture: tuple[str, Scenario] | None = None
 
     @property
@@ -65,7 +66,26 @@ class Document(QObject):
     @property
     def settled(self) -> Scenario:
         """The scenario, with what was learnt where the user has given nothing."""
-        return settled(self.scenario, self.learnt)
+        return settled(self.scenario, self.learnt, self.tag)
+
+    @property
+    def tags(self) -> list[str]:
+        return tags_of(self.scenario, self.measurements)
+
+    @property
+    def tag(self) -> str:
+        """The selected one. A simulation's is that of `scenario.path`, which the tools edit."""
+        if self.is_simulated:
+            return self.scenario.path.name
+        tags = self.tags
+        return self._tag if self._tag in tags else tags[0]
+
+    def select_tag(self, tag: str) -> None:
+        """It is no edit, and no undo step."""
+        if tag != self.tag and not self._gesture:
+            self._tag = tag
+            self.scenario = self.scenario.following(tag) if self.is_simulated else self.scenario
+            self.changed.emit()
 
     @property
     def is_simulated(self) -> bool:
@@ -105,14 +125,14 @@ class Document(QObject):
         if not self.is_simulated:
             return self.scenario
         real = scenario_for_real_ranges()
-        scenario = self.scenario.changed(filter=real.filter, ranging=real.ranging)
+        path = self.scenario.path.changed(height=None)
+        scenario = self.scenario.changed(filter=real.filter, ranging=real.ranging, path=path)
         if self.path is not None:
             return scenario
         # An example's title, note and path are not about these ranges.
-        is_examples = scenario.path == self._opened.path
-        return scenario.changed(
-            title="", notes="", path=real.path if is_examples else scenario.path
-        )
+        is_examples = self.scenario.paths == self._opened.paths
+        paths = {"path": real.path, "more_paths": ()} if is_examples else {}
+        return scenario.changed(title="", notes="", **paths)
 
     def replace(
         self, scenario: Scenario, path: Path | None = None, log: Measurements | None = None
@@ -120,7 +140,7 @@ class Document(QObject):
         self.scenario, self.path, self.live, self._gesture = scenario, path, None, None
         self.logs = {scenario.log: log} if scenario.log and log else {}
         self._opened = Scenario() if scenario.log else scenario
-        self.learnt = NOTHING
+        self.learnt, self._tag = NOTHING, ""
         self.history.clear()
         self.replaced.emit()
         self.changed.emit()

@@ -6,8 +6,15 @@ from typing import Any, Generic, TypeVar
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from kfviewer.analysis.running.results import Results, completed, quick_results, recording_for
-from kfviewer.analysis.running.run import own_filters
+from kfviewer.analysis.calibrating.learnt import corrected
+from kfviewer.analysis.running.results import (
+    Results,
+    completed,
+    quick_results,
+    recording_for,
+    recordings_for,
+)
+from kfviewer.analysis.running.run import Run, own_filters, run_trackers
 from kfviewer.gui.model.calibrator import Calibrator
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.lane import PATIENCE, Lane
@@ -25,11 +32,11 @@ class Derived(QObject, Generic[Value]):
 
     changed = Signal()
 
-    def __init__(self, engine: "Engine", name: str) -> None:
+    def __init__(self, engine: "Engine", name: str, yields: bool = False) -> None:
         super().__init__(engine)
         self.value: Value | None = None
         self._inputs: tuple[Any, ...] | None = None
-        self._lane = engine.add_lane(name)
+        self._lane = engine.add_lane(name, yields)
         engine.document.replaced.connect(self.clear)
 
     @property
@@ -65,13 +72,14 @@ class Engine(QObject):
         self._inputs: object = None
         self._slow_start = QTimer(self, singleShot=True)
         self._slow_start.timeout.connect(self._start_slow)
-        self.calibrator = Calibrator(document, self.add_lane("calibration"))
+        self.calibrator = Calibrator(document, self.add_lane("calibration", yields=True))
         document.calibrated.connect(self._refresh)
         document.replaced.connect(self._forget)
         document.changed.connect(self._refresh)
 
-    def add_lane(self, name: str) -> Lane:
+    def add_lane(self, name: str, yields: bool = False) -> Lane:
         self._lanes.append(Lane(self, name))
+        self._lanes[-1].yields = yields
         return self._lanes[-1]
 
     @property
@@ -94,16 +102,32 @@ class Engine(QObject):
     def final_results(self) -> Callable[[Progress], Results]:
         """A job that gives the whole results of the document as it is now."""
         results = None if self.is_tracking or self.calibrator.is_behind else self.results
-        learnt = self.calibrator.job()
+        learnt, tag = self.calibrator.job(), self.document.tag
         scenario, measurements = self.document.scenario, self.document.measurements
 
         def job(progress: Progress) -> Results:
-            recording = recording_for(scenario, measurements)
+            recording = recording_for(scenario, measurements, tag)
             return completed(
                 quick_results(scenario, recording, progress, learnt(progress)), progress
             )
 
         return job if results is None else lambda _: results
+
+    def final_runs(self) -> Callable[[Progress], list[Run]]:
+        """The same for every tag."""
+        scenario, measurements = self.document.scenario, self.document.measurements
+        results, learnt, tags = self.final_results(), self.calibrator.job(), self.document.tags
+
+        def job(progress: Progress) -> list[Run]:
+            if len(tags) == 1:
+                return [results(progress).run]
+            found, recordings = learnt(progress), recordings_for(scenario, measurements)
+            return [
+                run_trackers(*corrected(scenario, one, found), progress=progress)
+                for one in recordings
+            ]
+
+        return job
 
     def stop(self) -> None:
         self._slow_start.stop()
@@ -122,7 +146,13 @@ class Engine(QObject):
     def _refresh(self) -> None:
         scenario, measurements = self.document.scenario, self.document.measurements
         values = [value for key, value in scenario if key not in _COSMETIC]
-        inputs = values, measurements, own_filters(scenario), (learnt := self.document.learnt)
+        inputs = (
+            values,
+            measurements,
+            own_filters(scenario),
+            (learnt := self.document.learnt),
+            (tag := self.document.tag),
+        )
         if inputs == self._inputs:
             return
         self._inputs = inputs
@@ -131,7 +161,7 @@ class Engine(QObject):
             lane.patience = math.inf if self.document.live else PATIENCE
         self._quick.submit(
             lambda report: quick_results(
-                scenario, recording_for(scenario, measurements), report, learnt
+                scenario, recording_for(scenario, measurements, tag), report, learnt
             ),
             self._receive_quick,
         )

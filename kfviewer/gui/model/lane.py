@@ -14,6 +14,11 @@ PATIENCE = 0.4
 """Seconds. A job that is overtaken may finish within this, or a drag would never show anything."""
 
 
+NOT_PAINTING = threading.Event()
+"""Python's threads take turns, so a job that can wait lets a frame be drawn first."""
+NOT_PAINTING.set()
+
+
 class _Request(NamedTuple):
     generation: int
     job: Callable[[Progress], Any]
@@ -34,7 +39,7 @@ class Lane(QObject):
         """How much of the running job is done."""
         self.seconds = 0.0
         """How much processor time the last job took."""
-        self.patience = PATIENCE
+        self.patience, self.yields = PATIENCE, False
         self._wake = threading.Condition()
         self._waiting: _Request | None = None
         self._submitted = self._answered = self._dropped = 0
@@ -80,6 +85,8 @@ class Lane(QObject):
 
         def progress(share: float) -> None:
             self.share = share
+            if self.yields:
+                NOT_PAINTING.wait(0.05)
             is_overtaken = self._waiting is not None and time.monotonic() - begun > self.patience
             if is_overtaken or request.generation <= self._dropped:
                 raise Cancelled

@@ -1,5 +1,6 @@
 """The playhead."""
 
+import math
 import time
 
 import numpy as np
@@ -26,6 +27,8 @@ class Player(QObject):
         """Whether playing means staying at the newest step, as with a live device."""
         self._times: Floats = np.empty(0)
         self._elapsed = self._ticked_at = 0.0
+        self.until = -math.inf
+        """The time at which the last of the other tags ends, which it plays on to."""
         self._timer = QTimer(self, interval=15, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
 
@@ -36,6 +39,15 @@ class Player(QObject):
     @property
     def last(self) -> int:
         return max(len(self._times) - 1, 0)
+
+    @property
+    def now(self) -> float:
+        """On the ranges' clock. At the end it is the end for every tag."""
+        if not len(self._times) or (
+            self.index == self.last and (self.follows or not self.is_playing)
+        ):
+            return max([self.until, *self._times[-1:]])
+        return float(self._times[0]) + self._elapsed + 1e-6
 
     def seconds_at(self, index: int) -> float:
         return float(self._times[index] - self._times[0]) if len(self._times) else 0.0
@@ -86,10 +98,12 @@ class Player(QObject):
         if not self.last or self.follows:
             return
         self._elapsed += min(self._ticked_at - before, 0.25) * self.speed
-        overrun = self._elapsed - self.seconds_at(self.last)
+        overrun = self._elapsed - max(self.seconds_at(self.last), self.until - self._times[0])
         if self.loops and overrun > _REST * self.speed:
             self._elapsed = 0.0
-        if (index := self._index_at(self._elapsed)) != self.index:
+        if (index := self._index_at(self._elapsed)) != self.index or (
+            self.until > -math.inf and overrun < 0.1
+        ):
             self.index = index
             self.moved.emit()
         if overrun >= 0 and not self.loops:

@@ -8,6 +8,7 @@ from kfviewer.analysis.calibrating.learnt import NOTHING
 from kfviewer.analysis.planning.accuracy import AccuracyMap, accuracy_map
 from kfviewer.analysis.quality.diagnosis import Diagnosis, diagnose
 from kfviewer.analysis.quality.monte_carlo import MonteCarlo
+from kfviewer.analysis.running.companions import Companion, companions
 from kfviewer.analysis.running.inspection import Inspection, Inspector
 from kfviewer.analysis.running.run import Run
 from kfviewer.gui.model.display import Display
@@ -37,8 +38,9 @@ class Workspace(QObject):
         self.document, self.display, self.player = Document(self), Display(self), Player(self)
         self.engine = Engine(self.document)
         self.accuracy: Derived[AccuracyMap] = Derived(self.engine, "map")
-        self.diagnosis: Derived[Diagnosis] = Derived(self.engine, "diagnosis")
+        self.diagnosis: Derived[Diagnosis] = Derived(self.engine, "diagnosis", yields=True)
         self.inspection: Derived[Inspection] = Derived(self.engine, "step")
+        self.others: Derived[list[Companion]] = Derived(self.engine, "other tags", yields=True)
         self.monte_carlo: MonteCarlo | None = None
         self._inspector = Inspector()
         self._wire()
@@ -50,7 +52,8 @@ class Workspace(QObject):
         self.engine.changed.connect(self._take_results)
         for signal in (self.document.changed, self.display.changed, self.player.moved):
             signal.connect(self._ask)
-        for derived in (self.accuracy, self.inspection):
+        self.others.changed.connect(self._take_others)
+        for derived in (self.accuracy, self.inspection, self.others):
             derived.changed.connect(self.picture_changed)
 
     @property
@@ -94,6 +97,8 @@ class Workspace(QObject):
             handles=True,
             selected=options.selected,
             faults=self.document.learnt.faults,
+            others=tuple(one for one in self.others.value or () if one.tag != self.document.tag),
+            now=self.player.now,
         )
 
     def step(self, direction: int) -> None:
@@ -108,22 +113,39 @@ class Workspace(QObject):
 
     def _start_over(self) -> None:
         self.monte_carlo, self._inspector = None, Inspector()
-        self.display.set(selected="", tool="select", map_view=None)
+        self.display.set(selected="", tool="select", map_view=None, map_height=None)
         self.player.seek(0)
 
     def _take_results(self) -> None:
         run = self.run
         self.player.set_times(run.recording.time if run else np.empty(0))
+        self._ask_for_others()
         if run and not run.recording.simulated:
             self.diagnosis.request(diagnose, run)
         elif self.diagnosis.value and not self.diagnosis.value.run.recording.simulated:
             self.diagnosis.clear()
 
-    def _ask(self) -> None:
-        if self.display.options.map_view:
-            self.accuracy.request(
-                lambda scenario, _: accuracy_map(scenario), self.document.scenario
+    def _ask_for_others(self) -> None:
+        """After the selected tag's tracks have come, so that those never wait."""
+        document = self.document
+        if len(document.tags) > 1:
+            self.others.request(
+                companions, document.scenario, document.measurements, document.learnt, document.tag
             )
+        else:
+            self.others.clear()
+
+    def _take_others(self) -> None:
+        ends = (one.time[-1] for one in self.others.value or () if len(one.time))
+        self.player.until = float(max(ends, default=-np.inf))
+
+    def _ask(self) -> None:
+        options, scenario = self.display.options, self.document.scenario
+        if options.map_view == "vertical" and scenario.dimension == 2:
+            self.display.set(map_view="bound")
+        elif options.map_view:
+            height = options.map_height if options.map_view == "vertical" else None
+            self.accuracy.request(lambda made, at, _: accuracy_map(made, at), scenario, height)
         else:
             self.accuracy.clear()
         self._ask_for_step()

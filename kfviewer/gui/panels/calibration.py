@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from PySide6.QtGui import QAction
 
-from kfviewer.analysis.calibrating.learnt import NOTHING
+from kfviewer.analysis.calibrating.learnt import NOTHING, as_given_for
 from kfviewer.analysis.calibrating.telling import sentence
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.panels.fields import Binding, Check, Number
@@ -31,8 +31,16 @@ _VALUES = (
 
 
 def _with_height(scenario: Scenario, height: float | None) -> Scenario:
-    keeps = scenario.calibration.changed(keeps_height=height == 0)
+    own = [one.changed(height=None) for one in scenario.calibration.tags]
+    keeps = scenario.calibration.changed(keeps_height=height == 0, tags=own)
     return scenario.changed(tag_height=height or 0.0, calibration=keeps)
+
+
+def _with_value_for_all(scenario: Scenario, key: str, value: float | None) -> Scenario:
+    if key.endswith("offset"):
+        own = [one.changed(offset=None) for one in scenario.calibration.tags]
+        scenario = with_value(scenario, "calibration.tags", own)
+    return with_value(scenario, key, value)
 
 
 TAG_HEIGHT = Binding(
@@ -58,7 +66,12 @@ class CalibrationPanel(Form):
         self._document, self.summary = document, plain_label()
         self.add_wide(row(heading("Calibration"), Check(document, _ON), stretched=0), self.summary)
         self._more = self.add_fold("See and overrule the values")
-        self._add(TAG_HEIGHT, (-MAX_ROOM_SIDE, MAX_ROOM_SIDE), "m", lambda s: not s.has_tag_height)
+        self._add(
+            TAG_HEIGHT,
+            (-MAX_ROOM_SIDE, MAX_ROOM_SIDE),
+            "m",
+            lambda s: not self._given(s).has_tag_height,
+        )
         for key, label, span, unit, default, tip in _VALUES:
             self._add_value(f"calibration.{key}", Binding.to("", label, tip), span, unit, default)
         keep, export = actions["keep_calibration"], actions["export_calibration"]
@@ -69,16 +82,19 @@ class CalibrationPanel(Form):
         document.changed.connect(self._refresh)
         document.calibrated.connect(self._refresh)
 
+    def _given(self, scenario: Scenario) -> Scenario:
+        return as_given_for(scenario, self._document.tag)
+
     def _add_value(
         self, key: str, named: Binding, span: tuple[float, float], unit: str, default: float
     ) -> None:
         value = replace(
             named,
             read=lambda scenario: value_at(scenario, key) or default,
-            write=lambda scenario, new: with_value(scenario, key, new),
+            write=lambda scenario, new: _with_value_for_all(scenario, key, new),
             is_learnt=True,
         )
-        self._add(value, span, unit, lambda scenario: value_at(scenario, key) is None)
+        self._add(value, span, unit, lambda scenario: value_at(self._given(scenario), key) is None)
 
     def _add(
         self,
@@ -100,5 +116,5 @@ class CalibrationPanel(Form):
             self.summary.setText(
                 "Waiting for ranges to learn from."
                 if is_waiting
-                else sentence(document.scenario, document.learnt)
+                else sentence(document.scenario, document.learnt, document.tag)
             )

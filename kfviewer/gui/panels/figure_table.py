@@ -56,11 +56,19 @@ class FigureTable(QTableWidget):
         for column, title in enumerate(titles[1:], 1):
             widest = max(map(self.fontMetrics().horizontalAdvance, (title, "+0.000")))
             self.setColumnWidth(column, widest + 6)
+        self.show_3d(False)
+
+    def show_3d(self, is_shown: bool) -> None:
+        """In a table of scores, the error in three dimensions takes the place of the largest."""
+        if self.columnCount() > len(SCORE_LABELS):
+            self.setColumnHidden(len(SCORE_LABELS), not is_shown)
+            self.setColumnHidden(len(SCORE_LABELS) - 1, is_shown)
 
     def show_rows(self, rows: list[Row]) -> None:
         if rows == self._rows:
             return
         self._rows = rows
+        self.show_3d(any(row.cells[-1] != figure(None) for row in rows))
         self.setRowCount(len(rows))
         for index, (name, colour, cells) in enumerate(rows):
             for column, text in enumerate((name, *cells)):

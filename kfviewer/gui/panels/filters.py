@@ -58,6 +58,7 @@ _SWITCHES = (
         "Track the biases",
         "The EKF, UKF and IMM learn on the way how long each antenna reads.",
     ),
+    ("estimate_height", "3-D", "The fixes and all filters estimate the tag's height too."),
 )
 SWITCHES = [Binding.to(f"filter.{key}", label, tip) for key, label, tip in _SWITCHES]
 
@@ -92,7 +93,7 @@ class FilterPanel(Form):
             LogSlider(document, _ASSUMED, SIGMA_SLIDER), assumed, self._linked, self._learnt
         )
         self.add_wide(row(*(Check(document, binding) for binding in SWITCHES[:2])))
-        self._paper = self._add_rare(self.add_fold("Motion model and more"))
+        self._paper = self._add_rare(self.add_fold("3-D, motion model and more"))
         document.changed.connect(self._refresh)
 
     def _add_rare(self, more: Form) -> Form:
@@ -101,7 +102,11 @@ class FilterPanel(Form):
         more.add(Choice(document, motion, {key: label for key, (label, _) in _MOTIONS.items()}))
         particles = Binding.to("filter.particles", "Particles", "More are steadier, and slower.")
         more.add(Number(document, particles, (10, MAX_PARTICLES), step=500))
-        more.add_wide(Check(document, SWITCHES[2]), Check(document, _PAPER), paper)
+        more.add_wide(
+            row(*(Check(document, binding) for binding in SWITCHES[2:])),
+            Check(document, _PAPER),
+            paper,
+        )
         for key, label, tip in _PAPER_MATRICES:
             paper.add(
                 Number(document, Binding.to(f"filter.paper.{key}", label, tip), (0, 1e10), "· I")

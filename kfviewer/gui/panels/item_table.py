@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QHeaderView, QSizePolicy, QTableView
 
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room.selection import noun
-from kfviewer.scene.edits import spliced, value_at
+from kfviewer.scene.edits import spliced, value_at, waypoint_heights
 
 Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
@@ -39,6 +39,7 @@ class _Items(QAbstractTableModel):
         scenario = self._workspace.document.settled
         items = value_at(scenario, self._key)
         lists = {one.beside: value_at(scenario, one.beside) for one in self._columns if one.beside}
+        lists |= {"path.heights": waypoint_heights(scenario)} if "path.heights" in lists else {}
         is_same, self._lists = lists == self._lists, lists
         if len(items) != len(self._items):
             self.beginResetModel()
@@ -105,7 +106,7 @@ class _Items(QAbstractTableModel):
         key, label = f"{self._key}.{index.row()}.{column.key}", f"Edit {noun(self._key)}"
         if column.beside:
             numbers = spliced(self._numbers(column.beside), index.row(), 1, new)
-            key, new = column.beside, numbers if any(numbers) else None
+            key, new = column.beside, numbers if any(numbers) or column.key else None
         return self._workspace.document.set(label, key, new)
 
 

@@ -1,17 +1,20 @@
 """Planning a room: the floor plan, walls, the accuracy map and placement."""
 
 from collections.abc import Mapping
+from typing import cast
 
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QComboBox
+from PySide6.QtWidgets import QComboBox, QListView
 
 from kfviewer.analysis.planning.accuracy import describe
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.fields import Binding, Number
+from kfviewer.gui.panels.fields import Binding, Number, SpinBox
 from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
 from kfviewer.gui.panels.room import ANYWHERE
 from kfviewer.gui.panels.walls import WallPanel
 from kfviewer.gui.room.map_colours import MAP_LABELS
+from kfviewer.limits import MAX_ROOM_SIDE
 
 _VIEWS = [None, *MAP_LABELS]
 _TARGET = Binding.to("target_accuracy", "Target", "The accuracy wanted over the floor.")
@@ -49,14 +52,27 @@ class PlanPanel(Form):
         self._view.setAccessibleName("Map")
         self._view.setToolTip("Colours the floor by the best accuracy that a single fix can have.")
         self._view.activated.connect(lambda i: self._workspace.display.set(map_view=_VIEWS[i]))
+        self._height = SpinBox((-MAX_ROOM_SIDE, MAX_ROOM_SIDE), "m", 0.25)
+        self._height.setAccessibleName("At the height")
+        self._height.setToolTip("The height of the tag for which the map is drawn.")
+        self._height.valueChanged.connect(lambda at: self._workspace.display.set(map_height=at))
         self.add(self._view)
+        self.add(self._height)
         self.add(Number(self._workspace.document, _TARGET, (0.001, 100), "m", 0.05))
         self.add_wide(self._summary)
 
     def _refresh(self) -> None:
         accuracy = self._workspace.accuracy.value
         self._plan.setVisible(self._workspace.document.scenario.floor_plan is not None)
-        self._view.setCurrentIndex(_VIEWS.index(self._workspace.display.options.map_view))
+        options, scenario = self._workspace.display.options, self._workspace.document.scenario
+        cast(QListView, self._view.view()).setRowHidden(
+            _VIEWS.index("vertical"), scenario.dimension == 2
+        )
+        self._view.setCurrentIndex(_VIEWS.index(options.map_view))
+        self.show_row(self._height, options.map_view == "vertical")
+        if options.map_height is None:
+            with QSignalBlocker(self._height):
+                self._height.setValue(scenario.height)
         self._summary.setText(
             f"Floor: {describe(accuracy.summary, accuracy.scenario.target_accuracy)}."
             if accuracy

@@ -34,7 +34,11 @@ class ResultsPanel(Form):
         self.table.setVisible(not lacks_truth)
         self._no_truth.setVisible(lacks_truth)
         document = self._workspace.document
-        alignment = document.learnt.alignment if document.scenario.calibration.align else None
+        alignment = (
+            document.learnt.of_tag(document.tag).alignment
+            if document.scenario.calibration.align
+            else None
+        )
         self._align.setVisible(not (lacks_truth or document.is_simulated))
         self._alignment.setText(alignment.sentence if alignment else "")
         self._alignment.setVisible(alignment is not None)

@@ -11,6 +11,7 @@ from kfviewer.gui.panels.fields import Binding, Check, Number
 from kfviewer.gui.panels.item_table import Column, ItemTable
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
 from kfviewer.limits import MAX_COORDINATE, MAX_ROOM_SIDE
+from kfviewer.scene.edits import has_heights, with_value
 from kfviewer.scene.scenario import Scenario
 
 ANYWHERE = (-MAX_COORDINATE, MAX_COORDINATE)
@@ -34,6 +35,7 @@ _ANTENNA_COLUMNS = (
 _WAYPOINT_COLUMNS = (
     Column("0", "x (m)", "Across the room."),
     Column("1", "y (m)", "Along it."),
+    Column("z", "z (m)", "Its height.", "path.heights"),
     Column("", "Pause (s)", "How long the tag stands there.", "path.pauses"),
 )
 
@@ -56,17 +58,21 @@ class RoomPanel(Form):
         size = [Binding.to(f"room.{side}", f"Room {side}", tip) for side in ("width", "depth")]
         tip = "The room's lower left corner."
         corner = [Binding.to(f"room.{axis}", f"Room {axis}", tip) for axis in "xy"]
-        height = replace(TAG_HEIGHT, write=self._with_height)
+        height = replace(TAG_HEIGHT, read=self._height_of, write=self._with_height)
         sides = (Number(self._document, b, (0.1, MAX_ROOM_SIDE), "m", 0.5) for b in size)
         self.add(*sides, label="Width, depth")
         self.add(*(Number(self._document, b, ANYWHERE, "m") for b in corner), label="Corner x, y")
         self.add(Number(self._document, height, (-MAX_ROOM_SIDE, MAX_ROOM_SIDE), "m"))
 
+    def _height_of(self, scenario: Scenario) -> float:
+        return scenario.height if self._document.is_simulated else scenario.tag_height
+
     def _with_height(self, scenario: Scenario, height: float) -> Scenario:
-        is_real = not self._document.is_simulated
-        return (
-            TAG_HEIGHT.write(scenario, height) if is_real else scenario.changed(tag_height=height)
-        )
+        """Each of several simulated tags has its own."""
+        if not self._document.is_simulated:
+            return TAG_HEIGHT.write(scenario, height)
+        is_own = scenario.more_paths or scenario.path.height is not None
+        return with_value(scenario, "path.height" if is_own else "tag_height", height)
 
     def _add_path(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
         buttons = (
@@ -77,9 +83,12 @@ class RoomPanel(Form):
         speed = Binding.to("path.speed", "Speed", "A faster tag turns more sharply for the filter.")
         self._path.add(Number(self._document, speed, (0.001, 1000), "m/s"))
         self._path.add_wide(row(*(Check(self._document, binding) for binding in PATH_SWITCHES)))
-        self._path.add_wide(ItemTable(workspace, "path.points", _WAYPOINT_COLUMNS))
+        self._waypoints = ItemTable(workspace, "path.points", _WAYPOINT_COLUMNS)
+        tags = (button_for(actions[f"{verb}_tag"]) for verb in ("add", "rename", "remove"))
+        self._path.add_wide(self._waypoints, row(*tags))
 
     def _refresh(self) -> None:
         is_simulated = self._document.is_simulated
         self._path.setVisible(is_simulated)
+        self._waypoints.show_columns({"z": has_heights(self._document.scenario)})
         self._antennas.show_columns({"bias": is_simulated, "known_bias": not is_simulated})

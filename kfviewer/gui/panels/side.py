@@ -15,6 +15,7 @@ from kfviewer.gui.panels.own_filters import OwnFilters
 from kfviewer.gui.panels.plan import PlanPanel
 from kfviewer.gui.panels.results import ResultsPanel
 from kfviewer.gui.panels.room import RoomPanel
+from kfviewer.gui.panels.tags import TagPanel
 
 
 class SidePanel(QWidget):
@@ -35,6 +36,7 @@ class SidePanel(QWidget):
         self.tabs.addTab(scrolling(PlanPanel(workspace, actions)), "Plan")
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(TagPanel(workspace))
         layout.addWidget(self.tabs, 1)
         layout.addWidget(self.results)
         self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 46))

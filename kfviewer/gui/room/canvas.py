@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 from PySide6.QtCore import QPointF, Qt, QTimer, Signal
-from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QKeyEvent, QMouseEvent
+from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QKeyEvent, QMouseEvent, QPaintEvent
 
 from kfviewer.gui.drawing.plot_view import PlotView
+from kfviewer.gui.model.lane import NOT_PAINTING
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
 from kfviewer.gui.room.notices import Notices
@@ -119,6 +120,13 @@ class Canvas(PlotView):
             grid = min(self.plot.tick_spacings(frame)) / 2
         shift = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
         return Pointer(self.point_at(event.position()), hits.REACH * pixel, grid, shift)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        NOT_PAINTING.clear()
+        try:
+            super().paintEvent(event)
+        finally:
+            NOT_PAINTING.set()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.setFocus()

@@ -3,6 +3,8 @@
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.gui.room.paint_tags import places_of_others
+from kfviewer.gui.room.picture import Picture
 from kfviewer.scene.edits import distance_to_segments
 from kfviewer.scene.scenario import Point, Scenario
 from kfviewer.sources.links import antennas_of, wall_array
@@ -44,6 +46,18 @@ def leg_at(scenario: Scenario, point: Point, reach: float) -> int | None:
     gaps = distance_to_segments(np.array(point), curve.vertices[:-1], curve.vertices[1:])
     index = _least(gaps, reach * 0.6)
     return None if index is None else int(curve.leg[index])
+
+
+def tag_at(picture: Picture, point: Point, reach: float) -> str | None:
+    places = places_of_others(picture)
+    index = _nearest(np.reshape([place for _, _, place in places], (-1, 2)), point, 1.5 * reach)
+    if index is not None:
+        return places[index][0].tag
+    scenario, is_drawn = picture.scenario, picture.run and picture.run.recording.simulated
+    paths = (path.name for path in scenario.more_paths if is_drawn)
+    return next(
+        (name for name in paths if leg_at(scenario.following(name), point, reach) is not None), None
+    )
 
 
 def rounded(point: Point, step: float) -> Point:

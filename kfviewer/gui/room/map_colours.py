@@ -18,6 +18,7 @@ MAP_LABELS: dict[MapView, str] = {
     "bound": "Position bound (m)",
     "gdop": "GDOP",
     "heard": "Antennas in reach",
+    "vertical": "Height bound (m)",
 }
 MAP_OPACITY = 0.72
 UNCOVERED = Style("#a8a8a8", fill=0.8)
@@ -39,7 +40,8 @@ def scale_of(accuracy: AccuracyMap, view: MapView) -> Scale:
     if view == "heard":
         most = max(len(accuracy.scenario.antennas), 3)
         return Scale(MAP_LABELS[view], most, 0, tuple(range(0, most + 1, most // 9 + 1)))
-    unit = max(accuracy.scenario.ranging.sigma, SMALLEST_SIGMA) if view == "bound" else 1.0
+    unit = max(accuracy.scenario.ranging.sigma, SMALLEST_SIGMA) if view != "gdop" else 1.0
+    unit *= 2 if view == "vertical" else 1
     ticks = tuple(unit * step for step in (0.5, 1, 1.5, 2, 2.5, 3))
     target = accuracy.scenario.target_accuracy if view == "bound" else None
     return Scale(MAP_LABELS[view], ticks[0], ticks[-1], ticks, target)

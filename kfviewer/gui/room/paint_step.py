@@ -39,11 +39,9 @@ def blobs(inspection: Inspection, theme: Theme) -> list[Blob]:
         ):
             found.append(Blob(label, PREDICT, mean[:2], covariance[:2, :2], style))
         if step.measurement.antennas is None and len(step.measurement.Y):
-            noise = step.measurement.R
-    found.append(
-        Blob("Measured", MEASURE, fixes.position[index], noise, Style(orange, 1.3, fill=0.1))
-    )
-    updated = track.position[index], track.covariance_at(index)
+            noise = step.measurement.R[:2, :2]
+    found.append(Blob("Measured", MEASURE, fixes.plan[index], noise, Style(orange, 1.3, fill=0.1)))
+    updated = track.plan[index], track.covariance_at(index)
     found.append(Blob("Updated", UPDATE, *updated, Style(own, 2.2, fill=0.2)))
     return [blob for blob in found if np.isfinite(blob.centre + blob.covariance).all()]
 
@@ -51,7 +49,7 @@ def blobs(inspection: Inspection, theme: Theme) -> list[Blob]:
 def step_extent(inspection: Inspection) -> Floats | None:
     outlines = [ellipse_points(blob.centre, blob.covariance) for blob in blobs(inspection, LIGHT)]
     if isinstance(inspection.step, ParticleStep):
-        outlines.append(np.quantile(inspection.step.positions, [0.01, 0.99], axis=0))
+        outlines.append(np.quantile(inspection.step.positions[:, :2], [0.01, 0.99], axis=0))
     if not outlines:
         return None
     return np.array([np.vstack(outlines).min(axis=0), np.vstack(outlines).max(axis=0)])
@@ -97,4 +95,4 @@ def _paint_weights(sketch: Sketch, picture: Picture, step: ParticleStep, name: s
     sizes = np.clip(np.round(3.5 * np.sqrt(relative)), 1.5, 10)
     for size in np.unique(sizes).tolist():
         style = Style(colour, marker="circle", size=size, opacity=0.45)
-        sketch.markers(step.positions[sizes == size], style)
+        sketch.markers(step.positions[sizes == size, :2], style)

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from kfviewer.analysis.quality.metrics import DEVICE
-from kfviewer.analysis.running.run import Run
+from kfviewer.analysis.running.run import Run, settings_for
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import ParticleStep
+from kfviewer.estimation.data.track import Z
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.drawing.sketch import Sketch, hairline
 from kfviewer.gui.drawing.theme import OUTLIER, PALETTE, TRUE, Style, track_style
@@ -47,12 +48,12 @@ def paint_stretch(sketch: Sketch, picture: Picture, run: Run, steps: slice, fade
         if name in picture.hidden:
             continue
         if not style.width:
-            sketch.markers(track.position[steps], replace(style, opacity=0.45) if faded else style)
+            sketch.markers(track.plan[steps], replace(style, opacity=0.45) if faded else style)
         else:
-            sketch.line(track.position[joined], _faded(style, run) if faded else style)
+            sketch.line(track.plan[joined], _faded(style, run) if faded else style)
         if style.width and style.marker and len(run.filters) > 1:
             marked = _marked_steps(steps, len(track), run.filters.index(name))
-            sketch.markers(track.position[marked], replace(style, size=6))
+            sketch.markers(track.plan[marked], replace(style, size=6))
     if OUTLIERS not in picture.hidden:
         sketch.markers(_outlier_positions(run, steps), replace(OUTLIER, size=5 if faded else 6))
 
@@ -72,7 +73,7 @@ def _outlier_positions(run: Run, steps: slice) -> Floats:
     """Where the filter was when it began to reject ranges. A mark at every step would bury it."""
     rejected = run.rejected_steps
     before = np.append(steps.start > 0 and rejected[steps.start - 1], rejected[steps][:-1])
-    return run.leading.position[steps][rejected[steps] & ~before]
+    return run.leading.plan[steps][rejected[steps] & ~before]
 
 
 def paint_signals(sketch: Sketch, picture: Picture, run: Run, step: int) -> None:
@@ -99,9 +100,13 @@ def _paint_circles(sketch: Sketch, picture: Picture, run: Run, step: int) -> Non
     ranges, last = recording.ranges, recording.bounds[step + 1]
     first = int(np.searchsorted(ranges.time, recording.time[step] - recording.max_age))
     newest = {int(ranges.antenna[i]): i for i in range(max(first, last - 256), last)}
+    heights = run.leading.heights
+    height = (
+        settings_for(run.scenario, recording).tag_height if heights is None else heights[step, Z]
+    )
     for antenna, i in newest.items():
         x, y, z = recording.antennas[antenna]
-        on_floor = np.sqrt(max(ranges.metres[i] ** 2 - (z - run.scenario.tag_height) ** 2, 0))
+        on_floor = np.sqrt(max(ranges.metres[i] ** 2 - (z - height) ** 2, 0))
         style = Style(OUTLIER.colour, 1) if weights[i] < 0.5 else circle_style(picture)
         sketch.circle((x, y), on_floor, style)
 
@@ -114,16 +119,14 @@ def paint_tag(sketch: Sketch, picture: Picture, run: Run, step: int) -> None:
     shown = [name for name in run.filters if name not in picture.hidden]
     for name in shown if ELLIPSE not in picture.hidden else ():
         track = run.tracks[name]
-        sketch.ellipse(
-            track.position[step], track.covariance_at(step), ellipse_style(picture, name)
-        )
+        sketch.ellipse(track.plan[step], track.covariance_at(step), ellipse_style(picture, name))
     if run.recording.true_position is not None and TRUE not in picture.hidden:
         sketch.marker(run.recording.true_position[step], Style(theme.text, size=8), theme.paper)
     for name in shown:
         style = replace(track_style(name, theme), size=9)
-        sketch.marker(run.tracks[name].position[step], style, theme.paper)
+        sketch.marker(run.tracks[name].plan[step], style, theme.paper)
 
 
 def particles_shown(step: ParticleStep) -> Floats:
     # An odd stride, because mirror twins alternate.
-    return step.positions[:: len(step.positions) // _MOST_PARTICLES_SHOWN | 1]
+    return step.positions[:: len(step.positions) // _MOST_PARTICLES_SHOWN | 1, :2]

@@ -1,5 +1,6 @@
 """Everything that the room plot shows at one moment."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from kfviewer.analysis.calibrating.faults import Fault
 from kfviewer.analysis.planning.accuracy import AccuracyMap
+from kfviewer.analysis.running.companions import Companion
 from kfviewer.analysis.running.inspection import Inspection
 from kfviewer.analysis.running.run import Run
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.theme import LIGHT, Theme
 from kfviewer.scene.scenario import Point, Scenario
 
-MapView = Literal["bound", "gdop", "heard"]
+MapView = Literal["bound", "gdop", "heard", "vertical"]
 ELLIPSE, CIRCLES, LINKS, CLOUD = "ellipse", "circles", "links", "cloud"
 
 
@@ -40,6 +42,10 @@ class Picture:
     stroke: tuple[Point, ...] = ()
     """A line that is being drawn."""
     faults: tuple[Fault, ...] = ()
+    others: tuple[Companion, ...] = ()
+    """The tags that are not selected."""
+    now: float = math.inf
+    """The time at which those are shown."""
 
     @property
     def step(self) -> int | None:
@@ -51,10 +57,11 @@ class Picture:
         """The corners (2, 2) of the room, its contents, and real tracks less their wild points."""
         scenario, run = self.scenario, self.run
         points = [np.array(scenario.room.corners), scenario.path.curve.vertices]
+        points += [path.curve.vertices for path in scenario.more_paths]
         points.append(np.array([(a.x, a.y) for a in scenario.antennas]))
         points.append(np.array([end for wall in scenario.walls for end in (wall.start, wall.end)]))
         if run and not run.recording.simulated:
-            tracks = [run.tracks[name].position for name in run.filters or run.tracks]
+            tracks = [run.tracks[name].plan for name in run.filters or run.tracks]
             tracks += [run.recording.truth.position] if run.recording.truth else []
             known = [track[np.isfinite(track[:, 0])] for track in tracks]
             points += [np.quantile(track, [0.002, 0.998], axis=0) for track in known if len(track)]

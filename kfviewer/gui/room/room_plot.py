@@ -11,7 +11,7 @@ from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.plot import Plot
 from kfviewer.gui.drawing.sketch import Sketch
 from kfviewer.gui.drawing.theme import OUTLIER, TRUE, track_style
-from kfviewer.gui.room import paint_room, paint_tracks
+from kfviewer.gui.room import paint_room, paint_tags, paint_tracks
 from kfviewer.gui.room.map_colours import UNCOVERED, ColourBar, scale_of
 from kfviewer.gui.room.paint_step import paint_step, step_extent, step_legend
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
@@ -43,6 +43,8 @@ class RoomPlot(Plot):
         scale = scale_of(picture.accuracy, picture.map_view) if picture.accuracy else None
         self._colour_bar.show_scale(scale, picture.theme)
         is_new = any(getattr(old, name) is not getattr(picture, name) for name in _BACKDROP_FIELDS)
+        is_new |= picture.whole_run and [*map(id, old.others)] != [*map(id, picture.others)]
+        is_new |= len(old.others) != len(picture.others)
         self.redraw(is_new or self._history_end() < self._painted_to)
 
     def fit(self, covered: float = 0) -> None:
@@ -62,6 +64,7 @@ class RoomPlot(Plot):
         self.paint_grid(sketch, (spacing, spacing))
         paint_room.paint_map(sketch, self.picture)
         paint_room.paint_walls(sketch, self.picture)
+        paint_tags.paint_other_paths(sketch, self.picture)
         paint_room.paint_path(sketch, self.picture)
         self._painted_to = 0
         self.extend_backdrop(sketch)
@@ -88,6 +91,8 @@ class RoomPlot(Plot):
                 trail = slice(self._trail_start(step), step + 1)
                 paint_tracks.paint_stretch(sketch, picture, run, trail, faded=False)
             paint_tracks.paint_tag(sketch, picture, run, step)
+        if not picture.inspection:
+            paint_tags.paint_tags(sketch, picture)
         if picture.handles:
             paint_room.paint_handles(sketch, picture)
         paint_room.paint_real_places(sketch, picture)
@@ -126,6 +131,7 @@ def _track_entries(picture: Picture) -> list[Entry]:
     entries = [Entry(track_label(name), track_style(name, theme), name) for name in names]
     if any(antenna.uncertainty for antenna in picture.scenario.antennas):
         entries.insert(0, Entry("Its uncertainty", paint_room.doubt_style(theme)))
+    entries += [Entry("Other tags", paint_tags.other_style(theme))] * bool(picture.others)
     return [Entry("Antenna", replace(paint_room.antenna_style(theme), size=9)), *entries]
 
 

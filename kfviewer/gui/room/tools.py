@@ -96,7 +96,10 @@ class SelectTool(Tool):
         return hits.antenna_at(*place) or self._waypoint_at(pointer) or hits.wall_at(*place)
 
     def click(self, pointer: Pointer) -> None:
+        """On another tag, or on its path, it selects that tag."""
         self._select("")
+        if (tag := hits.tag_at(self.workspace.picture(), pointer.at, pointer.reach)) is not None:
+            self.document.select_tag(tag)
 
 
 class AntennaTool(Tool):

@@ -78,7 +78,10 @@ class AdviceBar(QWidget):
             return self._survey, {
                 label: self._actions[name].trigger for name, label in _AFTER_A_SURVEY.items()
             }
-        for fault in self._workspace.faults:
+        # While antennas are being placed the layout is unfinished, and the canvas must hold still.
+        for fault in (
+            self._workspace.faults if self._workspace.display.options.tool != "antenna" else ()
+        ):
             if fault.cures and (key := (fault.kind, *fault.antennas)) not in self._dismissed:
                 cures, self._key = (
                     (cure for one in (fault, *fault.others) for cure in one.cures),

@@ -40,7 +40,12 @@ class StatusBar(QStatusBar):
         text = f"x {x:.2f}  y {y:.2f} m"
         if accuracy and view and (cell := accuracy.cell_at(x, y)):
             value = getattr(accuracy, view)[cell]
-            pattern = {"bound": "bound {:.3f} m", "gdop": "GDOP {:.2f}", "heard": "{:.0f} in reach"}
+            pattern = {
+                "bound": "bound {:.3f} m",
+                "gdop": "GDOP {:.2f}",
+                "heard": "{:.0f} in reach",
+                "vertical": "height {:.3f} m",
+            }
             text = f"{'not covered' if math.isnan(value) else pattern[view].format(value)}   {text}"
         self.place.setText(text)
 

@@ -10,10 +10,12 @@ from PySide6.QtWidgets import QTabWidget
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.tabs.consistency import ConsistencyTab
 from kfviewer.gui.tabs.error import ErrorTab
+from kfviewer.gui.tabs.height import HeightTab
 from kfviewer.gui.tabs.monte_carlo import MonteCarloTab
 from kfviewer.gui.tabs.ranges import RangesTab
 from kfviewer.gui.tabs.step import StepTab
 from kfviewer.gui.tabs.tab import Tab
+from kfviewer.scene.edits import has_heights
 
 
 class BottomTabs(QTabWidget):
@@ -29,6 +31,10 @@ class BottomTabs(QTabWidget):
         self.addTab(self.ranges, "Ranges")
         self.addTab(self.step, "Step")
         self.addTab(self.monte_carlo, "Monte Carlo")
+        self.heights = HeightTab(workspace)
+        self.setTabVisible(self.addTab(self.heights, "Height"), False)
+        document = workspace.document
+        document.changed.connect(lambda: self._show_heights(has_heights(document.scenario)))
         self.currentChanged.connect(self._make_room)
         workspace.monte_carlo_changed.connect(lambda: self.setCurrentWidget(self.monte_carlo))
         self._make_room()
@@ -39,6 +45,12 @@ class BottomTabs(QTabWidget):
 
     def sizeHint(self) -> QSize:
         return self.minimumSize()
+
+    def _show_heights(self, applies: bool) -> None:
+        if applies != self.isTabVisible(index := self.indexOf(self.heights)):
+            if self.currentIndex() == index:
+                self.setCurrentIndex(0)
+            self.setTabVisible(index, applies)
 
     def _make_room(self) -> None:
         """The error plot leaves the most to the canvas; the others need more height."""

@@ -41,7 +41,7 @@ class RangesTab(Tab):
 
     def refresh(self) -> None:
         document = self.workspace.document
-        log = document.measurements and document.measurements.log
+        log = document.measurements and document.measurements.log.by_tag[document.tag]
         waiting = unplaced(log.names, document.scenario) if log else []
         # Until three have a place there is no track to judge the ranges against.
         if log and waiting and len(log.names) - len(waiting) < 3:

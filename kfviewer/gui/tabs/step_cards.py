@@ -35,7 +35,7 @@ def cards(inspection: Inspection, stage: int) -> list[Card] | str:
 
 def _predict_cards(step: KalmanStep) -> list[Card]:
     mean, covariance = step.previous
-    before = "Before: x, y, then their rates."
+    before = "Before: the position, then its rates."
     before = (
         f"The likeliest mode is {step.mode}. Its start is a mix of all." if step.mode else before
     )

@@ -1,15 +1,14 @@
-"""Turning the lines of a live connection into steps of one tag's ranges."""
+"""Turning the lines of a live connection into steps of ranges."""
 
-import ipaddress
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 
-from kfviewer.errors import InputError
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.live.link import Line
 from kfviewer.sources.live.rows import Rows
+from kfviewer.sources.live.tags import Follower
 from kfviewer.sources.logs.devices.formats import DeviceFormat, Reading
 from kfviewer.sources.logs.devices.lines import DamagedLine, Heard, LineParser, Messages, PlaceVotes
 from kfviewer.sources.logs.devices.pattern import pattern_for
@@ -27,7 +26,7 @@ _TOUCHING = 0.5
 """Metres. Only from this close can an antenna's next range truly be 0."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Step:
     """Ranges that share a time, in metres by antenna index."""
 
@@ -37,36 +36,9 @@ class Step:
     time: str = ""
     """By the sender's own clock."""
     device: DeviceFormat | None = None
-
-
-class Follower:
-    """Keeps to one tag: the wanted one, or else the first heard.
-
-    A tag that prints no id goes by its sender: a network address, or a part of an MQTT topic.
-    """
-
-    def __init__(self, wanted: str | None, warn: Callable[[str], None]) -> None:
-        self._wanted, self._warn = wanted, warn
-        self._first: dict[bool, str] = {}
-
-    def follows(self, tag: str, sender: str, is_a_tags_own: bool) -> bool:
-        """Plain lines may come from each antenna in turn, so their senders are no tags."""
-        if self._wanted is None:
-            heard = tag or sender * is_a_tags_own
-            followed = heard and self._first.setdefault(bool(tag), heard)
-            return antenna_key(heard) == antenna_key(followed) or self._ignore(followed, heard)
-        names = [sender, *sender.split("/")] if _is_address(self._wanted) or not tag else [tag]
-        if antenna_key(self._wanted) in map(antenna_key, filter(None, names)):
-            return True
-        if not tag and (not sender or (_is_address(sender) and not _is_address(self._wanted))):
-            raise InputError(
-                f"--tag cannot apply: the lines name no tag, and so not {self._wanted}."
-            )
-        return self._ignore(self._wanted, tag or sender)
-
-    def _ignore(self, followed: str, heard: str) -> bool:
-        self._warn(f"Following tag {followed} only; tag {heard} is heard too and ignored.")
-        return False
+    tag: str = ""
+    is_named: bool = False
+    """Whether its line holds the tag's name, which else is its sender's."""
 
 
 class Decoder:
@@ -85,17 +57,21 @@ class Decoder:
         self._pattern = pattern_for(self._options, site, Notes()) if has_pattern else None
         self._streams: dict[str, tuple[Messages, LineParser]] = {}
         self._rows = Rows(self._options, site)
-        self._follower = Follower(tag, warn)
+        self._follower = Follower(tag)
         self._indices: dict[str, int] = {}
         self._latest: dict[str, float] = {}
         self._is_device = False
         self._damaged = self._lines = 0
-        self._open_step = Step()
+        self._open_steps: dict[str, Step] = {}
 
-    def close_step(self) -> list[Step]:
-        """End the step that plain lines with one time have begun."""
-        step, self._open_step = self._open_step, Step()
-        return [step] if step.metres else []
+    def close_steps(self, only: Container[Step] | None = None) -> list[Step]:
+        """End the steps that plain lines with one time have begun: all, or only these."""
+        tags = [tag for tag, step in self._open_steps.items() if only is None or step in only]
+        return [self._open_steps.pop(tag) for tag in tags]
+
+    @property
+    def open_steps(self) -> set[Step]:
+        return set(self._open_steps.values())
 
     def decode(self, line: Line) -> list[Step]:
         """The steps that this line completes. Raises InputError if --tag cannot apply."""
@@ -128,14 +104,14 @@ class Decoder:
         scale = RANGE_METRES[self._options.range_unit or reading.unit or device.unit or "m"]
         if device is self._pattern:
             return self._gathered(reading, scale, sender)
-        if not self._follower.follows(reading.tag, sender, is_a_tags_own=True):
+        if (tag := self._follower.name_of(reading.tag, sender, is_a_tags_own=True)) is None:
             return []
         if reading.places:
             self.votes.add(reading.placed or reading.names, reading.places)
         # A line is recorded as it is only if it would read back the same.
         text = None if self._options.range_unit else message[len(prefix) :].strip()
         metres = self._numbered(reading, scale)
-        return [Step(metres, text, reading.time, device)] if metres else []
+        return [Step(metres, text, reading.time, device, tag, bool(reading.tag))] if metres else []
 
     def _plain(self, text: str, sender: str) -> list[Step]:
         # The end of a device's cut line can look like a plain one, and a port opens mid-line.
@@ -156,17 +132,20 @@ class Decoder:
 
     def _gathered(self, reading: Reading, scale: float, sender: str) -> list[Step]:
         """Lines with one time make one step."""
-        if not self._follower.follows(reading.tag, sender, is_a_tags_own=False):
+        if (tag := self._follower.name_of(reading.tag, sender, is_a_tags_own=False)) is None:
             return []
         if not (metres := self._numbered(reading, scale)):
             return []
-        step = self._open_step
-        joins = reading.time and reading.time == step.time and step.metres.keys().isdisjoint(metres)
-        steps = [] if joins else self.close_step()
-        self._open_step.metres.update(metres)
-        self._open_step.time = reading.time
-        is_open = reading.time and len(reading.names) == 1
-        return steps if is_open else steps + self.close_step()
+        step, steps = self._open_steps.pop(tag, None), list[Step]()
+        if step and not (reading.time == step.time and step.metres.keys().isdisjoint(metres)):
+            steps.append(step)
+            step = None
+        step = step or Step(time=reading.time, tag=tag)
+        step.metres.update(metres)
+        if not (reading.time and len(reading.names) == 1):
+            return [*steps, step]
+        self._open_steps[tag] = step
+        return steps
 
     def _numbered(self, reading: Reading, scale: float) -> dict[int, float]:
         """The answers by antenna index, or none if the line cannot be taken."""
@@ -193,11 +172,3 @@ class Decoder:
         self._damaged += 1
         if str(self._damaged).rstrip("0") == "1":  # the 1st, the 10th, the 100th and so on
             self._warn(f"Skipped {self._damaged:,} damaged line{'s' * (self._damaged > 1)} so far.")
-
-
-def _is_address(tag: str | None) -> bool:
-    try:
-        ipaddress.ip_address(tag or "")
-    except ValueError:
-        return False
-    return True

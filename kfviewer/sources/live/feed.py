@@ -7,10 +7,13 @@ from contextlib import ExitStack
 
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.sources.live.listener import SILENCE_SECONDS, Listener
+from kfviewer.sources.live.memory import Memory
 from kfviewer.sources.logs import Log
 
 MOST_RANGES = 12_000
 """Five minutes of four antennas at 10 Hz. A recording keeps what falls out."""
+_SEVERAL_EVERY = 0.08
+"""Seconds."""
 
 
 class Feed:
@@ -18,6 +21,8 @@ class Feed:
 
     def __init__(self, listener: Listener) -> None:
         self.log = Log(Ranges.join([]), ())
+        self._memory = Memory(MOST_RANGES)
+        self._waiting, self._made_at = list[Ranges](), 0.0
         self.rate = 0.0
         """Ranges a second, over the last few seconds."""
         self.failure: Exception | None = None
@@ -48,12 +53,18 @@ class Feed:
         listener = self.listener
         arrived, warnings = listener.poll(0.1), listener.take_warnings()
         self._count(len(arrived), time.monotonic())
-        if len(arrived) or warnings:
+        self._waiting += [arrived] * bool(len(arrived))
+        # Many tags make many small deliveries, and each new log costs a copy of the old.
+        is_due = time.monotonic() - self._made_at > _SEVERAL_EVERY or len(listener.tags) < 2
+        if (self._waiting and is_due) or warnings:
+            self._memory.add(Ranges.join(self._waiting), listener.tags)
+            self._waiting, self._made_at = [], time.monotonic()
             self.log = Log(
-                Ranges.join([self.log.ranges, arrived])[-MOST_RANGES:],
+                self._memory.ranges,
                 tuple(listener.names),
                 listener.positions,
                 warnings=(*self.log.warnings, *warnings),
+                tags=self._memory.tags,
             )
 
     def _count(self, ranges: int, now: float) -> None:

@@ -7,21 +7,27 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from kfviewer.errors import InputError
 from kfviewer.estimation.data.ranges import Ranges
+from kfviewer.limits import MAX_ANTENNAS, MAX_TAGS
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.live.decoder import Decoder, Step
 from kfviewer.sources.live.link import Link
 from kfviewer.sources.live.mqtt_link import MqttLink, without_password
 from kfviewer.sources.live.network_links import NETWORK_SOURCES, open_network_link
-from kfviewer.sources.live.recorder import Recorder, RecordingStopped
+from kfviewer.sources.live.recorder import Recorder, RecordingStopped, Stamped
 from kfviewer.sources.live.serial_link import SerialLink
 from kfviewer.sources.live.stamper import Stamper
+from kfviewer.sources.live.tags import Roster
 from kfviewer.sources.logs.devices.formats import LEC, LES
 from kfviewer.sources.logs.log import Point
+from kfviewer.sources.logs.names import antenna_key
 
 # Plain lines with one time make one step, which is over after this long without another.
 STEP_SECONDS = 0.05
+_LONGEST_STEP_SECONDS = 0.5
 SILENCE_SECONDS = 3.0
 _BURST_GAP_SECONDS = 0.004
 """Lines that follow each other this closely are stamped together, as one burst."""
@@ -32,8 +38,9 @@ class Listener:
     """A connection to a serial port, `udp://HOST:PORT`, `tcp://HOST:PORT` or `mqtt://HOST/TOPIC`.
 
     Enter it, then call `poll` again and again. `names` only ever grows, and `Ranges.antenna`
-    indexes it. `positions` holds the antenna positions that the device reports. `source` never
-    holds a password.
+    indexes it; `Ranges.tag` indexes `tags`, where a new tag may take a long-silent one's place.
+    `positions` holds the antenna positions that the device reports. `source` never holds a
+    password.
     """
 
     def __init__(
@@ -57,8 +64,11 @@ class Listener:
         self._recorder: Recorder | None = None
         self._warnings: list[str] = []
         self._warnings_taken = 0
-        self._has_header = False
-        self._stamper = Stamper()
+        self._roster = Roster(self._warn, tag is not None)
+        self.tags: list[str] = self._roster.names
+        self._stampers: dict[str, tuple[Stamper, list[Stamped]]] = {}
+        """By tag, with the steps that wait for it to get a place."""
+        self._open_steps, self._looked_at = set[Step](), 0.0
         self._last_line = time.monotonic()
         self._last_step: float | None = None
 
@@ -114,43 +124,58 @@ class Listener:
         steps = [step for line in lines for step in self._decoder.decode(line)]
         if lines:
             self._last_line = time.monotonic()
-        elif time.monotonic() - self._last_line >= STEP_SECONDS:
-            steps = self._decoder.close_step()
+        if (now := time.monotonic()) - self._last_line >= STEP_SECONDS:
+            steps += self._decoder.close_steps()
+        elif now - self._looked_at > _LONGEST_STEP_SECONDS:  # other tags keep the line busy
+            steps += self._decoder.close_steps(self._open_steps)
+            self._open_steps, self._looked_at = self._decoder.open_steps, now
         if isinstance(link, SerialLink) and any(step.device not in (LES, LEC) for step in steps):
             link.leave_alone()
         return steps
 
     def _deliver(self, steps: list[Step]) -> Ranges:
-        if not steps:
+        by_tag: dict[str, list[Step]] = {}
+        for step in steps:
+            by_tag.setdefault(antenna_key(step.tag), []).append(step)
+        ready = [one for key, own in by_tag.items() for one in self._admitted(key, own)]
+        if len(self._stampers) > 20 * MAX_TAGS:
+            self._stampers = {k: v for k, v in self._stampers.items() if self._roster.is_known(k)}
+        if not ready:
             return Ranges.join([])
-        times = self._stamper.stamps(steps, self._last_line)
+        ready.sort(key=lambda one: one[1].time)
         self._last_step = self._last_line
         self.positions = self._decoder.votes.positions(self.names)
-        self._write(times, steps)
+        self._write([stamped for _, stamped in ready])
+        sizes = [len(stamped.step.metres) for _, stamped in ready]
         return Ranges(
-            [stamp for stamp, step in zip(times, steps, strict=True) for _ in step.metres],
-            [antenna for step in steps for antenna in step.metres],
-            [metres for step in steps for metres in step.metres.values()],
+            np.repeat([stamped.time for _, stamped in ready], sizes),
+            [antenna for _, stamped in ready for antenna in stamped.step.metres],
+            [metres for _, stamped in ready for metres in stamped.step.metres.values()],
+            np.repeat([place for place, _ in ready], sizes) if len(self.tags) > 1 else None,
         )
 
-    def _write(self, times: list[float], steps: list[Step]) -> None:
+    def _admitted(self, key: str, steps: list[Step]) -> list[tuple[int, Stamped]]:
+        """One tag's steps with its place, and those that had waited for it."""
+        if key not in self._stampers:
+            self._stampers[key] = Stamper(), []
+        (stamper, waiting), place = self._stampers[key], None
+        waiting += map(Stamped, stamper.stamps(steps, self._last_line), steps)
+        for step in steps:
+            place = self._roster.place_of(step.tag, step.metres, self._last_line)
+        if place is None:
+            del waiting[:-MAX_ANTENNAS]
+            return []
+        self._stampers[key] = stamper, []
+        return [(place, stamped) for stamped in waiting]
+
+    def _write(self, steps: list[Stamped]) -> None:
         if self._recorder is None:
             return
         try:
-            self._recorder.write("".join(map(self._as_text, times, steps)))
+            self._recorder.add(steps, self.names, self.tags, self.positions)
         except RecordingStopped as stopped:
             self._recorder = None
             self._warnings.append(str(stopped))
-
-    def _as_text(self, stamp: float, step: Step) -> str:
-        if step.text is not None:
-            return f"{stamp:.6f} {step.text}\n"
-        header, self._has_header = "" if self._has_header else "time,antenna,range\n", True
-        rows = (
-            f"{stamp:.6f},{_as_cell(self.names[n])},{metres!r}\n"
-            for n, metres in step.metres.items()
-        )
-        return header + "".join(rows)
 
     def _update_status(self, link: Link) -> None:
         if link.trouble:
@@ -159,10 +184,6 @@ class Listener:
             self.status = "waiting for ranges"
         else:
             self.status = "receiving"
-
-
-def _as_cell(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"') else name
 
 
 def _open_link(source: str, baud: int, password: str | None) -> Link:

@@ -1,15 +1,27 @@
 """Writing what arrives to a file that reads back as a log."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from kfviewer.errors import InputError
-from kfviewer.files import MEGABYTE, describe, unwritable
-from kfviewer.sources.logs import limits
+from kfviewer.files import MEGABYTE, describe, replacing, unwritable
+from kfviewer.scene.log_options import LogOptions
+from kfviewer.sources.live.decoder import Step
+from kfviewer.sources.logs import limits, read_log
+from kfviewer.sources.logs.log import Point
+
+_PLAIN = "time,antenna,range\n"
 
 
 class RecordingStopped(Exception):
     """Nothing more can be recorded. The message says why."""
+
+
+class Stamped(NamedTuple):
+    time: float
+    step: Step
 
 
 class Recorder:
@@ -18,12 +30,86 @@ class Recorder:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._size = 0
+        self._header, self._names_tags = "", True
         try:
             if path.is_file() and path.stat().st_size:
                 raise InputError(f"{path}: the file exists already. Record to a new one.")
             self._file = path.open("ab", buffering=0)
         except OSError as error:
             raise unwritable(path, error) from error
+
+    def add(
+        self,
+        steps: Sequence[Stamped],
+        names: Sequence[str],
+        tags: Sequence[str],
+        places: Mapping[str, Point],
+    ) -> None:
+        """A device's lines are kept as they are, as long as they tell the tags apart."""
+        self._names_tags &= all(step.text is not None and step.is_named for _, step in steps)
+        if len(tags) > 1 and not self._names_tags and "tag" not in self._header:
+            self._add_tag_column(tags[0], places)
+        if "tag" in self._header:
+            rows = (
+                self._row(time, step.tag, names[n], metres, places)
+                for time, step in steps
+                for n, metres in step.metres.items()
+            )
+            self.write("".join(rows))
+        else:
+            self.write("".join(self._as_text(time, step, names) for time, step in steps))
+
+    def _as_text(self, time: float, step: Step, names: Sequence[str]) -> str:
+        if step.text is not None:
+            return f"{time:.6f} {step.text}\n"
+        header, self._header = "" if self._header else _PLAIN, _PLAIN
+        rows = (
+            f"{time:.6f},{_as_cell(names[n])},{metres!r}\n" for n, metres in step.metres.items()
+        )
+        return header + "".join(rows)
+
+    def _row(
+        self, time: float, tag: str, antenna: str, metres: float, places: Mapping[str, Point]
+    ) -> str:
+        place = ",{},{},{}".format(*places.get(antenna, ("", "", ""))) * ("z" in self._header)
+        return f"{time:.6f},{_as_cell(tag or 'none')},{_as_cell(antenna)},{metres!r}{place}\n"
+
+    def _add_tag_column(self, first: str, places: Mapping[str, Point]) -> None:
+        """What was recorded so far is written again, as a table with the tag's name."""
+        was_plain = bool(self._header)
+        self._header = f"time,tag,antenna,range{',x,y,z' * bool(places)}\n"
+        if not (self._size and self._path.is_file()):
+            self.write(self._header)
+            return
+        try:
+            log = read_log(self._path, LogOptions(range_unit="m" if was_plain else None))
+            rows = zip(
+                *(
+                    part.tolist()
+                    for part in (
+                        log.ranges.time,
+                        log.ranges.tags,
+                        log.ranges.antenna,
+                        log.ranges.metres,
+                    )
+                ),
+                strict=True,
+            )
+            self.close()
+            with replacing(self._path) as file:
+                file.write(self._header.encode())
+                for time, tag, antenna, metres in rows:
+                    file.write(
+                        self._row(
+                            time, log.tags[tag] or first, log.names[antenna], metres, places
+                        ).encode()
+                    )
+            self._file = self._path.open("ab", buffering=0)
+            self._size = self._file.tell()
+        except (InputError, OSError) as error:
+            raise self._stop(
+                "a second tag has appeared, and the file cannot be rewritten"
+            ) from error
 
     def write(self, text: str) -> None:
         """Append whole lines. After a failure the file keeps those written before."""
@@ -47,3 +133,7 @@ class Recorder:
     def close(self) -> None:
         with suppress(OSError):
             self._file.close()
+
+
+def _as_cell(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"') else name

@@ -27,7 +27,7 @@ from kfviewer.sources.logs.text.headings import RANGE_METRES, heading
 _NAME = r"\w[\w: -]{0,40}?"
 _PLAIN = re.compile(
     rf"\s*(?:(?P<time>\d[-\d.:TZ+ ]{{0,40}}?) *(?P<gap>[,;\t]) *"
-    r"(?:(?P<tag>[^\W\d]\w{0,40}) *(?P=gap) *)??)?"
+    r"(?:(?P<tag>[^\W\d]\w{0,40}|\w{1,40}(?= *(?P=gap) *\w*[^\W\d])) *(?P=gap) *)??)?"
     rf"(?P<name>{_NAME}) *(?(gap)(?P=gap)|[,;\t]) *"
     r"(?P<range>[-+]?\d{1,12}(?:\.\d+)?(?:[eE][-+]?\d\d?)?)\s*"
 )

@@ -1,17 +1,25 @@
 """Several files as one recording: a file for each antenna, or one for each stretch of time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError, InputError
+from kfviewer.estimation.algebra.arrays import Indices
 from kfviewer.estimation.data.positions import Positions
-from kfviewer.estimation.data.ranges import Ranges
+from kfviewer.limits import MAX_TAGS
 from kfviewer.sources.logs import limits
 from kfviewer.sources.logs.log import Log, Notes, Part, named_ranges
-from kfviewer.sources.logs.names import Numbering, antenna_key, distinguishing, listed, which_tag
+from kfviewer.sources.logs.names import (
+    Numbering,
+    antenna_key,
+    distinguishing,
+    listed,
+    natural_order,
+    which_tag,
+)
 from kfviewer.sources.logs.text.clock import is_unix_time, typical_gap
 
 
@@ -28,15 +36,17 @@ def joined(parts: Mapping[Path, Part], in_given_order: bool) -> Part:
     time, metres = (
         np.concatenate([getattr(log.ranges, key) for log in logs]) for key in ("time", "metres")
     )
-    ranges, names = named_ranges(time, antenna, metres, numbering.names)
+    tags, tag = _tags_of(logs)
+    ranges, names = named_ranges(time, antenna, metres, numbering.names, tag)
     places = {antenna_key(name): at for log in logs for name, at in log.positions.items()}
     formats = " and ".join(dict.fromkeys(log.format for log in logs))
     log = Log(
         ranges,
         names,
         {name: places[key] for name in names if (key := antenna_key(name)) in places},
-        _device_track(logs),
+        _device_tracks(logs, tags),
         formats if len(logs) == 1 else f"{len(logs)} files: {formats}",
+        tags=tags,
     )
     return replace(first, log=log, notes=notes)
 
@@ -100,15 +110,15 @@ def _without_copies(parts: Mapping[Path, Part], notes: Notes) -> Mapping[Path, P
 
 
 def _are_copies(one: Log, other: Log) -> bool:
-    is_alike = one.names == other.names and len(one.ranges) == len(other.ranges)
+    is_alike = (one.names, one.tags) == (other.names, other.tags) and len(one.ranges) == len(
+        other.ranges
+    )
     if not is_alike or np.ptp(one.ranges.metres[one.ranges.antenna == 0]) == 0:
         return False
     return np.allclose(np.sort(one.ranges.metres), np.sort(other.ranges.metres), rtol=0, atol=1e-3)
 
 
 def _check_alike(parts: Mapping[Path, Part]) -> None:
-    if len(tags := {antenna_key(part.tag): part.tag for part in parts.values() if part.tag}) > 1:
-        raise which_tag(tags.values(), None)
     if len({part.has_times for part in parts.values()}) > 1:
         names = listed(path.name for path, part in parts.items() if not part.has_times)
         raise InputError(f"there are no times in {names}, so it cannot be joined to the others.")
@@ -129,14 +139,14 @@ def _one_after_another(parts: Mapping[Path, Part], in_given_order: bool, notes: 
     logs: dict[Path, Log] = {}
     for path, part in parts.items():
         log, time = part.log, part.log.ranges.time
-        keys = set(map(antenna_key, log.names))
         same = {
             other: one.ranges.time
             for other, one in logs.items()
-            if keys & set(map(antenna_key, one.names))
+            if _share(log.names, one.names)
+            and (_share(log.tags, one.tags) or "" in (*log.tags, *one.tags))
         }
         # A logger may write the last round of one file into the next too.
-        gap = typical_gap(time[log.ranges.antenna == 0])
+        gap = typical_gap(log.busiest.ranges.time[log.busiest.ranges.antenna == 0])
         clash = [
             other
             for other, times in same.items()
@@ -157,19 +167,34 @@ def _one_after_another(parts: Mapping[Path, Part], in_given_order: bool, notes: 
     return list(logs.values())
 
 
+def _share(names: Sequence[str], others: Sequence[str]) -> bool:
+    return not set(map(antenna_key, names)).isdisjoint(map(antenna_key, others))
+
+
 def _shifted(log: Log, seconds: float) -> Log:
-    ranges, track = log.ranges, log.device_track
-    return replace(
-        log,
-        ranges=Ranges(ranges.time + seconds, ranges.antenna, ranges.metres),
-        device_track=track and Positions(track.time + seconds, track.position),
-    )
+    return log.retimed(lambda time: time + seconds)
 
 
-def _device_track(logs: list[Log]) -> Positions | None:
-    tracks = [log.device_track for log in logs if log.device_track]
-    if not tracks:
-        return None
-    time = np.concatenate([track.time for track in tracks])
-    order = np.argsort(time, kind="stable")
-    return Positions(time[order], np.concatenate([track.position for track in tracks])[order])
+def _tags_of(logs: list[Log]) -> tuple[tuple[str, ...], Indices | None]:
+    """All their tags, and each range's. A file that names none is of the only tag."""
+    named = {antenna_key(tag): tag for log in logs for tag in log.tags if tag}
+    tags = tuple(sorted(named.values(), key=natural_order))
+    if len(tags) < 2:
+        return tags or ("",), None
+    if len(tags) > MAX_TAGS:
+        raise which_tag(tags, None)
+    if any("" in log.tags for log in logs):
+        raise AmbiguousInputError("some of the files name tags, and others none.", "tag", tags)
+    index = {antenna_key(tag): number for number, tag in enumerate(tags)}
+    numbers = [np.array([index[antenna_key(t)] for t in log.tags])[log.ranges.tags] for log in logs]
+    return tags, np.concatenate(numbers)
+
+
+def _device_tracks(logs: list[Log], tags: Sequence[str]) -> dict[str, Positions]:
+    found, every = {}, [pair for log in logs for pair in log.device_tracks.items()]
+    for tag in tags:
+        if tracks := [one for own, one in every if not own or _share([own], [tag])]:
+            time = np.concatenate([track.time for track in tracks])
+            order = np.argsort(time, kind="stable")
+            found[tag] = Positions(time[order], np.vstack([one.position for one in tracks])[order])
+    return found

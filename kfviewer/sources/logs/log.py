@@ -1,7 +1,8 @@
 """What reading a log gives."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -20,14 +21,14 @@ Kind = Literal["log", "antennas", "truth"]
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """The ranges of one tag. `ranges.antenna` indexes `names`."""
+    """`ranges.antenna` indexes `names`, and `ranges.tag` indexes `tags` if there are several."""
 
     ranges: Ranges
     names: tuple[str, ...]
     positions: dict[str, Point] = field(default_factory=dict)
     """The antenna positions that the log itself carries."""
-    device_track: Positions | None = None
-    """Where the device itself placed the tag."""
+    device_tracks: Mapping[str, Positions] = field(default_factory=dict)
+    """By tag, where the device itself placed it."""
     format: str = ""
     warnings: tuple[str, ...] = ()
     assumed: LogOptions = field(default_factory=LogOptions)
@@ -37,6 +38,30 @@ class Log:
     files: tuple[Path, ...] = ()
     position_unit: str = "m"
     """The unit in which the antennas' positions, given without one, fit the ranges."""
+    tags: tuple[str, ...] = ("",)
+
+    @cached_property
+    def by_tag(self) -> dict[str, "Log"]:
+        if len(self.tags) == 1:
+            return {self.tags[0]: self}
+        pairs = zip(self.tags, self.ranges.by_tag(len(self.tags)), strict=True)
+        return {tag: replace(self, ranges=own, tags=(tag,)) for tag, own in pairs}
+
+    @property
+    def busiest(self) -> "Log":
+        return max(self.by_tag.values(), key=lambda one: len(one.ranges))
+
+    @property
+    def device_track(self) -> Positions | None:
+        return self.device_tracks.get(self.tags[0])
+
+    def retimed(self, convert: Callable[[Floats], Floats]) -> "Log":
+        ranges, tracks = self.ranges, self.device_tracks.items()
+        return replace(
+            self,
+            ranges=Ranges(convert(ranges.time), ranges.antenna, ranges.metres, ranges.tag),
+            device_tracks={tag: replace(one, time=convert(one.time)) for tag, one in tracks},
+        )
 
 
 @dataclass
@@ -67,7 +92,6 @@ class Part:
     in_metres: bool
     """False if the file states no unit, so that the ranges are still as written."""
     has_times: bool
-    tag: str = ""
 
 
 def scaled_places(places: Mapping[str, Point], factor: float) -> dict[str, Point]:
@@ -81,7 +105,7 @@ def scaled_places(places: Mapping[str, Point], factor: float) -> dict[str, Point
 
 
 def named_ranges(
-    time: Floats, antenna: Indices, metres: Floats, names: Sequence[str]
+    time: Floats, antenna: Indices, metres: Floats, names: Sequence[str], tag: Indices | None = None
 ) -> tuple[Ranges, tuple[str, ...]]:
     """Ranges renumbered so that their names are those that occur, in natural order."""
     heard = np.flatnonzero(np.bincount(antenna)).tolist()
@@ -89,4 +113,14 @@ def named_ranges(
     heard.sort(key=lambda index: natural_order(names[index]))
     renumbered = np.zeros(len(names), dtype=np.int64)
     renumbered[heard] = np.arange(len(heard))
-    return Ranges(time, renumbered[antenna], metres), tuple(names[index] for index in heard)
+    return Ranges(time, renumbered[antenna], metres, tag), tuple(names[index] for index in heard)
+
+
+def numbered(tags: Mapping[str, Indices], count: int) -> Indices | None:
+    """Each of so many rows' tag, from each tag's rows. None for a single tag."""
+    if len(tags) == 1:
+        return None
+    numbers = np.zeros(count, dtype=np.int64)
+    for number, rows in enumerate(tags.values()):
+        numbers[rows] = number
+    return numbers

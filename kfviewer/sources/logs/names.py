@@ -1,4 +1,4 @@
-"""Names of antennas and tags: matching their spellings, numbering them and picking a tag."""
+"""Names of antennas and tags: matching their spellings, numbering them and picking tags."""
 
 import re
 import unicodedata
@@ -7,10 +7,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError
-from kfviewer.estimation.algebra.arrays import Flags, Indices
+from kfviewer.estimation.algebra.arrays import Indices
+from kfviewer.estimation.data.ranges import rows_by_number
+from kfviewer.limits import MAX_TAGS
 from kfviewer.sources.logs.damage import is_remark
 
 NO_NAME = -1
+_FEWEST_OF_A_TAG = 4
+"""Rows. Beside tags that have far more, fewer are a damaged id."""
 _LONGEST_NAME = 80
 _SPREADSHEET_INTEGER = re.compile(r"(\d+)[.,]0+")
 _MATLAB_INTEGER = re.compile(r"[0-9]\.[0-9]+[eE]\+?0*[0-9]")
@@ -81,22 +85,39 @@ class NoSuchTag(AmbiguousInputError):
     """A file has tags, and the wanted one is not among them."""
 
 
-def of_one_tag(tag: Indices, names: Sequence[str], wanted: str | None) -> tuple[Flags, str]:
-    """Which entries belong to the wanted tag or to the only one, and its name; "" with no tags."""
-    heard = {antenna_key(names[index]): index for index in np.unique(tag[tag != NO_NAME])}
-    if wanted is not None and (index := heard.get(antenna_key(wanted))) is not None:
-        return np.asarray(tag == index), names[index]
+def followed_tags(
+    tag: Indices, names: Sequence[str], wanted: str | None, warnings: list[str]
+) -> dict[str, Indices]:
+    """The entries of each wanted tag, or of every tag, by name. It is "" where there are none."""
+    counts = np.bincount(tag[tag != NO_NAME], minlength=len(names))
+    heard = {antenna_key(names[index]): index for index in np.flatnonzero(counts).tolist()}
     if not heard or (wanted is None and len(heard) == 1):
-        return np.ones(len(tag), dtype=bool), "".join(names[index] for index in heard.values())
-    raise which_tag([names[index] for index in heard.values()], wanted)
+        return {"".join(names[index] for index in heard.values()): np.arange(len(tag))}
+    if wanted is None:
+        is_real = counts >= min(_FEWEST_OF_A_TAG, counts.max() / 20)
+        chosen = [index for index in heard.values() if is_real[index]]
+        if strays := [names[index] for index in heard.values() if not is_real[index]]:
+            warnings.append(f"Left out tags that are hardly heard: {listed(strays)}.")
+    else:
+        keys = [antenna_key(wanted)] if antenna_key(wanted) in heard else wanted_tags(wanted)
+        chosen = [heard[key] for key in map(antenna_key, keys) if key in heard]
+    if not chosen or len(chosen) > MAX_TAGS:
+        raise which_tag([names[index] for index in heard.values()], wanted)
+    rows = rows_by_number(tag, len(names))
+    return {
+        names[index]: rows[index] for index in sorted(chosen, key=lambda n: natural_order(names[n]))
+    }
+
+
+def wanted_tags(option: str) -> list[str]:
+    return list(filter(None, map(str.strip, option.split(","))))
 
 
 def which_tag(tags: Iterable[str], wanted: str | None) -> AmbiguousInputError:
     choices = sorted(set(tags), key=natural_order)[:1000]
     if wanted is None:
-        return AmbiguousInputError(
-            f"the log holds several tags: {listed(choices)}.", "tag", choices
-        )
+        problem = f"the log holds more tags than the limit of {MAX_TAGS}: {listed(choices)}."
+        return AmbiguousInputError(problem, "tag", choices)
     problem = f"the log has no tag {wanted[:40]}; its tags are: {listed(choices)}."
     return NoSuchTag(problem, "tag", choices)
 

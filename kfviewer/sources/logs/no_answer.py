@@ -3,6 +3,7 @@
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
+from kfviewer.estimation.data.ranges import rows_by_number
 
 _LOW = (0.0, -1.0)
 # The ends of integer types, and the rows of nines and the round number that programmers choose.
@@ -19,12 +20,16 @@ def is_marker(values: Floats) -> Flags:
     return np.isin(values, _LOW + _HIGH)
 
 
-def unanswered(values: Floats, antenna: Indices) -> Flags:
+def unanswered(values: Floats, antenna: Indices, tag: Indices | None = None) -> Flags:
     """Which ranges are such markers: those that their antenna's real ranges come nowhere near."""
     if not len(values) or (values.min() > 0 and values.max() < min(_HIGH)):
         return np.zeros(len(values), dtype=bool)
     marked = is_marker(values)
     if marked.all() or not marked.any():
+        return marked
+    if tag is not None:
+        for own in rows_by_number(tag, int(tag.max()) + 1):
+            marked[own] = unanswered(values[own], antenna[own])
         return marked
     usual = float(np.median(np.abs(values[~marked][:100_000])))
     for one in np.unique(antenna[marked]):

@@ -29,7 +29,7 @@ def read_log(
     *,
     known_antennas: Known = (),
 ) -> Log:
-    """The ranges of one tag.
+    """The ranges of every tag, or of those that the options name.
 
     The known antennas, and above all their positions, tell which columns are ranges and in what
     unit. Raises InputError, or AmbiguousInputError where one more option would settle the matter.

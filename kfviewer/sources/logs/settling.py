@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError
-from kfviewer.estimation.data.positions import Positions
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.scene.log_options import LogOptions, choices_of
 from kfviewer.sources.logs.layout.fit import sample_rounds
 from kfviewer.sources.logs.layout.matching import MARGIN, Match, matches
 from kfviewer.sources.logs.log import Log, Notes, Part, scaled_places
-from kfviewer.sources.logs.names import antenna_key, listed
+from kfviewer.sources.logs.names import antenna_key, listed, wanted_tags, which_tag
 from kfviewer.sources.logs.site import Site
 from kfviewer.sources.logs.text.clock import DEFAULT_RATE
 from kfviewer.sources.logs.text.headings import METRES, RANGE_METRES
@@ -25,6 +24,10 @@ _VIOLENT, _BRISK = 4.0, 1.5
 
 def settled(part: Part, site: Site, options: LogOptions) -> Log:
     log, notes = part.log, part.notes
+    heard = set(map(antenna_key, log.tags))
+    if "tag" in notes.used and options.tag and antenna_key(options.tag) not in heard:
+        for missing in (tag for tag in wanted_tags(options.tag) if antenna_key(tag) not in heard):
+            raise which_tag(log.tags, missing)
     if len(set(log.positions.values())) < min(len(log.positions), 2):
         log = replace(log, positions={})  # the tag's own position, or ones never entered
     log = _matched(log, part.in_metres, site, notes)
@@ -34,7 +37,7 @@ def settled(part: Part, site: Site, options: LogOptions) -> Log:
     sentence = sentence if notes.has_header else f"The table has no header. {sentence}"
     return replace(
         log,
-        warnings=(*notes.warnings, *[sentence] * bool(notes.assumptions)),
+        warnings=(*dict.fromkeys(notes.warnings), *[sentence] * bool(notes.assumptions)),
         assumed=LogOptions.model_validate(
             {k: v for k, v in notes.answers.items() if k not in options.given}
         ),
@@ -44,7 +47,8 @@ def settled(part: Part, site: Site, options: LogOptions) -> Log:
 
 def _matched(log: Log, in_metres: bool, site: Site, notes: Notes) -> Log:
     ranges = log.ranges
-    rounds = sample_rounds(ranges.antenna, ranges.metres, len(log.names))
+    own = log.busiest.ranges
+    rounds = sample_rounds(own.antenna, own.metres, len(log.names))
     match = _choose(matches(rounds, log.names, site.with_places(log.positions), in_metres))
     if match.unit != "m":
         ranges.metres *= RANGE_METRES[match.unit]
@@ -84,7 +88,7 @@ def _choose(found: list[Match]) -> Match:
 
 def _at_likely_rate(log: Log, notes: Notes) -> Log:
     """10 Hz, unless the tag would then be flung about."""
-    acceleration = _acceleration(log.ranges)
+    acceleration = _acceleration(log.busiest.ranges)
     if acceleration <= _VIOLENT:
         notes.warnings.append(f"The log has no times, so a rate of {DEFAULT_RATE:g} Hz is assumed.")
         return log
@@ -96,12 +100,7 @@ def _at_likely_rate(log: Log, notes: Notes) -> Log:
         f"The log has no times, and the tag turns too sharply for {DEFAULT_RATE:g} Hz, so a rate "
         f"of {rate:g} Hz is assumed."
     )
-    ranges, track, stretch = log.ranges, log.device_track, DEFAULT_RATE / rate
-    return replace(
-        log,
-        ranges=Ranges(ranges.time * stretch, ranges.antenna, ranges.metres),
-        device_track=track and Positions(track.time * stretch, track.position),
-    )
+    return log.retimed(lambda time: time * DEFAULT_RATE / rate)
 
 
 def _acceleration(ranges: Ranges) -> float:

@@ -5,9 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from kfviewer import Ranges
 from kfviewer.errors import InputError
+from kfviewer.limits import MAX_TAGS
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.live import Listener
+from kfviewer.sources.live.tags import Roster
 from kfviewer.sources.logs import limits, read_log
 from tests.loopback import free_address
 from tests.sources.live.polling import collect, poll_until, steps
@@ -56,14 +59,62 @@ def test_plain_lines_with_one_time_make_one_step(tmp_path):
     assert rows(read_log(tmp_path / "walk.csv")) == triples(ranges, listener.names)
 
 
-@pytest.mark.parametrize(("tag", "metres"), [(None, 2.24), ("9", 9.0)])
+@pytest.mark.parametrize(("tag", "metres"), [("2", 2.24), ("9", 9.0)])
 def test_one_tag_is_followed(tag, metres):
     other = MAUWB.replace("tid:2", "tid:9").replace("224", "900")
     with over_udp(tag=tag) as (listener, send):
         send(f"{MAUWB}\n{other}\n" * 2)
         assert collect(listener, 4).metres[::2] == pytest.approx([metres] * 2)
-        assert ["Following tag" in warning for warning in listener.take_warnings()] == [True]
-        assert listener.take_warnings() == []
+        assert (listener.tags, listener.take_warnings()) == ([tag], [])
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (MAUWB, MAUWB.replace("tid:2", "tid:9").replace("224", "900")),
+        ("{},2,A1,2.24\n{},2,A2,4.5", "{},9,A1,9\n{},9,A2,4.5"),
+    ],
+)
+def test_a_second_tag_joins_with_all_its_steps_and_both_are_recorded(tmp_path, first, second):
+    with over_udp(record=tmp_path / "walk.log") as (listener, send):
+        send(first.replace("{}", "1") + "\n")
+        alone = collect(listener, 2)
+        send("".join(f"{second}\n{first}\n".replace("{}", str(n)) for n in (2, 3)))
+        ranges = Ranges.join([alone, collect(listener, 8)])
+    assert (listener.tags, alone.tag) == (["2", "9"], None)
+    log = read_log(tmp_path / "walk.log")
+    for (tag, read), heard in zip(log.by_tag.items(), ranges.by_tag(2), strict=True):
+        assert heard.metres[::2] == pytest.approx({"2": [2.24] * 3, "9": [9] * 2}[tag])
+        assert rows(read) == triples(heard, listener.names)
+
+
+def test_stray_ids_never_become_tags():
+    with over_udp() as (listener, send):
+        for first in range(0, 6000, 50):
+            send(
+                "".join(
+                    f"{n},{tag},A1,5\n" for n in range(first, first + 50) for tag in ("P", f"x{n}")
+                )
+            )
+            collect(listener, 49)
+        send("1,Q,A1,7\n2,Q,A1,7\n")
+        poll_until(listener, lambda _: len(listener.tags) > 1)
+        assert listener.tags == ["P", "Q"]
+        assert len(listener._stampers) <= 20 * MAX_TAGS
+
+
+def test_when_all_places_are_taken_a_long_silent_tag_gives_up_its_own():
+    warnings = []
+    roster = Roster(warnings.append, is_chosen=True)
+    assert [roster.place_of(str(n), [0], n / 100) for n in range(MAX_TAGS + 1)] == [
+        *range(MAX_TAGS),
+        None,
+    ]
+    assert (roster.place_of("0", [0], 40), roster.place_of("new", [0], 40), len(warnings)) == (
+        0,
+        1,
+        1,
+    )
 
 
 def test_damage_and_missing_ranges_are_reported():

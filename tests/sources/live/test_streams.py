@@ -3,6 +3,7 @@
 import math
 import tracemalloc
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -35,10 +36,8 @@ def test_an_endless_line_takes_no_memory():
 
 
 def test_tags_without_ids_are_told_apart_by_address():
-    warnings = []
-    decoder = Decoder(None, warnings.append)
-    assert [len(decoder.decode(Line(LINKS, sender))) for sender in "aba"] == [1, 0, 1]
-    assert "tag b" in warnings[0]
+    decoder = Decoder(None, pytest.fail)
+    assert [decoder.decode(Line(LINKS, sender))[0].tag for sender in "aba"] == list("aba")
 
 
 def test_the_tail_of_a_line_that_a_port_opened_in_is_no_range():

@@ -33,7 +33,7 @@ def test_a_bag_with_its_own_types_is_read(tmp_path, kind):
     log = read_log(path)
     assert is_walk(log) and log.ranges.time[0] == 1_750_000_000
     file = path if path.is_file() else log.files[0]
-    np.testing.assert_allclose(read_truth(file).position, WALK.path)
+    np.testing.assert_allclose(read_truth(file)[""].position, WALK.path)
 
 
 def test_a_topic_for_each_antenna_is_one_recording(tmp_path):

@@ -118,10 +118,12 @@ def test_a_captured_tcp_stream_has_no_line_ends(read):
 
 def test_tags_are_never_mixed(read):
     both = f"{MAUWB}\n{MAUWB.replace('tid:2', 'tid:10').replace('224', '900')}\n" * 2
-    for tag in (None, "3"):
-        with pytest.raises(AmbiguousInputError) as asked:
-            read(both, tag=tag)
-        assert (asked.value.option, asked.value.choices) == ("tag", ("2", "10"))
+    with pytest.raises(AmbiguousInputError) as asked:
+        read(both, tag="3")
+    assert (asked.value.option, asked.value.choices) == ("tag", ("2", "10"))
+    assert {tag: rows(log) for tag, log in read(both).by_tag.items()} == {
+        tag: rows(read(both, tag=tag)) for tag in ("2", "10")
+    }
     assert rows(read(both, tag="10"))[::2] == [(0, "4", 9), (0.1, "4", 9)]
 
 

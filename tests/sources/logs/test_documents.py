@@ -95,7 +95,7 @@ def test_any_document_is_read_or_refused(write, values, start):
     with suppress(InputError):
         assert np.isfinite(read_log(path).ranges.metres).all()
     with suppress(InputError):
-        assert np.isfinite(read_truth(path).position).all()
+        assert all(np.isfinite(one.position).all() for one in read_truth(path).values())
 
 
 UNIX, (X, Y), ZERO = WALK.time + 1_750_000_000, WALK.path.T, np.zeros(len(WALK.time))
@@ -122,7 +122,7 @@ TRUTHS = {
 
 @pytest.mark.parametrize("name", TRUTHS)
 def test_truths_read_alike(write, name):
-    truth = read_truth(write(TRUTHS[name]))
+    truth = read_truth(write(TRUTHS[name]))[""]
     np.testing.assert_allclose(truth.time, UNIX, rtol=0, atol=1e-6)
     np.testing.assert_allclose(truth.position, WALK.path)
 

@@ -78,4 +78,4 @@ def test_every_input_is_read_or_refused(write, contents, data, options):
     with suppress(InputError):
         assert np.isfinite(list(read_antennas(path).values())).all()
     with suppress(InputError):
-        assert np.isfinite(read_truth(path, options).position).all()
+        assert all(np.isfinite(one.position).all() for one in read_truth(path, options).values())

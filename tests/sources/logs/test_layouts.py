@@ -165,12 +165,12 @@ def test_the_measures_of_one_antenna_are_not_taken_for_antennas(read):
 @pytest.mark.parametrize("header", ["time,from_id,to_id,range\n", "uhr,von,nach,wert\n", ""])
 def test_two_tags_are_never_merged(read, header):
     table = singly(lambda t, n, m: f"{t},7,{n},{m}\n{t},8,{n},{M[-1, NAMES.index(n)] + 2}", header)
-    with pytest.raises(AmbiguousInputError) as asked:
-        read(table, SITE)
-    assert (asked.value.option, list(asked.value.choices)) == ("tag", ["7", "8"])
+    both = read(table, SITE)
+    assert both.tags == read(table, SITE, tag="8, 7").tags == ("7", "8")
+    assert is_walk(both.by_tag["7"])
     assert is_walk(read(table, SITE, tag="7"))
     with pytest.raises(AmbiguousInputError, match="99"):
-        read(table, SITE, tag="99")
+        read(table, SITE, tag="7,99")
 
 
 @pytest.mark.parametrize(

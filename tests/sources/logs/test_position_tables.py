@@ -48,7 +48,7 @@ def test_a_bad_antennas_file_is_refused(write, table, cause):
     ],
 )
 def test_truth_in_ordinary_spellings(write, table):
-    truth = read_truth(write(table), LogOptions(time_unit="us", time_column="other"))
+    truth = read_truth(write(table), LogOptions(time_unit="us", time_column="other"))[""]
     assert (truth.time.tolist(), truth.position.tolist()) == ([0, 20], [[1, 2], [3, 4.5]])
 
 
@@ -56,7 +56,7 @@ def test_truth_shares_the_logs_date_order(write):
     path = write("time,x,y\n01/02/1970 00:00:01,1,2\n")
     with pytest.raises(AmbiguousInputError):
         read_truth(path)
-    assert read_truth(path, LogOptions(date_order="mdy")).time.tolist() == [86_401]
+    assert read_truth(path, LogOptions(date_order="mdy"))[""].time.tolist() == [86_401]
 
 
 def test_truth_that_is_mostly_damaged_is_refused(write):

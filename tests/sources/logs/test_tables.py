@@ -148,8 +148,6 @@ def test_a_last_line_cut_inside_its_number_is_damaged(read):
         ("time,antenna,toa\n" + BODY, "range_unit", "m"),
         ("time,antenna,range\n500,A1,2.25\n500,A2,4.5\n1500,A1,2.75\n", "time_unit", "ms"),
         ("time\tid\trange\n0.5\tA1\t2,250\n0.5\tA2\t4,500\n1.5\tA1\t2,750\n", "decimal", "comma"),
-        ("time,antenna,range,tag\n" + BODY.replace("\n", ",T1\n") + "1,A1,9,T2\n", "tag", "t1"),
-        ("time,id,A1,A2\n0.5,7,2.25,4.5\n1,8,9,9\n1.5,7,2.75,\n", "tag", "7"),
     ],
 )
 def test_what_is_ambiguous_is_asked_and_can_be_previewed(read, write, table, option, answer):

@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
 from kfviewer.estimation.data.positions import Positions
+from kfviewer.estimation.data.ranges import rows_by_number
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits, no_answer
 from kfviewer.sources.logs.damage import Damage
@@ -17,8 +19,8 @@ from kfviewer.sources.logs.devices.formats import DeviceFormat
 from kfviewer.sources.logs.devices.lines import DamagedLine, Heard, LineParser, Messages, PlaceVotes
 from kfviewer.sources.logs.devices.pattern import pattern_for
 from kfviewer.sources.logs.devices.prefixes import prefix_times
-from kfviewer.sources.logs.log import Log, Notes, Part, named_ranges
-from kfviewer.sources.logs.names import NO_NAME, Numbering, listed, of_one_tag
+from kfviewer.sources.logs.log import Log, Notes, Part, named_ranges, numbered
+from kfviewer.sources.logs.names import NO_NAME, Numbering, followed_tags, listed
 from kfviewer.sources.logs.site import Site
 from kfviewer.sources.logs.text import clock
 from kfviewer.sources.logs.text.headings import RANGE_METRES
@@ -174,79 +176,94 @@ class _DeviceLines:
     def part(self) -> Part:
         antenna, metres = np.asarray(self._antenna), np.asarray(self._metres)
         line = np.repeat(np.arange(len(self._size)), self._size)
-        followed, tag = of_one_tag(np.asarray(self._tag), self._tags.names, self._options.tag)
-        if not followed[line].any():
+        sizes, warnings = np.asarray(self._size), self._notes.warnings
+        tags = followed_tags(np.asarray(self._tag), self._tags.names, self._options.tag, warnings)
+        if not (tags := {name: own for name, own in tags.items() if sizes[own].any()}):
             raise self._nothing_read()
-        time = self._seconds(followed, line, antenna)
+        time, by_line = self._seconds(tags, line, antenna), numbered(tags, len(sizes))
+
+        def tag_of(kept: Flags) -> Indices | None:
+            return None if by_line is None else by_line[line[kept]]
+
         kept = np.isfinite(time[line]) & (antenna != NO_NAME)
-        missed = no_answer.unanswered(metres[kept], antenna[kept])
+        missed = no_answer.unanswered(metres[kept], antenna[kept], tag_of(kept))
         if missed.any():
             self._notes.assume(no_answer.said_of(metres[kept][missed]))
             kept[kept] = ~missed
         if not kept.any():
             raise self._nothing_read()
         ranges, names = named_ranges(
-            time[line[kept]], antenna[kept], metres[kept], self._antennas.names
+            time[line[kept]], antenna[kept], metres[kept], self._antennas.names, tag_of(kept)
         )
-        self._tell(tag)
+        self._tell(any(tags))
         formats = dict.fromkeys(one.name for one in self._formats if not one.no_ranges)
         log = Log(
             ranges,
             names,
             self._votes.positions(names),
-            self._device_track(time),
+            self._device_tracks(time, list(tags), by_line),
             " and ".join(formats),
+            tags=tuple(tags),
         )
         in_metres = bool(self._unit or self._options.range_unit)
-        return Part(log, self._notes, in_metres, self._times is not None, tag)
+        return Part(log, self._notes, in_metres, self._times is not None)
 
-    def _tell(self, tag: str) -> None:
+    def _tell(self, has_tags: bool) -> None:
         self._notes.warnings[:0] = self._damage.warnings()
-        self._notes.used |= {"tag"} if tag else set()
+        self._notes.used |= {"tag"} if has_tags else set()
         if moved := self._votes.moved():
             self._notes.warnings.append(
                 f"The position of {listed(moved)} changes within the log; the commonest is used."
             )
 
-    def _seconds(self, followed: Flags, line: Indices, antenna: Indices) -> Floats:
+    def _seconds(self, tags: dict[str, Indices], line: Indices, antenna: Indices) -> Floats:
         """The time of each line, and NaN for those of other tags or with no time."""
-        time = np.full(len(followed), np.nan)
+        time = np.full(len(self._size), np.nan)
         # Each line's first antenna. Those with none get numbers that never repeat.
-        first = -2 - np.arange(len(followed))
+        first = -2 - np.arange(len(time))
         first[line[::-1]] = antenna[::-1]
         if self._times is None:
-            rounds = self._rounds_of(followed, first, None)
-            time[followed] = clock.at_rate(rounds, self._options.rate, self._notes)
+            for own in tags.values():
+                time[own] = clock.at_rate(
+                    self._rounds_of(own, first, None), self._options.rate, self._notes
+                )
             return time
-        series = np.zeros_like(followed)
-        series[line[(antenna == antenna[followed[line]][0]) & followed[line]]] = True
-        time[followed] = self._times.clock.seconds(self._notes, series)[followed]
-        self._damage.add(np.asarray(self._line)[followed & np.isnan(time)].tolist())
-        timed = np.isfinite(time)
-        whose = np.maximum(first[timed], 0) * (not self._has_whole_rounds)
-        time[timed] = joined_stretches(time[timed], whose, self._notes.warnings)
-        if (np.diff(time[timed]) == 0).any():
-            time[timed] = clock.spread(time[timed], self._rounds_of(timed, first, time[timed]))
+        busiest, series = np.zeros((2, len(time)), dtype=bool)
+        busiest[max(tags.values(), key=len)] = True
+        series[line[(antenna == antenna[busiest[line]][0]) & busiest[line]]] = True
+        stamps, has_whole_rounds = (
+            self._times.clock.seconds(self._notes, series),
+            self._has_whole_rounds,
+        )
+        for own in tags.values():
+            self._damage.add(np.asarray(self._line)[own[np.isnan(stamps[own])]].tolist())
+            timed = own[np.isfinite(stamps[own])]
+            whose = np.maximum(first[timed], 0) * (not has_whole_rounds)
+            time[timed] = joined_stretches(stamps[timed], whose, self._notes.warnings)
+            if (np.diff(time[timed]) == 0).any():
+                time[timed] = clock.spread(time[timed], self._rounds_of(timed, first, time[timed]))
         return time
 
-    @property
+    @cached_property
     def _has_whole_rounds(self) -> bool:
         is_round = any(one.whole_rounds and not one.no_ranges for one in self._formats)
         return is_round or max(self._size) > 1
 
-    def _rounds_of(self, lines: Flags, first: Indices, time: Floats | None) -> Indices:
+    def _rounds_of(self, lines: Indices, first: Indices, time: Floats | None) -> Indices:
         if not self._has_whole_rounds:
             return clock.rounds_of(first[lines], time)
         if len(self._tags.names) > 1:
-            return np.arange(lines.sum())
+            return np.arange(len(lines))
         return np.asarray(self._round)[lines]
 
-    def _device_track(self, time: Floats) -> Positions | None:
-        times = time[np.asarray(self._fix_index)]
-        order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
-        return (
-            Positions(times[order], np.reshape(self._fix, (-1, 2))[order]) if len(order) else None
-        )
+    def _device_tracks(
+        self, time: Floats, tags: list[str], by_line: Indices | None
+    ) -> dict[str, Positions]:
+        lines, fixes = np.asarray(self._fix_index), np.reshape(self._fix, (-1, 2))
+        order = np.argsort(time[lines], kind="stable")[: np.isfinite(time[lines]).sum()]
+        rows = rows_by_number(0 * order if by_line is None else by_line[lines[order]], len(tags))
+        pairs = zip(tags, (order[own] for own in rows), strict=True)
+        return {tag: Positions(time[lines[own]], fixes[own]) for tag, own in pairs if len(own)}
 
     def _nothing_read(self) -> InputError:
         if self._formats and all(one.no_ranges for one in self._formats):

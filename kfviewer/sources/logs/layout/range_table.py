@@ -12,8 +12,8 @@ from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits, no_answer
 from kfviewer.sources.logs.layout.layout import Layout
 from kfviewer.sources.logs.layout.row_reader import RowReader
-from kfviewer.sources.logs.log import Log, Part, named_ranges
-from kfviewer.sources.logs.names import NO_NAME, Numbering, listed, of_one_tag
+from kfviewer.sources.logs.log import Log, Part, named_ranges, numbered
+from kfviewer.sources.logs.names import NO_NAME, Numbering, followed_tags, listed
 from kfviewer.sources.logs.tables.coordinates import CarriedPositions
 from kfviewer.sources.logs.tables.table import Block, Table
 from kfviewer.sources.logs.tables.time_column import TimeColumn
@@ -93,31 +93,37 @@ class _Rows:
             if values.shape[1] > 1
             else antennas[:, 0]
         )
-        kept, tag = self._of_one_tag(kept, first)
+        tags = self._followed(kept, first)
+        kept = np.zeros_like(kept)
+        for rows in tags.values():
+            kept[rows] = True
         # Ranges that come singly have a row each; else a row is a round.
         is_single = values.shape[1] == 1 or (
             self._table.is_sparse and np.isfinite(values[kept]).sum() < 1.5 * kept.sum()
         )
-        time = self._seconds(kept, first if is_single else None, bool(tag))
+        time = self._seconds(tags, len(kept), first if is_single else None)
+        tag = numbered(tags, len(kept))
         row, column = np.nonzero(np.isfinite(values) & np.isfinite(time)[:, None])
         time, antenna, values = time[row], antennas[row, column], values[row, column]
-        answered = ~no_answer.unanswered(values, antenna)
+        tag = None if tag is None else tag[row]
+        answered = ~no_answer.unanswered(values, antenna, tag)
         self._tell_unanswered(values, antenna, answered)
         values *= self._reader.scales[column]
         del row, column
         if not answered.all():
             time, antenna, values = time[answered], antenna[answered], values[answered]
+            tag = None if tag is None else tag[answered]
         if not len(values):
             raise self._table.nothing_read("ranges")
-        ranges, names = named_ranges(time, antenna, values, self._reader.antennas.names)
+        ranges, names = named_ranges(time, antenna, values, self._reader.antennas.names, tag)
         if silent := [
             one.name for one in self._layout.channels if one.name and one.name not in names
         ]:
             self._notes.warnings.append(f"No ranges in the columns of {listed(silent)}.")
         self._notes.warnings[:0] = self._table.damage.warnings()
         kind = f"{self._table.kind}, {self._layout.form}"
-        log = Log(ranges, names, self._positions.of(names), format=kind)
-        return Part(log, self._notes, self._reader.in_metres, self._times is not None, tag)
+        log = Log(ranges, names, self._positions.of(names), format=kind, tags=tuple(tags))
+        return Part(log, self._notes, self._reader.in_metres, self._times is not None)
 
     def _tell_unanswered(self, values: Floats, antenna: Indices, answered: Flags) -> None:
         """Slots that were never used are told as silent columns."""
@@ -129,57 +135,64 @@ class _Rows:
             column = self._table.hints[next(iter(self._reader.flagged))].leaf
             self._notes.assume(f"ranges that {column!r} marks as failed are left out ({count:,})")
 
-    def _of_one_tag(self, kept: Flags, antenna: Indices) -> tuple[Flags, str]:
-        if not self._tag or self._layout.tag is None:
-            return kept, ""
-        tags, wanted = np.where(kept, _drained(self._tag), NO_NAME), self._options.tag
+    def _followed(self, kept: Flags, antenna: Indices) -> dict[str, Indices]:
+        """Each tag's rows."""
+        rows, column = np.flatnonzero(kept), self._layout.tag
+        if not self._tag or column is None:
+            return {"": rows}
+        tags, wanted = _drained(self._tag)[rows], self._options.tag
         if wanted is None and not self._layout.tag_is_sure:
-            one = (
-                tags[kept]
-                if len(self._layout.channels) > 1
-                else _commonest(tags[kept], antenna[kept])
-            )
+            one = tags if len(self._layout.channels) > 1 else _commonest(tags, antenna[rows])
             if np.count_nonzero(np.diff(one)) < max(len(np.unique(one)), 2):
-                return kept, ""
+                return {"": rows}
         self._notes.used.add("tag")
-        followed, tag = of_one_tag(tags, self._tags.names, wanted)
+        followed = followed_tags(tags, self._tags.names, wanted, self._notes.warnings)
         if not self._layout.tag_is_sure:
-            column = self._layout.tag
             self._notes.assume(
                 f"{self._table.label(column)} is the tag", tag_column=self._table.handle(column)
             )
-        return kept & followed, tag
+        return {name: rows[own] for name, own in followed.items()}
 
-    def _seconds(self, kept: Flags, antenna: Indices | None, has_tags: bool) -> Floats:
-        """The time of each row, and NaN for those not kept."""
-        time = np.full(len(kept), np.nan)
+    def _seconds(self, tags: dict[str, Indices], count: int, antenna: Indices | None) -> Floats:
+        """The time of each row, and NaN for those of no tag. Each tag may have its own clock."""
+        time = np.full(count, np.nan)
         if self._times is None:
             # A row without ranges is still a round, unless it may be something else's.
-            is_plain = antenna is None and not has_tags and not self._table.is_sparse
-            counted = np.ones_like(kept) if is_plain else kept
-            time[counted] = clock.at_rate(
-                _rounds(counted, antenna), self._options.rate, self._notes
-            )
+            is_plain = antenna is None and "" in tags and not self._table.is_sparse
+            for rows in [np.arange(count)] if is_plain else tags.values():
+                time[rows] = clock.at_rate(_rounds(rows, antenna), self._options.rate, self._notes)
             return time
-        series = (
-            kept if antenna is None else kept & (antenna == np.bincount(antenna[kept]).argmax())
+        series, lines = np.zeros(count, dtype=bool), _drained(self._line)
+        series[_one_series(max(tags.values(), key=len), antenna)] = True
+        stamps = self._times.clock.seconds(self._notes, series)
+        self._table.damage.add(
+            sorted(n for r in tags.values() for n in lines[r[np.isnan(stamps[r])]].tolist())
         )
-        time[kept] = self._times.clock.seconds(self._notes, series)[kept]
-        self._table.damage.add(_drained(self._line)[kept & np.isnan(time)].tolist())
-        timed = np.isfinite(time)
-        whose = np.zeros(timed.sum(), dtype=np.int64) if antenna is None else antenna[timed]
-        time[timed] = joined_stretches(time[timed], whose, self._notes.warnings)
-        if _is_coarse(time[series & timed], time[timed]):
-            time[timed] = clock.spread(time[timed], _rounds(timed, antenna, time))
+        for rows in tags.values():
+            if len(timed := rows[np.isfinite(stamps[rows])]):
+                self._set_times(time, timed, stamps[timed], antenna)
+        return time
+
+    def _set_times(
+        self, time: Floats, rows: Indices, stamps: Floats, antenna: Indices | None
+    ) -> None:
+        whose = np.zeros(len(rows), dtype=np.int64) if antenna is None else antenna[rows]
+        time[rows] = joined_stretches(stamps, whose, self._notes.warnings)
+        if _is_coarse(time[_one_series(rows, antenna)], time[rows]):
+            time[rows] = clock.spread(time[rows], _rounds(rows, antenna, time))
             self._notes.warnings.append(
                 "The times are whole seconds; rounds are spread evenly in each."
             )
-        return time
 
 
-def _commonest(tags: Indices, antenna: Indices) -> Indices:
-    """The tags in the rows of the antenna that has most."""
-    return np.asarray(tags[antenna == np.bincount(antenna).argmax()])
+def _one_series(rows: Indices, antenna: Indices | None) -> Indices:
+    """The rows of the antenna that has most, or all if each row is a round."""
+    return rows if antenna is None else _commonest(rows, antenna[rows])
+
+
+def _commonest(values: Indices, antenna: Indices) -> Indices:
+    """The values in the rows of the antenna that has most."""
+    return np.asarray(values[antenna == np.bincount(antenna).argmax()])
 
 
 def _drained(blocks: list[NDArray[Number]]) -> NDArray[Number]:
@@ -189,9 +202,9 @@ def _drained(blocks: list[NDArray[Number]]) -> NDArray[Number]:
     return joined
 
 
-def _rounds(rows: Flags, antenna: Indices | None, time: Floats | None = None) -> Indices:
+def _rounds(rows: Indices, antenna: Indices | None, time: Floats | None = None) -> Indices:
     if antenna is None:
-        return np.arange(rows.sum())
+        return np.arange(len(rows))
     return clock.rounds_of(antenna[rows], None if time is None else time[rows])
 
 

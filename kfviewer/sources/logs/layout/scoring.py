@@ -84,7 +84,10 @@ class Scorer:
     ) -> None:
         self._is_part = is_part
         self._columns, self._tag_columns, self._site = columns, tag_columns, site
-        self._unit, self._tag = options.range_unit, options.tag and antenna_key(options.tag)
+        self._unit, self._tag = (
+            options.range_unit,
+            options.tag and antenna_key(options.tag.split(",")[0]),
+        )
         self._is_tag_given = options.tag_column is not None
 
     def score(self, candidate: Candidate) -> Scored:

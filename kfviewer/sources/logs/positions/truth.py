@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from kfviewer.errors import AmbiguousInputError, InputError
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.progress import silent
 from kfviewer.scene.log_options import LogOptions
@@ -15,6 +16,7 @@ from kfviewer.sources.logs.contents import Tables, contents
 from kfviewer.sources.logs.layout.sample import Column
 from kfviewer.sources.logs.layout.times import find_time
 from kfviewer.sources.logs.log import Notes
+from kfviewer.sources.logs.names import NO_NAME, Numbering, followed_tags
 from kfviewer.sources.logs.tables.coordinates import Coordinates, axis_columns, lacking_axes
 from kfviewer.sources.logs.tables.delimited import DelimitedTable
 from kfviewer.sources.logs.tables.hints import TRUTH_WORD, words_of
@@ -32,8 +34,11 @@ _ANSWERABLE = ("date_order", "decimal", "encoding", "truth_from")
 
 def read_truth(
     path: Path, options: LogOptions = _DEFAULTS, warnings: list[str] | None = None, unit: str = "m"
-) -> Positions:
-    """Damaged rows are counted in `warnings`. `unit` holds where the file states none."""
+) -> dict[str, Positions]:
+    """By tag, which is "" if the file names none.
+
+    Damaged rows are counted in `warnings`. `unit` holds where the file states none.
+    """
     with contents(path, options.encoding) as found:
         try:
             table = _table(_tables(found), options.truth_from)
@@ -43,7 +48,7 @@ def read_truth(
             if error.option in _ANSWERABLE:
                 raise
             raise InputError(str(error)) from error
-        if table.damage.count > max(3, len(truth.time) / 10):
+        if table.damage.count > max(3, sum(len(one.time) for one in truth.values()) / 10):
             raise InputError(f"{table.damage.count:,} rows are damaged ({table.damage.where()}).")
     if table.damage.count and warnings is not None:
         skipped = f"{table.damage.count:,} ({table.damage.where()})"
@@ -64,6 +69,7 @@ def holds_truth(found: Tables | Text, is_named_so: bool) -> bool:
                 return is_named_so or _ends_in_a_rotation(table)
             return all(
                 table.hints[n].is_other
+                or n == _tag_column(table)
                 or not table.headings[n].text
                 or table.headings[n].words in ("w", "qw", "rotation")
                 for n in others
@@ -139,18 +145,36 @@ def _ends_in_a_rotation(table: Table) -> bool:
     return bool(np.all(abs(np.asarray(squares) - 1) < 0.01))
 
 
-def _read(table: Table, options: LogOptions, unit: str) -> Positions:
-    time_column, axes = _columns(table)
+def _tag_column(table: Table) -> int | None:
+    return next((n for n, hint in enumerate(table.hints) if hint.for_tag > 3), None)
+
+
+def _read(table: Table, options: LogOptions, unit: str) -> dict[str, Positions]:
+    (time_column, axes), tag_column, names = _columns(table), _tag_column(table), Numbering()
     times = TimeColumn(table, time_column, options.changed(time_unit=None))
-    coordinates = Coordinates(table, axes[:2], options.decimal, unit)
-    blocks = [np.empty((0, 2))]
+    coordinates = Coordinates(table, axes, options.decimal, unit)
+    blocks, tags = [np.empty((0, len(axes)))], [np.empty(0, dtype=np.int64)]
     for block in table.blocks(silent):
-        blocks.append(coordinates.read([block.columns[axis] for axis in axes[:2]]))
-        table.count_damaged(block, ~times.add(block) | np.isinf(blocks[-1]).any(axis=1))
+        blocks.append(coordinates.read([block.columns[axis] for axis in axes]))
+        tags.append(
+            np.full(len(block.lines), NO_NAME)
+            if tag_column is None
+            else names.indices(block.columns[tag_column])
+        )
+        table.count_damaged(block, ~times.add(block) | np.isinf(blocks[-1][:, :2]).any(axis=1))
     time, position = times.clock.seconds(Notes()), np.concatenate(blocks)
-    rows = np.flatnonzero(np.isfinite(time) & np.isfinite(position).all(axis=1))
+    rows = np.flatnonzero(np.isfinite(time) & np.isfinite(position[:, :2]).all(axis=1))
     if not len(rows):
         raise table.nothing_read("positions")
-    time = joined_stretches(time[rows], np.zeros_like(rows), [])
+    by_tag = followed_tags(np.concatenate(tags)[rows], names.names, None, [])
+    return {tag: _in_order(time[rows[own]], position[rows[own]]) for tag, own in by_tag.items()}
+
+
+def _in_order(time: Floats, position: Floats) -> Positions:
+    time = joined_stretches(time, np.zeros(len(time), dtype=np.int64), [])
     order = np.argsort(time, kind="stable")
-    return Positions(time[order], position[rows[order]])
+    heights = position[order, 2:].ravel()
+    heights[np.isinf(heights)] = np.nan
+    return Positions(
+        time[order], position[order, :2], heights if np.isfinite(heights).any() else None
+    )

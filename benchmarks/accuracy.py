@@ -1,4 +1,4 @@
-"""The accuracy tables. They need the scenes and recordings in ../shared."""
+"""The accuracy tables. Those of real recordings need KFVIEWER_RECORDINGS."""
 
 from benchmarks.measuring import show
 from kfviewer import load_scenario
@@ -7,12 +7,20 @@ from kfviewer.analysis.quality.consistency import verdict
 from kfviewer.analysis.quality.monte_carlo import monte_carlo
 from kfviewer.analysis.quality.tuning import tune
 from kfviewer.analysis.running.run import run_trackers
-from tests.scenes import FILTER_NAMES, calibrated, changed, recorded, rmse, run_of, surveyed_errors
-from tests.shared import RECORDINGS, SHARED
-
-
-def _scene(name):
-    return load_scenario(SHARED / "scenes" / f"{name}.json")
+from kfviewer.scene.examples import resource
+from tests.floors import SHAPES, random_floor
+from tests.recordings import FOLDER, RECORDINGS, SETTING
+from tests.scenes import (
+    FILTER_NAMES,
+    calibrated,
+    changed,
+    promised_and_found,
+    recorded,
+    reference,
+    rmse,
+    run_of,
+    surveyed_errors,
+)
 
 
 def _listed(figures):
@@ -20,12 +28,9 @@ def _listed(figures):
 
 
 def main():
-    if not SHARED.is_dir():
-        show("Skipped", f"{SHARED} is absent")
-        return
     for name, robust in (("reference", True), ("nlos", True), ("nlos", False)):
         settings = {"trackers": FILTER_NAMES, "smooth": True, "reject_outliers": robust}
-        result = monte_carlo(changed(_scene(name), filter=settings), 100)
+        result = monte_carlo(changed(reference(name), filter=settings), 100)
         figures = {track: score.rmse for track, score in result.scores.items()} | result.rms_bounds
         show(f"{name}, 100 runs, outlier handling {'on' if robust else 'off'}", _listed(figures))
     for label, values in (
@@ -33,22 +38,40 @@ def main():
         ("at rest, 0.1 m", {"path": {"points": [(3, 4)], "pauses": [30]}, "ranging__sigma": 0.1}),
     ):
         chosen = {"trackers": ["kf", "ekf", "imm"], "smooth": True}
-        scores = monte_carlo(changed(_scene("reference"), filter=chosen, **values), 100).scores
+        scores = monte_carlo(changed(reference("reference"), filter=chosen, **values), 100).scores
         show(f"reference, {label}", _listed({name: one.rmse for name, one in scores.items()}))
-    runs = (run_of(_scene("reference").changed(seed=seed)) for seed in range(100))
+    runs = (run_of(reference("reference").changed(seed=seed)) for seed in range(100))
     calm = sum(verdict(run, "kf").kind == "consistent" for run in runs)
     show("reference, seeds of 100 with no false alarm", calm)
     for name, count in (("corridor", 6), ("reference", 4)):
         show(
             f"{name}, {count} antennas placed",
-            _listed(place(_scene(name), count, Goal()).after._asdict()),
+            _listed(place(reference(name), count, Goal()).after._asdict()),
         )
+    _walls()
+    if FOLDER is None:
+        show("Real recordings", f"skipped, as {SETTING} is not set")
+        return
     for folder in (*RECORDINGS, "plaza2", "intel-office1"):
         _recording(folder)
 
 
+def _walls():
+    """The map's promise along the path, and what 100 runs give."""
+    flat = load_scenario(resource("examples", "3-flat.json"))
+    floors = {"office": reference("office"), "flat, 7 placed": place(flat, 7, Goal()).scenario}
+    for shape in SHAPES:
+        for seed, count in enumerate((5, 6, 8), 10):
+            made = random_floor(shape, seed)[0]
+            floors[f"{shape} {seed}, {count} placed"] = place(made, count, Goal()).scenario
+    for name, made in floors.items():
+        for uses in (True, False):
+            figures = promised_and_found(changed(made, filter__use_walls=uses), 100)
+            show(f"{name}, walls {'used' if uses else 'ignored'}", _listed(figures))
+
+
 def _recording(folder):
-    given, raw, _ = recorded(SHARED / "data" / folder)
+    given, raw, _ = recorded(FOLDER / folder)
     made, recording = calibrated(given, raw)
     run = run_trackers(made, recording, ["measured", *FILTER_NAMES, "ekf_smoothed"])
     others = {

@@ -102,5 +102,5 @@ def main():
     driver.load(crowded_room())
     driver.display.set(map_view="bound")
     times = drag_latencies(driver, lambda picture: picture.accuracy.scenario is driver.scenario)
-    _report("Drag, 200×200 map, 8 antennas, 50 walls", times, 33)
+    _report("Drag with the map, 8 antennas, 50 walls", times, 33)
     driver.close()

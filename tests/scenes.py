@@ -2,14 +2,17 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from kfviewer import Ranges, Scenario
+from kfviewer import Ranges, Scenario, load_scenario
 from kfviewer.analysis.calibrating import learning
 from kfviewer.analysis.calibrating.learnt import corrected
 from kfviewer.analysis.calibrating.surveying import surveyed, with_layout_moved
+from kfviewer.analysis.planning.placement import Goal, assess
 from kfviewer.analysis.quality.metrics import score
+from kfviewer.analysis.quality.monte_carlo import monte_carlo
 from kfviewer.analysis.running import opening
 from kfviewer.analysis.running.run import run_trackers
 from kfviewer.estimation.algebra.rigid import best_rigid
@@ -36,6 +39,11 @@ def scenario(antennas=SQUARE, **values):
     return changed(made, **values)
 
 
+def reference(name):
+    """One of the scenes on which accuracy is promised."""
+    return load_scenario(Path(__file__).parent / "reference" / f"{name}.json")
+
+
 def changed(made, **values):
     for key, value in values.items():
         made = with_value(made, key.replace("__", "."), value)
@@ -48,6 +56,12 @@ def run_of(made, names=None):
 
 def rmse(run, name):
     return score(run.error(name)).rmse
+
+
+def promised_and_found(made, runs):
+    scores = monte_carlo(changed(made, filter__trackers=["ekf"]), runs).scores
+    promised = assess(made, Goal(along_path=True)).rms_bound
+    return {"promised": promised} | {name: one.rmse for name, one in scores.items()}
 
 
 def distances(points, antennas=SQUARE):
@@ -71,6 +85,13 @@ def recorded(folder):
     antennas = opening.read_antennas_file(folder / "antennas.csv")
     made, measurements = opening.open_recording(made, link, antennas=antennas)
     return made, recording_of(measurements.log, measurements.truths[""], made), about
+
+
+def as_real(made):
+    """The scenario and the recording, as if its simulated ranges had come from a log."""
+    simulated, real = simulate(made), made.changed(filter=opening.scenario_for_real_ranges().filter)
+    log = Log(simulated.ranges, tuple(antenna.name for antenna in made.antennas))
+    return real, recording_of(log, simulated.truth, real)
 
 
 def learn(made, recording):

@@ -155,7 +155,16 @@ def _plan(parser: ArgumentParser) -> None:
     parser.add_argument("--target", type=_number(0.001, 100), metavar="M", help="wanted accuracy")
     parser.add_argument("--along-path", action="store_true", help="for the path, not the floor")
     parser.add_argument("--on-walls", action="store_true", help="mount antennas on walls only")
-    parser.add_argument("--out", type=Path, metavar="SCENARIO", help="save the result")
+    parser.add_argument(
+        "--height", type=_number(-1e4, 1e4), metavar="M", help="at which to mount them"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="a scenario; the antennas as .csv; the installer's sheet as .pdf",
+    )
+    _ignoring_walls(parser)
     _outputs(parser)
 
 
@@ -187,9 +196,16 @@ def _tracking(parser: ArgumentParser, default: str) -> None:
         help=f"{', '.join(FILTERS)} or FILE.py; repeatable; default: {default}",
     )
     parser.add_argument("--3d", action="store_true", dest="in_3d", help="estimate the height too")
+    _ignoring_walls(parser)
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the tracks")
     parser.add_argument(
         "--no-calibrate", action="store_true", help="take real ranges and the settings as given"
+    )
+
+
+def _ignoring_walls(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-walls", action="store_true", help="the trackers ignore the scenario's walls"
     )
 
 

@@ -1,11 +1,20 @@
 """kfviewer plan SCENARIO"""
 
 from argparse import Namespace
+from pathlib import Path
 
 from kfviewer.analysis.planning.accuracy import describe
-from kfviewer.analysis.planning.placement import Goal, Placement, assess, place, place_fewest
+from kfviewer.analysis.planning.placement import (
+    Goal,
+    Placement,
+    assess,
+    at_height,
+    place,
+    place_fewest,
+)
 from kfviewer.analysis.quality.checks import layout_warnings
 from kfviewer.analysis.running.opening import load_scenario
+from kfviewer.analysis.running.tables import write_antennas
 from kfviewer.cli.output import (
     print_json,
     print_table,
@@ -15,8 +24,13 @@ from kfviewer.cli.output import (
 )
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
+from kfviewer.gui.system import prepare_headless
+from kfviewer.scene.edits import with_value
+from kfviewer.scene.floor import floor_of
 from kfviewer.scene.scenario import Scenario
 from kfviewer.scene.storage import save_scenario
+from kfviewer.sources.links import antennas_of
+from kfviewer.sources.logs.names import listed
 
 
 def execute(arguments: Namespace) -> None:
@@ -25,26 +39,40 @@ def execute(arguments: Namespace) -> None:
     check_targets((arguments.png, arguments.out), scenario.linked_files)
     if arguments.target is not None:
         scenario = scenario.changed(target_accuracy=arguments.target)
+    if arguments.out and arguments.out.suffix.lower() in (".csv", ".pdf"):
+        check_targets([arguments.out], [arguments.scenario])
+    if arguments.no_walls:
+        scenario = with_value(scenario, "filter.use_walls", False)
     try:
         result = _plan(scenario, arguments)
     except InputError as error:
         raise InputError(f"{arguments.scenario}: {error}") from error
     if arguments.out:
-        save_scenario(result.scenario, arguments.out)
+        _save(result.scenario, arguments.out)
     if arguments.png:
         write_png(arguments, "map", result.scenario)
     _print(result, arguments)
 
 
 def _plan(scenario: Scenario, arguments: Namespace) -> Placement:
-    goal = Goal(arguments.along_path, arguments.on_walls)
+    goal = Goal(arguments.along_path, arguments.on_walls, arguments.height)
     with progress_bar("Placing") as progress:
         if arguments.fewest:
             return place_fewest(scenario, goal, progress)
         if arguments.count is not None:
             return place(scenario, arguments.count, goal, progress)
-    summary = assess(scenario, goal)
-    return Placement(scenario, summary, summary)
+    hung = at_height(scenario, goal.height)
+    return Placement(hung, assess(scenario, goal), assess(hung, goal))
+
+
+def _save(scenario: Scenario, path: Path) -> None:
+    if path.suffix.lower() == ".pdf":
+        prepare_headless()
+        from kfviewer.gui.exporting.headless import export_sheet
+
+        export_sheet(path, scenario)
+    else:
+        (write_antennas if path.suffix.lower() == ".csv" else save_scenario)(scenario, path)
 
 
 def _print(result: Placement, arguments: Namespace) -> None:
@@ -52,6 +80,15 @@ def _print(result: Placement, arguments: Namespace) -> None:
     if result.after.coverage < 0.9995:
         where = "path" if arguments.along_path else "floor"
         warnings.append(f"{1 - result.after.coverage:.1%} of the {where} gets no unambiguous fix.")
+    pairs = zip(
+        scenario.antennas,
+        floor_of(scenario).shrunk(-0.3).contains(antennas_of(scenario)),
+        strict=True,
+    )
+    if floor_of(scenario).origin != "room" and (
+        outside := [one.name for one, is_on in pairs if not is_on]
+    ):
+        warnings.append(f"Off the floor: {listed(outside)}.")
     warn(warnings)
     antennas = [a.model_dump(include={"name", "x", "y", "z"}) for a in scenario.antennas]
     if arguments.json:

@@ -41,6 +41,8 @@ def with_filters(scenario: Scenario, arguments: Namespace) -> Scenario:
         scenario = with_value(scenario, "filter.smooth", True)
     if getattr(arguments, "align", False):
         scenario = with_value(scenario, "calibration.align", True)
+    if arguments.no_walls:
+        scenario = with_value(scenario, "filter.use_walls", False)
     if arguments.in_3d:
         scenario = with_value(scenario, "filter.estimate_height", True)
     if arguments.no_calibrate:

@@ -102,3 +102,35 @@ def has_heights(scenario: Scenario) -> bool:
 
 def waypoint_heights(scenario: Scenario) -> tuple[float, ...]:
     return scenario.path.heights or (scenario.height,) * len(scenario.path.points)
+
+
+def with_origin_at(scenario: Scenario, origin: Point) -> Scenario:
+    """The same scene, with all its coordinates counted from this point."""
+
+    def moved(point: Point) -> Point:
+        return round(point[0] - origin[0], 6), round(point[1] - origin[1], 6)
+
+    def placed(part: Any, **kept: Any) -> Any:
+        return part.changed(**dict(zip("xy", moved((part.x, part.y)), strict=True)), **kept)
+
+    floor, paper = scenario.floor, scenario.filter.paper
+    if paper and paper.x0:
+        scenario = with_value(scenario, "filter.paper.x0", (*moved(paper.x0[:2]), *paper.x0[2:]))
+    path, *others = (
+        one.changed(points=tuple(map(moved, one.points)))
+        for one in (scenario.path, *scenario.more_paths)
+    )
+    return scenario.changed(
+        room=placed(scenario.room),
+        antennas=[placed(one, uncertainty=one.uncertainty) for one in scenario.antennas],
+        walls=[
+            wall.changed(start=moved(wall.start), end=moved(wall.end)) for wall in scenario.walls
+        ],
+        floor=floor.changed(
+            outline=floor.outline and tuple(map(moved, floor.outline)),
+            left_out=[tuple(map(moved, area)) for area in floor.left_out],
+        ),
+        floor_plan=scenario.floor_plan and placed(scenario.floor_plan),
+        path=path,
+        more_paths=others,
+    )

@@ -185,6 +185,7 @@ class Filtering(Part):
     reject_outliers: bool = True
     estimate_bias: bool = False
     estimate_height: bool = False
+    use_walls: bool = True
     particles: int = Field(default=1000, ge=10, le=limits.MAX_PARTICLES)
     paper: PaperNoise | None = None
     files: tuple[FileName, ...] | None = Field(
@@ -214,6 +215,15 @@ class Calibrating(Part):
     """Each of several tags' own values, where none is given for all."""
     align: bool = False
     """Whether the truth is laid on the track, in space and time."""
+
+
+Polygon = Annotated[tuple[Point, ...], Field(min_length=3, max_length=limits.MAX_WALLS)]
+
+
+class FloorShape(Part):
+    outline: Polygon | None = None
+    """If none is drawn, it is what the walls enclose, or else the room's rectangle."""
+    left_out: tuple[Polygon, ...] = Field(default=(), max_length=100)
 
 
 class FloorPlan(Part):
@@ -277,6 +287,7 @@ class Scenario(Part):
     """Further tags. Whatever takes one tag takes `path`: see `following`."""
     ranging: Ranging = Ranging()
     walls: tuple[Wall, ...] = Field(default=(), max_length=limits.MAX_WALLS)
+    floor: FloorShape = FloorShape()
     filter: Filtering = Filtering()
     calibration: Calibrating = Calibrating()
     target_accuracy: float = Field(default=0.3, ge=0.001, le=100)

@@ -29,6 +29,7 @@ _OPTIONS_OF_1 = {
 }
 _KEYS_OF_2 = (
     *("calibration", "more_paths", "filter.files", "filter.estimate_height"),
+    *("floor", "filter.use_walls"),
     *("path.pauses", "path.heights", "path.name", "path.height", "path.stream"),
 )
 _START_BYTES = 65_536

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.arrays import Floats, Indices
+from kfviewer.estimation.data.ranges import rows_by_number
 from kfviewer.scene.scenario import Scenario, Wall
 
 
@@ -35,3 +36,26 @@ def wall_array(walls: tuple[Wall, ...]) -> Floats:
     """(n, 5): start, end and excess, which is infinite for a wall that blocks."""
     rows = [(*w.start, *w.end, np.inf if w.blocks else w.excess) for w in walls]
     return np.array(rows, dtype=float).reshape(-1, 5)
+
+
+def excess_along(scenario: Scenario, antennas: Floats, antenna: Indices, points: Floats) -> Floats:
+    """For each range, from its antenna to its point: the excess that the trackers allow for."""
+    excess = np.zeros(len(antenna))
+    if scenario.walls and scenario.filter.use_walls:
+        from kfviewer.estimation.models.walls import wall_excess
+
+        walls = wall_array(scenario.walls)
+        for index, rows in enumerate(rows_by_number(antenna, len(antennas))):
+            excess[rows] = wall_excess(
+                antennas[[index]], points[rows, :2], walls[np.isfinite(walls[:, 4])]
+            )[0]
+    return excess
+
+
+def path_meets_a_wall(scenario: Scenario) -> bool:
+    if not scenario.walls or len(vertices := scenario.path.curve.vertices) < 2:
+        return False
+    import shapely
+
+    walls = shapely.multilinestrings(wall_array(scenario.walls)[:, :4].reshape(-1, 2, 2))
+    return bool(shapely.LineString(vertices).intersects(walls))

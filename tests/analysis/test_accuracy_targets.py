@@ -5,24 +5,32 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kfviewer import load_scenario
 from kfviewer.analysis.planning.placement import Goal, place
 from kfviewer.analysis.quality.diagnosis import diagnose
 from kfviewer.analysis.quality.monte_carlo import monte_carlo
 from kfviewer.analysis.quality.tuning import tune
 from kfviewer.analysis.running.run import run_trackers
-from tests.scenes import FILTER_NAMES, calibrated, changed, learn, recorded, rmse, surveyed_errors
-from tests.shared import RECORDINGS, shared
+from tests.recordings import RECORDINGS, real
+from tests.scenes import (
+    FILTER_NAMES,
+    calibrated,
+    changed,
+    learn,
+    recorded,
+    reference,
+    rmse,
+    surveyed_errors,
+)
 
 
 def hundred_runs(scene, **values):
-    made = load_scenario(shared("scenes", scene))
+    made = reference(scene)
     result = monte_carlo(changed(made, filter__trackers=FILTER_NAMES, **values), 100)
     return {name: score.rmse for name, score in result.scores.items()}, result.rms_bounds
 
 
 def test_the_reference_scene():
-    found, bounds = hundred_runs("reference.json", filter__smooth=True)
+    found, bounds = hundred_runs("reference", filter__smooth=True)
     assert bounds["fix"] == pytest.approx(0.310, abs=0.001)
     assert found["measured"] == pytest.approx(0.310, rel=0.03)
     assert max(found["kf"], found["ekf"], found["ukf"]) <= 0.185
@@ -32,18 +40,18 @@ def test_the_reference_scene():
 
 
 def test_the_imm_gains_at_rest_and_loses_nothing_on_the_move():
-    assert hundred_runs("reference.json", path__pauses=(6, 6, 6, 6, 0))[0]["imm"] <= 0.145
-    moving = hundred_runs("reference.json", filter__smooth=True)[0]
+    assert hundred_runs("reference", path__pauses=(6, 6, 6, 6, 0))[0]["imm"] <= 0.145
+    moving = hundred_runs("reference", filter__smooth=True)[0]
     assert moving["imm"] <= 1.03 * moving["ekf"]
     assert moving["imm_smoothed"] <= 1.03 * moving["ekf_smoothed"]
     resting = {"path": {"points": [(3, 4)], "pauses": [30]}, "ranging__sigma": 0.1}
-    assert hundred_runs("reference.json", **resting)[0]["imm"] <= 0.03
+    assert hundred_runs("reference", **resting)[0]["imm"] <= 0.03
 
 
 def test_obstructed_ranges():
     found, plain = (
-        hundred_runs("nlos.json")[0],
-        hundred_runs("nlos.json", filter__reject_outliers=False)[0],
+        hundred_runs("nlos")[0],
+        hundred_runs("nlos", filter__reject_outliers=False)[0],
     )
     for name in ("ekf", "ukf", "pf"):
         assert found[name] <= 0.26 < plain[name]
@@ -53,14 +61,14 @@ def test_obstructed_ranges():
     ("scene", "count", "goal"), [("corridor", 6, 0.305), ("reference", 4, 0.311)]
 )
 def test_placement(scene, count, goal):
-    after = place(load_scenario(shared("scenes", f"{scene}.json")), count, Goal()).after
+    after = place(reference(scene), count, Goal()).after
     assert after.coverage == 1
     assert after.rms_bound <= goal
 
 
 @pytest.mark.parametrize("folder", RECORDINGS)
 def test_real_recordings(folder):
-    given, raw, published = recorded(shared("data", folder))
+    given, raw, published = recorded(real(folder))
     made, recording = calibrated(given, raw)
     assert learn(given, raw).faults == ()
     run = run_trackers(made, recording, ["measured", "ekf", "ukf", "ekf_smoothed"])
@@ -85,13 +93,13 @@ def test_real_recordings(folder):
     ],
 )
 def test_radios_unlike_the_defaults(folder, goals):
-    run = run_trackers(*calibrated(*recorded(shared("data", folder))[:2]), goals)
+    run = run_trackers(*calibrated(*recorded(real(folder))[:2]), goals)
     assert {name: rmse(run, name) for name in goals if rmse(run, name) > goals[name]} == {}
 
 
 @pytest.mark.parametrize("folder", [name for name in RECORDINGS if "hanyang" in name])
 def test_a_forgotten_tag_height_costs_little(folder):
-    made, recording, _ = recorded(shared("data", folder))
+    made, recording, _ = recorded(real(folder))
     given, learnt = (
         run_trackers(*calibrated(m, recording)) for m in (made, made.changed(tag_height=0))
     )
@@ -100,7 +108,7 @@ def test_a_forgotten_tag_height_costs_little(folder):
 
 @pytest.mark.parametrize("folder", RECORDINGS)
 def test_surveys_of_real_recordings(folder):
-    made, recording, _ = recorded(shared("data", folder))
+    made, recording, _ = recorded(real(folder))
     antennas, track = surveyed_errors(made, recording)
     usual = rmse(run_trackers(made, recording, ["ekf_smoothed"]), "ekf_smoothed")
     assert track <= {"cuhk-fast": 0.08, "labyrinth": 0.12}.get(folder, 1.25 * usual)
@@ -109,7 +117,7 @@ def test_surveys_of_real_recordings(folder):
 
 @pytest.mark.parametrize("folder", RECORDINGS)
 def test_no_starting_point_leaves_the_ekf_on_the_mirror_side(folder):
-    made, recording, _ = recorded(shared("data", folder))
+    made, recording, _ = recorded(real(folder))
     for start in np.linspace(*recording.truth.time[[0, -1]], 12)[:-2]:
         late = replace(recording, ranges=recording.ranges[recording.ranges.time >= start])
         run = run_trackers(made, late)

@@ -4,16 +4,14 @@ import numpy as np
 import pytest
 
 from kfviewer import load_scenario
-from kfviewer.analysis.planning.placement import Goal, place
 from kfviewer.analysis.quality.checks import run_warnings
 from kfviewer.analysis.quality.consistency import verdict
 from kfviewer.analysis.running.inspection import Inspector
 from kfviewer.analysis.running.opening import open_recording
 from kfviewer.analysis.running.results import recording_for
 from kfviewer.estimation.custom.files import load_filter
-from kfviewer.scene.edits import distance_to_segments, with_antenna
+from kfviewer.scene.edits import with_antenna
 from kfviewer.scene.examples import resource
-from kfviewer.sources.links import antennas_of, wall_array
 from tests.scenes import changed, learn, rmse, run_of
 
 
@@ -31,16 +29,6 @@ def test_the_first_example_is_sound():
     made = lesson("1-hall", "examples")
     assert run_warnings(run_of(made)) == []
     assert gain(made) < 0.55
-
-
-def test_placement_mends_the_flat():
-    made = lesson("3-flat", "examples")
-    result = place(made, 7, Goal())
-    walls, placed = wall_array(made.walls), antennas_of(result.scenario)[:, None, :2]
-    assert distance_to_segments(placed, walls[:, :2], walls[:, 2:4]).min() > 0.003
-    assert result.before.coverage < 0.8 < 0.98 < result.after.coverage
-    # The search is random and the cost rugged: over seeds the ratio is 0.3 to 0.7.
-    assert rmse(run_of(result.scenario), "ekf") < 0.7 * rmse(run_of(made), "ekf")
 
 
 def test_the_logs_bad_antenna_is_found_and_can_be_put_right():

@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kfviewer import InputError
-from kfviewer.analysis.calibrating.surveying import surveyed, usually_held, write_antennas
+from kfviewer.analysis.calibrating.surveying import surveyed, usually_held
 from kfviewer.analysis.running.opening import read_antennas_file
+from kfviewer.analysis.running.tables import write_antennas
 from kfviewer.progress import Cancelled
 from kfviewer.sources.links import antennas_of
 from kfviewer.sources.logs import Log

@@ -14,8 +14,8 @@ from kfviewer.cli.live_printer import LivePrinter
 from kfviewer.estimation.data.track import Track
 from kfviewer.limits import MAX_TAGS
 from kfviewer.scene.examples import resource
+from tests.recordings import real
 from tests.scenes import changed
-from tests.shared import shared
 
 THREE, DRONE = (
     load_scenario(resource("examples", name)) for name in ("6-three-tags.json", "7-drone.json")
@@ -151,7 +151,7 @@ def test_under_level_antennas_the_side_below_is_taken_unless_told(command, flag,
 
 
 def test_a_tilted_truth_on_a_real_walk(command):
-    log = shared("data", "isas-walk2") / "ranges.csv"
+    log = real("isas-walk2") / "ranges.csv"
     assert (
         command(f"track {log} --3d --smooth --align")["tracks"]["ekf_smoothed"]["rmse_3d"] <= 0.15
     )

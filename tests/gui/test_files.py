@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication
 from kfviewer import InputError, load_scenario, save_scenario
 from kfviewer.gui.app import FailureReporter
 from kfviewer.gui.commands.files import recent_files
-from kfviewer.gui.room.plan_image import far_corner
+from kfviewer.gui.plans.images import far_corner
 from kfviewer.scene.examples import example_files, resource
 from kfviewer.sources.live import Listener
 from tests.driving import LEFT, Driver, drop, pressing, spin, typing, wait_until

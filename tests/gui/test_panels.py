@@ -147,7 +147,7 @@ def test_placement_is_one_undo_step_with_a_map(app):
     assert len(app.scenario.antennas) == 5
     assert f"{app.workspace.accuracy.value.summary.rms_bound:.3f}" in seen[0].split("After")[1]
     app.move((5, 4))
-    wait_until(lambda: app.window.status.place.text().startswith("bound 0.2"), seconds=20)
+    wait_until(lambda: app.window.status.place.text().startswith("error 0.2"), seconds=20)
     app.keys("Ctrl+Z")
     assert app.scenario == scenario()
 

@@ -12,12 +12,19 @@ from kfviewer.analysis.calibrating.alignment import align
 from kfviewer.analysis.calibrating.learnt import NOTHING, Estimate, Learnt, as_given_for, corrected
 from kfviewer.analysis.running.run import run_trackers, settings_for
 from kfviewer.estimation.algebra.arrays import Floats
-from kfviewer.estimation.calibration.calibrate import Calibration, calibrate, without_stuck
+from kfviewer.estimation.calibration.calibrate import (
+    MOST_RANGES,
+    Calibration,
+    calibrate,
+    without_stuck,
+)
 from kfviewer.estimation.calibration.parameters import Parameters
 from kfviewer.estimation.calibration.rough import rough_look
+from kfviewer.estimation.calibration.sample import thinned
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.progress import Progress, part_of, silent
 from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.links import excess_along
 from kfviewer.sources.recording import Recording
 
 _MOST_FAULTS = 2
@@ -78,7 +85,11 @@ def _from_ranges(
     is_on, names = scenario.calibration.enabled, [antenna.name for antenna in scenario.antennas]
     pairs = [without_stuck(one.ranges) if is_on else (one.ranges, []) for one in recordings]
     stuck = [tuple((names[run.antenna], run) for run in runs) for _, runs in pairs]
-    each = _of_the_fit(scenario, recordings, [ranges for ranges, _ in pairs], progress)
+    direct = [
+        _less_walls(scenario, one, ranges)
+        for one, (ranges, _) in zip(recordings, pairs, strict=True)
+    ]
+    each = _of_the_fit(scenario, recordings, direct, progress)
     frozen = [
         fault._replace(text=f"Tag {one.tag}: " * (len(recordings) > 1) + fault.text)
         for one, own in zip(recordings, stuck, strict=True)
@@ -88,6 +99,19 @@ def _from_ranges(
         replace(one, stuck=own, faults=(*one.faults, *frozen))
         for one, own in zip(each, stuck, strict=True)
     ]
+
+
+def _less_walls(scenario: Scenario, recording: Recording, ranges: Ranges) -> Ranges:
+    """What drawn walls add along a first track is no fault of the radios."""
+    if not (scenario.walls and scenario.filter.use_walls):
+        return ranges
+    part = replace(recording, ranges=(ranges := thinned(ranges, MOST_RANGES)))
+    track = run_trackers(*corrected(scenario, part, NOTHING), ["ekf_smoothed"]).tracks[
+        "ekf_smoothed"
+    ]
+    points = np.repeat(track.plan, np.diff(part.bounds), axis=0)
+    excess = excess_along(scenario, recording.antennas, ranges.antenna, points)
+    return Ranges(ranges.time, ranges.antenna, ranges.metres - excess)
 
 
 def _of_the_fit(

@@ -1,21 +1,18 @@
 """Surveying a log's antennas into a scenario, and moving the layout as a whole."""
 
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from kfviewer.analysis.calibrating.learning import given_by
 from kfviewer.analysis.running.opening import Measurements
-from kfviewer.analysis.running.tables import as_cell
 from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.algebra.rigid import Rigid, best_rigid, fit_rigid
 from kfviewer.estimation.calibration.calibrate import without_stuck
 from kfviewer.estimation.calibration.surveying.frame import Survey
 from kfviewer.estimation.calibration.surveying.survey import HOW_TO_WALK, survey
-from kfviewer.files import replacing
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Antenna, Scenario
@@ -187,14 +184,3 @@ def with_layout_moved(scenario: Scenario, motion: Rigid) -> Scenario:
 
 def centre_of(scenario: Scenario) -> complex:
     return complex(*antennas_of(scenario)[:, :2].mean(axis=0))
-
-
-def write_antennas(scenario: Scenario, path: Path) -> None:
-    """The table that `--antennas` reads."""
-    has_doubts = any(one.uncertainty is not None for one in scenario.antennas)
-    lines = ["antenna,x,y,z" + ",uncertainty" * has_doubts]
-    for one in scenario.antennas:
-        doubt = f",{'' if one.uncertainty is None else one.uncertainty}" * has_doubts
-        lines.append(f"{as_cell(one.name)},{one.x + 0.0!r},{one.y + 0.0!r},{one.z!r}{doubt}")
-    with replacing(path) as file:
-        file.write("\n".join([*lines, ""]).encode(errors="replace"))

@@ -1,39 +1,43 @@
 """What accuracy a layout of antennas allows, over the floor or along the path."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from kfviewer.estimation.algebra.arrays import Floats
-from kfviewer.estimation.data.settings import SMALLEST_SIGMA
+from kfviewer.estimation.algebra.arrays import Flags, Floats
+from kfviewer.estimation.data.settings import SMALLEST_SIGMA, Settings
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.scene.edits import with_value
-from kfviewer.scene.scenario import Ranging, Room, Scenario
+from kfviewer.scene.floor import Floor, floor_of
+from kfviewer.scene.scenario import Ranging, Scenario, Wall
 from kfviewer.sources.links import antennas_of, link_excess
 
 if TYPE_CHECKING:
     from kfviewer.estimation.fixes.bounds import Bounds
 
 MAP_CELLS = 200
-"""Along each side of the room."""
+"""Along each side of the floor's box."""
 
 
 class Summary(NamedTuple):
     coverage: float
     """The share of the points that get an unambiguous fix."""
     rms_bound: float | None
-    """The Cramér-Rao position bound in metres, RMS over those points."""
+    """A fix's error in metres, RMS over those points. In the clear it is the Cramér-Rao bound."""
     within_target: float
     """The share of all points that are covered and no worse than the target."""
 
 
 @dataclass(frozen=True, eq=False)
 class AccuracyMap:
-    """Arrays are (rows, columns), from the room's lower left; NaN marks floor not covered."""
+    """Arrays are (rows, columns) over the floor's box, from its lower left; NaN is not covered."""
 
     scenario: Scenario
+    box: tuple[float, float, float, float]
+    on_floor: Flags
     bound: Floats
     gdop: Floats
     heard: Floats
@@ -42,18 +46,24 @@ class AccuracyMap:
     summary: Summary
 
     def cell_at(self, x: float, y: float) -> tuple[int, int] | None:
-        room, (rows, columns) = self.scenario.room, self.bound.shape
-        up, across = (y - room.y) / room.depth, (x - room.x) / room.width
-        return (int(up * rows), int(across * columns)) if 0 <= up < 1 and 0 <= across < 1 else None
+        (left, bottom, right, top), (rows, columns) = self.box, self.bound.shape
+        up, across = (y - bottom) / (top - bottom), (x - left) / (right - left)
+        cell = int(up * rows), int(across * columns)
+        return cell if 0 <= up < 1 and 0 <= across < 1 and self.on_floor[cell] else None
 
 
-@lru_cache(maxsize=4)
-def floor_points(room: Room, columns: int = MAP_CELLS, rows: int = MAP_CELLS) -> Floats:
-    """The centres of a grid of cells, row by row."""
-    points = np.empty((rows, columns, 2))
-    points[..., 0] = room.x + (np.arange(columns) + 0.5) * room.width / columns
-    points[..., 1] = room.y + (np.arange(rows)[:, None] + 0.5) * room.depth / rows
-    return points.reshape(-1, 2)
+@lru_cache(maxsize=8)
+def _grid(floor: Floor, columns: int, rows: int) -> tuple[Floats, Flags]:
+    """The centres of the cells that lie on the floor, row by row, and which cells those are."""
+    (left, bottom, right, top), points = floor.box, np.empty((rows, columns, 2))
+    points[..., 0] = left + (np.arange(columns) + 0.5) * (right - left) / columns
+    points[..., 1] = bottom + (np.arange(rows)[:, None] + 0.5) * (top - bottom) / rows
+    on_floor = floor.contains(points.reshape(-1, 2)).reshape(rows, columns)
+    return points[on_floor], on_floor
+
+
+def floor_points(scenario: Scenario, columns: int = MAP_CELLS, rows: int = MAP_CELLS) -> Floats:
+    return _grid(floor_of(scenario), columns, rows)[0]
 
 
 def path_points(scenario: Scenario, count: int = 2000) -> Floats:
@@ -68,45 +78,79 @@ def bounds_at(scenario: Scenario, points: Floats) -> "Bounds":
 
 def bounds_given(scenario: Scenario, antennas: Floats, points: Floats, excess: Floats) -> "Bounds":
     from kfviewer.estimation.fixes.bounds import position_bounds
+    from kfviewer.estimation.models.ranging import range_model
 
     if points.shape[1] == 2:
         antennas = antennas - (0, 0, scenario.height)
         points = np.pad(points, ((0, 0), (0, 1))) if scenario.dimension == 3 else points
-    return position_bounds(antennas, points, excess, max(scenario.ranging.sigma, SMALLEST_SIGMA))
+    chosen, sigma = scenario.filter, max(scenario.ranging.sigma, SMALLEST_SIGMA)
+    tolerance = (
+        range_model([], Settings(sigma=scenario.assumed_sigma, estimate_bias=chosen.estimate_bias))[
+            0
+        ].tolerance
+        if chosen.reject_outliers and not chosen.use_walls
+        else np.inf
+    )
+    return position_bounds(antennas, points, excess, sigma, chosen.use_walls, tolerance)
 
 
 def summarise(bound: Floats, target: float) -> Summary:
-    covered = bound[np.isfinite(bound)]
+    covered, size = bound[np.isfinite(bound)], max(bound.size, 1)
     rms = float(np.sqrt(np.mean(covered**2))) if len(covered) else None
-    return Summary(len(covered) / bound.size, rms, float((covered <= target).sum() / bound.size))
+    return Summary(len(covered) / size, rms, float((covered <= target).sum() / size))
 
 
-def accuracy_map(given: Scenario, height: float | None = None) -> AccuracyMap:
+def accuracy_map(
+    given: Scenario, height: float | None = None, cells: int = MAP_CELLS
+) -> AccuracyMap:
     """At the tag's height, or at another."""
     scenario = given if height is None else with_value(given, "path.height", height)
     # Only what the links depend on, so that a drag finds the other antennas' shadows cached.
-    setting = Scenario(
-        room=scenario.room,
-        walls=scenario.walls,
-        tag_height=scenario.height,
-        ranging=Ranging(max_range=scenario.ranging.max_range),
+    setting = _Setting(
+        scenario.walls,
+        floor := floor_of(scenario),
+        scenario.height,
+        scenario.ranging.max_range,
+        cells,
     )
-    points, antennas = floor_points(scenario.room), antennas_of(scenario)
-    excess = [_floor_excess(setting, antenna) for antenna in scenario.antenna_positions]
-    bounds = bounds_given(scenario, antennas, points, np.reshape(excess, (-1, len(points))))
-    gdop = np.where(bounds.covered > 0, bounds.gdop, np.nan)
-    vertical = np.where(bounds.covered > 0, np.sqrt(bounds.covariance[:, 3]), np.nan)
-    bound, gdop, heard, vertical = (
-        a.reshape(MAP_CELLS, -1) for a in (bounds.metres, gdop, bounds.heard, vertical)
+    (points, on_floor), antennas, shadows = (
+        _grid(floor, cells, cells),
+        antennas_of(scenario),
+        _shadows_in(setting),
     )
+    excess = np.reshape(
+        [shadows(antenna) for antenna in scenario.antenna_positions], (len(antennas), len(points))
+    )
+    bounds = bounds_given(scenario, antennas, points, excess)
+    layers, is_covered = np.full((4, cells, cells), np.nan), bounds.covered > 0
+    gdop, vertical = (
+        np.where(is_covered, one, np.nan)
+        for one in (bounds.gdop, np.sqrt(abs(bounds.covariance[:, 3])))
+    )
+    for layer, values in zip(layers, (bounds.metres, gdop, bounds.heard, vertical), strict=True):
+        layer[on_floor] = values
+    summary = summarise(bounds.metres, scenario.target_accuracy)
     return AccuracyMap(
-        given, bound, gdop, heard, vertical, summarise(bound, scenario.target_accuracy)
+        given, floor.box, on_floor, layers[0], layers[1], layers[2], layers[3], summary
     )
 
 
-@lru_cache(maxsize=MAX_ANTENNAS + 1)
-def _floor_excess(setting: Scenario, antenna: tuple[float, float, float]) -> Floats:
-    return link_excess(setting, np.array([antenna]), floor_points(setting.room))
+class _Setting(NamedTuple):
+    walls: tuple[Wall, ...]
+    floor: Floor
+    height: float
+    max_range: float | None
+    cells: int
+
+
+@lru_cache(maxsize=2)
+def _shadows_in(setting: _Setting) -> Callable[[tuple[float, float, float]], Floats]:
+    walls, floor, height, max_range, cells = setting
+    scenario = Scenario(walls=walls, tag_height=height, ranging=Ranging(max_range=max_range))
+    points = _grid(floor, cells, cells)[0]
+    return lru_cache(MAX_ANTENNAS + 1)(
+        lambda antenna: link_excess(scenario, np.array([antenna]), points)
+    )
 
 
 def describe(summary: Summary, target: float) -> str:

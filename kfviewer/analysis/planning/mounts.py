@@ -4,9 +4,11 @@ from typing import Protocol
 
 import numpy as np
 
+from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.scene.edits import distance_to_segments
-from kfviewer.scene.scenario import Room, Scenario
+from kfviewer.scene.floor import Floor, floor_of
+from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.links import wall_array
 
 STAND_OFF = 0.02
@@ -21,8 +23,8 @@ def clear_of_walls(points: Floats, scenario: Scenario) -> Floats:
         is_near = distance_to_segments(moved, start, end) < STAND_OFF / 4
         sides = np.where((moved[is_near] - start) @ normal < 0, -1, 1)
         moved[is_near] += STAND_OFF * sides[:, None] * normal
-    low, _, high, _ = scenario.room.corners
-    return np.asarray(np.clip(moved, low, high), dtype=float)
+    floor = floor_of(scenario)
+    return np.where(floor.contains(moved)[:, None], moved, points)
 
 
 class Mounts(Protocol):
@@ -34,34 +36,76 @@ class Mounts(Protocol):
 
 
 class Anywhere:
+    """The floor's box. A point that is off the floor stands for the nearest on its edge."""
+
     dimensions = 2
 
-    def __init__(self, room: Room) -> None:
-        self._corner, self._size = np.array([room.x, room.y]), np.array([room.width, room.depth])
+    def __init__(self, scenario: Scenario) -> None:
+        self._floor = floor_of(scenario).shrunk(STAND_OFF)
+        self._corner, self._size = (
+            np.array(self._floor.box[:2]),
+            np.subtract(self._floor.box[2:], self._floor.box[:2]),
+        )
+        self._starts, self._along = _edges(self._floor.rings)
 
     def positions(self, numbers: Floats) -> Floats:
-        return np.asarray(self._corner + numbers.reshape(-1, 2) * self._size, dtype=float)
+        points = np.asarray(self._corner + numbers.reshape(-1, 2) * self._size, dtype=float)
+        if self._floor.shape is not None and (is_off := ~self._floor.contains(points)).any():
+            offsets = points[is_off, None] - self._starts
+            shares = np.clip(
+                (offsets * self._along).sum(axis=2) / (self._along**2).sum(axis=1), 0, 1
+            )
+            misses = shares[..., None] * self._along - offsets
+            points[is_off] += misses[np.arange(len(misses)), (misses**2).sum(axis=2).argmin(axis=1)]
+        return points
 
 
 class OnWalls:
-    """The room's outline and both faces of each wall in it, laid end to end."""
+    """The faces of the walls that look onto the floor, laid end to end.
+
+    Where no walls enclose the floor, its outline is taken for one.
+    """
 
     dimensions = 1
 
     def __init__(self, scenario: Scenario) -> None:
-        corners, walls = np.array(scenario.room.corners), wall_array(scenario.walls)
+        floor, walls = floor_of(scenario), wall_array(scenario.walls)
         starts, ends = walls[:, :2], walls[:, 2:4]
         along = (ends - starts) / np.linalg.norm(ends - starts, axis=1, keepdims=True) * STAND_OFF
         off = along[:, ::-1] * (-1, 1)
-        self._starts = np.vstack([corners, starts + along + off, ends - along - off])
-        self._ends = np.vstack([np.roll(corners, -1, 0), ends - along + off, starts + along - off])
-        lengths = np.linalg.norm(self._ends - self._starts, axis=1)
+        faces = [
+            *np.stack([starts + along + off, ends - along + off], 1),
+            *np.stack([starts + along - off, ends - along - off], 1),
+        ]
+        whole = floor_of(scenario.changed(floor=scenario.floor.changed(left_out=())))
+        if floor_of(scenario.changed(floor={})).origin != "walls":
+            faces += whole.shrunk(STAND_OFF).rings
+        self._starts, self._along = _edges(
+            faces if floor.shape is None and not len(walls) else _within(faces, floor)
+        )
+        lengths = np.linalg.norm(self._along, axis=1)
         self._marks = np.append(0, np.cumsum(lengths)) / lengths.sum()
-        self._low, self._high = corners[0], corners[2]
 
     def positions(self, numbers: Floats) -> Floats:
         place = np.interp(numbers, self._marks, np.arange(len(self._marks)))
         face = np.minimum(place.astype(int), len(self._starts) - 1)
-        start, end = self._starts[face], self._ends[face]
-        points = start + (place - face)[:, None] * (end - start)
-        return np.asarray(np.clip(points, self._low, self._high), dtype=float)
+        return np.asarray(self._starts[face] + (place - face)[:, None] * self._along[face])
+
+
+def _within(lines: list[Floats], floor: Floor) -> list[Floats]:
+    import shapely
+
+    area = shapely.box(*floor.box) if floor.shape is None else floor.shrunk(STAND_OFF / 2).shape
+    parts = shapely.get_parts(
+        shapely.intersection([shapely.LineString(line) for line in lines], area)
+    )
+    return [shapely.get_coordinates(part) for part in parts]
+
+
+def _edges(lines: list[Floats]) -> tuple[Floats, Floats]:
+    """The start of each straight piece, and the way to its end."""
+    starts = np.vstack([np.empty((0, 2)), *(line[:-1] for line in lines)])
+    along = np.vstack([np.empty((0, 2)), *(np.diff(line, axis=0) for line in lines)])
+    if not (is_long := np.linalg.norm(along, axis=1) > 1e-6).any():
+        raise InputError("There is no floor, or no wall on it, to put antennas on.")
+    return starts[is_long], along[is_long]

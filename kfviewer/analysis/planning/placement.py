@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kfviewer.analysis.planning.accuracy import (
+    MAP_CELLS,
     Summary,
     bounds_at,
     bounds_given,
@@ -19,18 +20,24 @@ from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.progress import Progress, part_of, silent
 from kfviewer.scene.edits import with_antenna
+from kfviewer.scene.floor import floor_of
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.links import antennas_of, link_excess
 
 MAX_PLACED = 24
 TARGET_SHARE = 0.95
 """A target is met when this share of the floor, or of the path, is within it."""
+_APART = 0.15
+"""Of the floor's shorter side. The bound would gladly hang two antennas on one spot, but real
+ones there share their reflections and add little."""
 
 
 @dataclass(frozen=True)
 class Goal:
     along_path: bool = False
     on_walls: bool = False
+    height: float | None = None
+    """At which to mount them. Otherwise they keep their heights."""
 
 
 @dataclass(frozen=True)
@@ -48,15 +55,17 @@ def assess(scenario: Scenario, goal: Goal) -> Summary:
 
 
 def _all_points(scenario: Scenario, goal: Goal) -> Floats:
-    return path_points(scenario) if goal.along_path else floor_points(scenario.room)
+    return path_points(scenario) if goal.along_path else floor_points(scenario)
 
 
 def place(scenario: Scenario, count: int, goal: Goal, progress: Progress = silent) -> Placement:
     """The best places found for `count` antennas in all, pinned ones included."""
     before, start = assess(scenario, goal), _with_count(scenario, count)
-    candidates = [_Search(start, goal, progress).best()]
-    if count == len(scenario.antennas) and not goal.on_walls:
-        candidates.append(scenario)
+    start = at_height(start, goal.height)
+    candidates = [_with_names_kept(_Search(start, goal, progress).best(), scenario)]
+    is_on_floor = floor_of(start).contains(antennas_of(start)) | [a.pinned for a in start.antennas]
+    if count == len(scenario.antennas) and not goal.on_walls and is_on_floor.all():
+        candidates.append(start)
     scored = [Placement(candidate, before, assess(candidate, goal)) for candidate in candidates]
     return max(scored, key=lambda p: (round(p.after.coverage, 3), -(p.after.rms_bound or math.inf)))
 
@@ -87,6 +96,35 @@ def place_fewest(scenario: Scenario, goal: Goal, progress: Progress = silent) ->
     return best
 
 
+def at_height(scenario: Scenario, height: float | None) -> Scenario:
+    """With the antennas that are not pinned hung at this height, if there is one."""
+    if height is None:
+        return scenario
+    return scenario.changed(
+        antennas=[a if a.pinned else a.changed(z=height) for a in scenario.antennas]
+    )
+
+
+def _with_names_kept(placed: Scenario, before: Scenario) -> Scenario:
+    """Each name goes to the new position nearest to its old one, so that few need be moved far."""
+    from scipy.optimize import linear_sum_assignment
+
+    old, new = ([a for a in one.antennas if not a.pinned] for one in (before, placed))
+    if not (old and new):
+        return placed
+    gaps = [[math.dist((a.x, a.y), (b.x, b.y)) ** 2 for b in new] for a in old]
+    pairs = dict(zip(*(side.tolist() for side in linear_sum_assignment(gaps)), strict=True))
+    spare = iter(new[index] for index in range(len(new)) if index not in pairs.values())
+    places = {old[i].name: new[j] for i, j in pairs.items()} | {
+        a.name: next(spare) for a in new[len(old) :]
+    }
+    kept = [a for a in (*before.antennas, *new[len(old) :]) if a.pinned or a.name in places]
+    moved = [
+        a if a.pinned else a.changed(**places[a.name].model_dump(include={*"xyz"})) for a in kept
+    ]
+    return placed.changed(antennas=moved)
+
+
 def _with_count(scenario: Scenario, count: int) -> Scenario:
     """Drop the last unpinned antennas, or add new ones, to make `count`."""
     pinned = sum(antenna.pinned for antenna in scenario.antennas)
@@ -106,12 +144,14 @@ class _Search:
 
     def __init__(self, scenario: Scenario, goal: Goal, progress: Progress) -> None:
         self._scenario, self._goal, self._progress = scenario, goal, progress
-        self._mounts: Mounts = OnWalls(scenario) if goal.on_walls else Anywhere(scenario.room)
+        self._mounts: Mounts = OnWalls(scenario) if goal.on_walls else Anywhere(scenario)
         self._antennas = antennas_of(scenario)
         self._free = [i for i, antenna in enumerate(scenario.antennas) if not antenna.pinned]
         # Shadows make the cost rugged, which takes more trials and more points to see.
         self._effort = 3 if scenario.walls or scenario.ranging.max_range else 1
         self._trials = 0
+        left, bottom, right, top = floor_of(scenario).box
+        self._apart = _APART * min(right - left, top - bottom)
 
     def best(self) -> Scenario:
         from scipy.optimize import Bounds, differential_evolution
@@ -162,9 +202,10 @@ class _Search:
     def _points(self, about: int) -> Floats:
         if self._goal.along_path:
             return path_points(self._scenario, about // 2)
-        room = self._scenario.room
-        columns = int(np.clip(math.sqrt(about * room.width / room.depth), 4, about // 4))
-        return floor_points(room, columns, about // columns)
+        left, bottom, right, top = floor_of(self._scenario).box
+        about = round(about / max(len(floor_points(self._scenario)) / MAP_CELLS**2, 0.05))
+        columns = int(np.clip(math.sqrt(about * (right - left) / (top - bottom)), 4, about // 4))
+        return floor_points(self._scenario, columns, about // columns)
 
     def _cost(self, numbers: Floats, points: Floats) -> float:
         """The count of uncovered points, plus a fraction that grows with the bound."""
@@ -176,7 +217,16 @@ class _Search:
         bound = bounds_given(scenario, antennas, points, excess).metres
         covered = bound[~np.isnan(bound)]
         rms = math.sqrt(covered @ covered / len(covered)) if len(covered) else 1e9
+        rms *= 1 + 0.2 * self._crowding(antennas)
         return len(bound) - len(covered) + rms / (rms + scenario.ranging.sigma + 1e-3)
+
+    def _crowding(self, antennas: Floats) -> float:
+        """Up to 1 for each pair that hangs close together, with no wall between."""
+        spots = antennas[:, 0] + 1j * antennas[:, 1]
+        closeness = np.triu(np.maximum(1 - abs(spots[:, None] - spots) / self._apart, 0), 1)
+        if not closeness.any():
+            return 0.0
+        return float(closeness[link_excess(self._scenario, antennas, antennas[:, :2]) == 0].sum())
 
     def _placed(self, numbers: Floats) -> Scenario:
         antennas = list(self._scenario.antennas)

@@ -8,7 +8,7 @@ from kfviewer.estimation.data.settings import SAME_SPOT, SMALLEST_SIGMA
 from kfviewer.estimation.fixes.mirror import mirror_plane
 from kfviewer.estimation.registry import MEASURED
 from kfviewer.scene.scenario import Antenna, Scenario
-from kfviewer.sources.links import antennas_of
+from kfviewer.sources.links import antennas_of, path_meets_a_wall
 
 NO_PATH = "There is no path. Draw one with the Path tool to see the filters at work."
 
@@ -38,6 +38,14 @@ def simulation_warnings(scenario: Scenario) -> list[str]:
     too_short = "The run has a single step. Lengthen the path, slow the tag or raise the rate."
     lack = too_short if scenario.path.curve.length else NO_PATH
     warnings = [] if scenario.step_count > 1 else [lack]
+    if (
+        "pf" in scenario.filter.trackers
+        and scenario.filter.use_walls
+        and path_meets_a_wall(scenario)
+    ):
+        warnings.append(
+            "The path goes through a wall, and the particle filter will not. Leave a door."
+        )
     if scenario.ranging.sigma == 0:
         warnings.append(
             "The noise is zero, so there is nothing to filter out. Raise Noise to see the filter "

@@ -17,6 +17,7 @@ from kfviewer.limits import MAX_SIMULATED_RANGES, MAX_STEPS, MAX_WAYPOINTS
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.edits import room_around, simplified, with_value
 from kfviewer.scene.scenario import Calibrating, Ranging, Scenario, TagPath
+from kfviewer.sources.links import excess_along
 from kfviewer.sources.recording import Recording
 
 _SIGMA_PER_MAD = 1.4826
@@ -61,6 +62,9 @@ def diagnose(run: Run, progress: Progress = silent) -> Diagnosis:
     recording, ranges = run.recording, run.recording.ranges
     track = _reference_track(run, progress)
     residuals = _residuals(recording, track, settings_for(run.scenario, recording).tag_height)
+    if run.scenario.walls:
+        points = np.repeat(track.plan, np.diff(recording.bounds), axis=0)
+        residuals -= excess_along(run.scenario, recording.antennas, ranges.antenna, points)
     raw, taken_off = (recording.correction or (ranges, np.zeros(len(recording.antennas))))[:2]
     answered, rejected = np.isfinite(raw.metres), track.rejected
     reports, warnings, kept = [], [], _share_left(track, run.scenario.assumed_sigma)

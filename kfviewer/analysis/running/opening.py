@@ -67,7 +67,7 @@ class AntennasFile:
         }
 
     def added_to(self, scenario: Scenario, unit: str = "m") -> Scenario:
-        """Of another scenario it takes the room, the tag's height and the calibration too."""
+        """Of a scenario it also takes the room, its walls, the tag's height and the calibration."""
         placed = with_places_from(scenario, scaled_places(self.places, METRES[unit]), self.path)
         if self.scenario is None:
             return placed
@@ -75,6 +75,8 @@ class AntennasFile:
         biases = {one.name: one.known_bias for one in site.antennas}
         return placed.changed(
             room=site.room,
+            walls=site.walls,
+            floor=site.floor,
             tag_height=site.tag_height,
             antennas=[
                 one.changed(known_bias=biases.get(one.name, one.known_bias))

@@ -18,6 +18,7 @@ from kfviewer.estimation.data.track import Track, Z
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED, make_tracker
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.links import wall_array
 from kfviewer.sources.recording import Recording
 
 if TYPE_CHECKING:
@@ -120,6 +121,7 @@ def settings_for(scenario: Scenario, recording: Recording, name: str = MEASURED)
         near=(*scenario.room.centre, *[height] * tells_side),
         particles=chosen.particles,
         seed=scenario.seed,
+        walls=wall_array(scenario.walls) if chosen.use_walls else None,
     )
     if known := recording.correction:
         settings = replace(

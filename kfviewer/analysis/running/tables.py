@@ -9,6 +9,7 @@ from kfviewer.analysis.running.run import Run
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.files import replacing
 from kfviewer.progress import Progress, silent
+from kfviewer.scene.scenario import Scenario
 
 _ROWS_AT_A_TIME = 20_000
 
@@ -69,3 +70,22 @@ def csv_rows(
         block = np.column_stack([values[rows] for values in (time, *positions.values())])
         text = (line * len(block) % tuple(block.ravel().tolist())).replace("nan", "")
         yield (text if tags is None else text % tuple(tags[rows])).encode(errors="replace")
+
+
+def antennas_table(scenario: Scenario, separator: str = ",") -> str:
+    """The table that `--antennas` reads."""
+    has_doubts = any(one.uncertainty is not None for one in scenario.antennas)
+    rows = [["antenna", "x", "y", "z", "uncertainty"]]
+    for one in scenario.antennas:
+        numbers = (repr(value + 0.0) for value in (one.x, one.y, one.z))
+        rows.append(
+            [as_cell(one.name), *numbers, "" if one.uncertainty is None else repr(one.uncertainty)]
+        )
+    return "".join(separator.join(row[: 4 + has_doubts]) + "\n" for row in rows)
+
+
+def write_antennas(scenario: Scenario, path: Path) -> None:
+    """With a byte-order mark only if a name needs one for a spreadsheet to show it."""
+    text = antennas_table(scenario)
+    with replacing(path) as file:
+        file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace"))

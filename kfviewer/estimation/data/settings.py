@@ -63,6 +63,8 @@ class Settings:
     """The share of ranges that are too long, if it is known. Else it is learnt on the way."""
     outlier_mean: float = 1.0
     """The metres by which those are too long, on average."""
+    walls: ArrayLike | None = None
+    """Rows of x₁, y₁, x₂, y₂ and the metres that the wall adds to a range; inf if it blocks."""
     dimension: int = 2
     """With 3 the tag's height is estimated too, and `tag_height` is not used."""
     vertical_share: float = 0.1

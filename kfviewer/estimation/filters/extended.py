@@ -16,7 +16,7 @@ from kfviewer.estimation.filters.gaussian import Gaussian, GaussianTracker, end_
 from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, weigh
 from kfviewer.estimation.models.motion import predict
 from kfviewer.estimation.models.outliers import NEGLIGIBLE, doubted
-from kfviewer.estimation.models.ranging import linearise
+from kfviewer.estimation.models.ranging import linearise, through_walls
 
 
 class ExtendedKalmanTracker(GaussianTracker):
@@ -41,13 +41,14 @@ def extended_kalman_filter(
                 y, antenna = steps.metres[i], steps.antenna[i]
                 if not answered(y):
                     continue
-                offset = linearise(model, antenna, predicted, H)  # y ≈ offset + H x
+                excess, R = through_walls(model, antenna, predicted, trace(covariance))
+                offset = linearise(model, antenna, predicted, H) + excess  # y ≈ offset + H x
                 multiply(P, H, PH)
                 V = y - offset - dot(H, x)  # the innovation
-                S = max(dot(H, PH), 0.0) + model.variance  # S = H P Hᵀ + R
+                S = max(dot(H, PH), 0.0) + R  # S = H P Hᵀ + R
                 weight = weigh(recovery, antenna, V, S)  # 1, unless it may be an outlier
                 if weight > NEGLIGIBLE:
-                    R = doubted(model.variance, S, weight)
+                    R = doubted(R, S, weight)
                     scale(PH, weight / S, K)  # the gain K = P Hᵀ / S
                     add(x, K, V)  # the update x = x + K V
                     joseph_update(P, K, H, PH, R)  # P = P − K S Kᵀ

@@ -45,7 +45,7 @@ from kfviewer.estimation.models.outliers import (
     doubted,
     inlier_probability,
 )
-from kfviewer.estimation.models.ranging import linearise
+from kfviewer.estimation.models.ranging import linearise, through_walls
 from kfviewer.estimation.models.switching import FIRST_PROBABILITIES, Modes, mix, modes_around
 from kfviewer.estimation.smoothers.imm import ImmSmoother
 
@@ -152,15 +152,17 @@ def _update(
     mean_V = mean_S = mean_weight = 0.0
     for m in range(len(bank.probability)):
         x, P, H, PH = bank.x[m], bank.P[m], bank.H[m], bank.PH[m]
-        offset = linearise(model, antenna, vector_at(bank.predicted[m], 0, model.dimension), H)
+        predicted = vector_at(bank.predicted[m], 0, model.dimension)
+        excess, R = through_walls(model, antenna, predicted, P[0, 0] + P[1, 1])
+        offset = linearise(model, antenna, predicted, H) + excess
         multiply(P, H, PH)
         V = y - offset - dot(H, x)  # the innovation
-        S = max(dot(H, PH), 0.0) + model.variance  # S = H P Hᵀ + R
+        S = max(dot(H, PH), 0.0) + R  # S = H P Hᵀ + R
         weight = 1.0
         if recovery.is_watchful:
             weight = inlier_probability(outlier_odds(recovery, S), V, S)
         if weight > NEGLIGIBLE:
-            R = doubted(model.variance, S, weight)
+            R = doubted(R, S, weight)
             scale(PH, weight / S, K)  # the gain K = P Hᵀ / S
             add(x, K, V)  # the update x = x + K V
             joseph_update(P, K, H, PH, R)  # P = P − K S Kᵀ

@@ -20,7 +20,7 @@ from kfviewer.estimation.algebra.cloud import (
     resample,
 )
 from kfviewer.estimation.algebra.matrices import cholesky
-from kfviewer.estimation.algebra.vectors import ORIGIN, ZERO, Symmetric, Vector, inner, times
+from kfviewer.estimation.algebra.vectors import ORIGIN, ZERO, Symmetric, Vector, inner, times, trace
 from kfviewer.estimation.compiled import loop, routine, step
 from kfviewer.estimation.data.explanation import RESAMPLE_BELOW, ParticleStep
 from kfviewer.estimation.data.ranges import Ranges
@@ -48,9 +48,10 @@ from kfviewer.estimation.filters.recovery import (
     weigh,
 )
 from kfviewer.estimation.filters.tracker import Tracker, blocks
-from kfviewer.estimation.models.motion import MotionModel, add_process_noise, motion_model, reach
+from kfviewer.estimation.models.motion import add_process_noise, motion_model, reach
 from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA
-from kfviewer.estimation.models.ranging import add_log_likelihood, predicted_range
+from kfviewer.estimation.models.ranging import add_log_likelihood, predicted_range, through_walls
+from kfviewer.estimation.models.walls import penalise_crossings
 from kfviewer.estimation.smoothers.ancestry import History, make_history, trace_back
 from kfviewer.progress import Progress
 
@@ -70,6 +71,8 @@ class Particles(NamedTuple):
     """The states to report: the cloud's own, or where the side is in doubt a folded copy."""
     room: Floats
     """For a covariance and its Cholesky factor."""
+    before: Singles
+    """Each particle's x and y before the prediction."""
 
 
 class ParticleTracker(Tracker):
@@ -99,7 +102,9 @@ class ParticleTracker(Tracker):
         cloud = Cloud(state, log_weights, weights, np.zeros(count, np.int32), spare, normal_pool())
         mirror = make_mirror(model)
         shown = state.copy() if mirror.ambiguous else state
-        self._particles = Particles(cloud, mirror, shown, np.zeros((2, self._size, self._size)))
+        self._particles = Particles(
+            cloud, mirror, shown, np.zeros((2, self._size, self._size)), state[:2].copy()
+        )
         if self.settings.start is not None:
             _seed_given(self._particles, self._recovery, self._random.random(self._size))
 
@@ -162,7 +167,7 @@ def particle_filter(
         dt = begin_step(recovery, steps, k)
         position, covariance, effective = ORIGIN, ZERO, 0.0
         if state.is_running:
-            _predict(particles, recovery.motion, dt, uniforms[k, 0])  # x = A x + w, w from N(0, Q)
+            _predict(particles, recovery, dt, uniforms[k, 0])  # x = A x + w, w from N(0, Q)
             position, covariance, effective = _estimate(particles, recovery)
         if can_update(recovery, covariance):
             _update(cloud, recovery, steps, k, position, covariance, out, notes)  # w = w p(y | x)
@@ -182,8 +187,12 @@ def particle_filter(
 
 
 @routine
-def _predict(particles: Particles, motion: MotionModel, dt: float, uniforms: Floats) -> None:
+def _predict(particles: Particles, recovery: Recovery, dt: float, uniforms: Floats) -> None:
     state, Q, root = particles.cloud.state, particles.room[0], particles.room[1]
+    motion, walls, before = recovery.motion, recovery.model.walls, particles.before
+    for i in range(2 * (len(walls) > 0)):
+        fill(before[i], 0.0)
+        add_row(before[i], state[i], 1.0)
     for i in range(len(state)):
         for j in range(len(state)):
             Q[i, j] = 0.0
@@ -192,6 +201,8 @@ def _predict(particles: Particles, motion: MotionModel, dt: float, uniforms: Flo
     add_process_noise(motion, Q, dt)
     cholesky(Q, root, 0.0)
     add_noise(particles.cloud, root, uniforms)
+    if len(walls):
+        penalise_crossings(walls, before, state, particles.cloud.log_weights)
 
 
 @step
@@ -212,9 +223,12 @@ def _update(
     for i in range(steps.bounds[k], steps.bounds[k + 1]):
         y, antenna = steps.metres[i], steps.antenna[i]
         if answered(y):
-            add_log_likelihood(model, antenna, y, floors, cloud.state, cloud.log_weights)
+            excess, R = through_walls(model, antenna, position, trace(covariance))
+            add_log_likelihood(
+                model, antenna, y - excess, R, floors, cloud.state, cloud.log_weights
+            )
             distance, H = predicted_range(model, antenna, position)
-            V, S = y - distance, inner(H, times(covariance, H)) + model.variance
+            V, S = y - excess - distance, inner(H, times(covariance, H)) + R
             weight = weigh(recovery, antenna, V, S)
             write_range(out, notes, k, i, V, S, weight if is_robust else 1.0)
 

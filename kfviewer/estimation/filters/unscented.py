@@ -33,7 +33,12 @@ from kfviewer.estimation.filters.gaussian import Gaussian, GaussianTracker, end_
 from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, weigh
 from kfviewer.estimation.models.motion import predict
 from kfviewer.estimation.models.outliers import NEGLIGIBLE, doubted
-from kfviewer.estimation.models.ranging import RangeModel, predicted_range, set_jacobian
+from kfviewer.estimation.models.ranging import (
+    RangeModel,
+    predicted_range,
+    set_jacobian,
+    through_walls,
+)
 
 SPREAD = math.sqrt(3)
 """√(n + κ): how many standard deviations the points lie from the centre."""
@@ -75,12 +80,14 @@ def unscented_kalman_filter(
                 if not answered(y):
                     continue
                 offset = _unscented_transform(model, antenna, centre, root, H)  # y = offset + H x
+                excess, R = through_walls(model, antenna, centre, trace(covariance))
+                offset += excess
                 multiply(P, H, PH)  # the cross-covariance of state and range
                 V = y - offset - dot(H, x)  # the innovation
-                S = max(dot(H, PH), 0.0) + model.variance  # its variance
+                S = max(dot(H, PH), 0.0) + R  # its variance
                 weight = weigh(recovery, antenna, V, S)  # 1, unless it may be an outlier
                 if weight > NEGLIGIBLE:
-                    R = doubted(model.variance, S, weight)
+                    R = doubted(R, S, weight)
                     scale(PH, weight / S, K)  # the gain K = cross-covariance / S
                     add(x, K, V)  # the update x = x + K V
                     joseph_update(P, K, H, PH, R)  # P = P − K S Kᵀ

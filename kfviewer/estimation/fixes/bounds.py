@@ -8,6 +8,7 @@ import numpy as np
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.algebra.matrices import vector_at
 from kfviewer.estimation.algebra.vectors import (
+    Symmetric,
     Vector,
     diagonal,
     inner,
@@ -16,15 +17,19 @@ from kfviewer.estimation.algebra.vectors import (
     minus,
     outer,
     plus,
+    rows,
     summed,
     times,
     trace,
+    widened,
 )
 from kfviewer.estimation.compiled import loop, step
 from kfviewer.estimation.data.settings import SAME_SPOT
+from kfviewer.estimation.fixes.bias import biased_error
 from kfviewer.estimation.fixes.closed_form import scatter
 from kfviewer.estimation.fixes.gauss_newton import gauss_newton
 from kfviewer.estimation.models.ranging import RangeModel, predicted_range
+from kfviewer.estimation.models.walls import WALL_DOUBT
 
 TOLERATED_MIRROR_ERROR = 0.1
 """The share that mirror solutions may add to the mean squared error: 5 % on its root."""
@@ -36,7 +41,10 @@ class Bounds(NamedTuple):
     """For each point."""
 
     covariance: Floats
-    """(n, 4): xx, xy, yy and zz of the inverse Fisher information, the Cramér-Rao bound."""
+    """(n, 4): xx, xy, yy and zz of a fix's mean squared error.
+
+    With no wall in the way it is the inverse Fisher information, the Cramér-Rao bound.
+    """
     gdop: Floats
     """The position bound for ranges of unit variance."""
     heard: Floats
@@ -51,42 +59,68 @@ class Bounds(NamedTuple):
         return np.where(self.covered > 0, spread, np.nan)
 
 
-def position_bounds(antennas: Floats, points: Floats, excess: Floats, sigma: float) -> Bounds:
+def position_bounds(
+    antennas: Floats,
+    points: Floats,
+    excess: Floats,
+    sigma: float,
+    uses_walls: bool = True,
+    tolerance: float = math.inf,
+) -> Bounds:
     """`antennas` is (n, 3), with heights above the tag if the points have no z.
 
-    `excess` is as `wall_excess` gives it. A tracker does not know a wall's excess, so it counts as
-    that much more noise.
+    `excess` is as `wall_excess` gives it. A fix that uses the walls takes it off and trusts that
+    range less. To one that does not it is a bias, and ranges are dropped while their residuals are
+    too large for the variance `tolerance`.
     """
     bounds = Bounds(np.empty((len(points), 4)), *np.empty((3, len(points))))
     origin = np.append(antennas[0, :2], 0) if len(antennas) else np.zeros(3)
     dimension, variance = points.shape[1], float(sigma) ** 2
-    model = RangeModel(antennas - origin, dimension, variance, variance)
+    model = RangeModel(antennas - origin, dimension, variance, float(tolerance))
     moved = np.ascontiguousarray(points - origin[:dimension])
-    _fill(model, moved, excess, np.empty((2, len(antennas))), bounds)
+    _fill(model, moved, excess, bool(uses_walls), np.empty((6, len(antennas))), bounds)
     return bounds
 
 
 @loop
-def _fill(model: RangeModel, points: Floats, excess: Floats, links: Floats, out: Bounds) -> None:
-    """`links` is room for each antenna's weight and distance."""
-    weights, distances, axes = links[0], links[1], model.dimension
+def _fill(
+    model: RangeModel, points: Floats, excess: Floats, uses_walls: bool, links: Floats, out: Bounds
+) -> None:
+    """`links` is room for each antenna's weight, range, bias and gradient."""
+    weights, metres, biases, axes = links[0], links[1], links[2], model.dimension
     for p in range(len(points)):
-        point, heard = vector_at(points[p], 0, axes), 0
-        fisher, plain = diagonal(1e-9 / model.variance, axes), diagonal(1e-9, axes)
+        point, heard, is_clear = vector_at(points[p], 0, axes), 0, True
+        plain, squared, normal = diagonal(1e-9, axes), diagonal(1e-9, axes), diagonal(1e-9, axes)
         for i in range(len(weights)):
-            weights[i] = 1 / (model.variance + excess[i, p] * excess[i, p])
-            if weights[i] > 0:
-                distances[i], J = predicted_range(model, i, point)
-                fisher, plain = summed(fisher, outer(J), weights[i]), summed(plain, outer(J), 1.0)
-                heard += 1
-        bound = inverse(fisher, axes)
-        out.covariance[p, 0], out.covariance[p, 1] = bound[0], bound[1]
-        out.covariance[p, 2], out.covariance[p, 3] = bound[2], bound[5]
-        out.heard[p], out.gdop[p] = heard, math.sqrt(trace(inverse(plain, axes)))
+            weights[i], added = 0.0, excess[i, p]
+            if added < math.inf:
+                metres[i], J = predicted_range(model, i, point)
+                links[3, i], links[4, i], links[5, i] = J
+                w = model.variance / (model.variance + uses_walls * (WALL_DOUBT * added) ** 2)
+                plain, normal = summed(plain, outer(J), 1.0), summed(normal, outer(J), w)
+                squared, weights[i], biases[i] = summed(squared, outer(J), w * w), w, added
+                heard, is_clear = heard + 1, is_clear and added == 0
+        error = inverse(plain, axes)
+        out.heard[p], out.gdop[p] = heard, math.sqrt(trace(error))
+        if not is_clear and uses_walls:
+            error = _sandwich(inverse(normal, axes), squared)
+        error = widened(error, model.variance)
         # In three dimensions the side below the antennas is taken, so a mirror image does no harm.
         out.covered[p] = heard > axes and (
-            axes == 3 or _is_unambiguous(model, distances, weights, point, trace(bound))
+            axes == 3 or _is_unambiguous(model, metres, weights, point, trace(error))
         )
+        if not (is_clear or uses_walls) and heard > axes:
+            error = biased_error(model, links, heard)
+        out.covariance[p, 0], out.covariance[p, 1] = error[0], error[1]
+        out.covariance[p, 2], out.covariance[p, 3] = error[2], error[5]
+
+
+@step
+def _sandwich(bread: Symmetric, filling: Symmetric) -> Symmetric:
+    """B F B: the covariance of a weighted fit whose weights are not those of its noise."""
+    a, b, c = rows(bread)
+    fa, fb, fc = times(filling, a), times(filling, b), times(filling, c)
+    return inner(a, fa), inner(a, fb), inner(b, fb), inner(a, fc), inner(b, fc), inner(c, fc)
 
 
 @step
@@ -103,7 +137,10 @@ def _is_unambiguous(
     # Close to the line the search could fall to either side, so it starts well beyond.
     beyond = math.copysign(max(abs(across), 2 * math.sqrt(bound)), across)
     image = plus(point, normal, -across - beyond)
-    rival, misfit = gauss_newton(model, distances, weights, image, 0.1, HOPELESS_MISFIT)
+    rival, misfit = gauss_newton(
+        model, distances, weights, image, 0.1 * model.variance, HOPELESS_MISFIT * model.variance
+    )
+    misfit /= model.variance
     jump = inner(minus(rival, point), minus(rival, point))
     if misfit > HOPELESS_MISFIT or jump < 4 * bound:
         return True

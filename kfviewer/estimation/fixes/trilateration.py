@@ -15,6 +15,7 @@ from kfviewer.estimation.algebra.vectors import (
     inverse,
     minus,
     plus,
+    trace,
     widened,
 )
 from kfviewer.estimation.compiled import routine, step
@@ -22,7 +23,7 @@ from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.steps import Steps, answered
 from kfviewer.estimation.fixes.closed_form import count_spots, linear_solution
 from kfviewer.estimation.fixes.gauss_newton import EXACT, gauss_newton, normal_equations
-from kfviewer.estimation.models.ranging import RangeModel, predicted_range
+from kfviewer.estimation.models.ranging import RangeModel, predicted_range, through_walls
 
 DECISIVE = 12.0
 """The χ² by which a mirror solution must win before the fix changes sides."""
@@ -30,6 +31,8 @@ HINT = 1.0
 """The same, against a mere guess at the first fix's side."""
 WALLED = 0.25
 """A known share of long ranges."""
+_FIRST_VARIANCE = 0.5**2
+"""Of a fix that does not yet allow for walls."""
 MOST_DROPPED = 3
 HOPELESS = 2.0
 """Metres of RMS residual beyond which, with 5 sigma, the ranges describe no point at all."""
@@ -42,6 +45,12 @@ class Latest(NamedTuple):
     time: Floats
     used: Floats
     """Each range's weight in the last fix."""
+    direct: Floats
+    """The ranges less what walls add, at the last fix."""
+    trust: Floats
+    """The weight that walls leave to each range."""
+    weights: Floats
+    """That times `used`."""
     near: Floats
     """(4,): a point that settles a mirror pair, and the χ² by which the other must win."""
     max_age: float
@@ -69,7 +78,16 @@ def make_latest(model: RangeModel, origin: Floats, settings: Settings) -> Latest
         near[:given], near[3] = np.subtract(settings.near[:given], origin[:given]), near[3] or HINT
     is_robust = bool(settings.reject_outliers)
     rules = float(settings.max_age), is_robust, is_robust and settings.outlier_share > WALLED
-    return Latest(np.zeros(count), np.full(count, -np.inf), np.zeros(count), near, *rules)
+    return Latest(
+        np.zeros(count),
+        np.full(count, -np.inf),
+        np.zeros(count),
+        np.zeros(count),
+        np.ones(count),
+        np.zeros(count),
+        near,
+        *rules,
+    )
 
 
 @step
@@ -100,7 +118,11 @@ def select(latest: Latest, since: float) -> int:
 def locate(model: RangeModel, latest: Latest, since: float, fewest: int) -> Fix:
     """The fix from the ranges no older than `since`, if they come from `fewest` places."""
     count = select(latest, since)
+    for antenna in range(len(latest.used)):
+        latest.direct[antenna], latest.trust[antenna] = latest.metres[antenna], 1.0
     point, cost = _solve(model, latest, fewest)
+    if len(model.walls) and cost < math.inf:
+        point, cost = _allowing_for_walls(model, latest, point, fewest)
     dropped = 0
     if latest.is_walled and cost < math.inf and not _fits(model, cost, count):
         point, cost = _trusting_the_short(model, latest, point)
@@ -117,16 +139,47 @@ def locate(model: RangeModel, latest: Latest, since: float, fewest: int) -> Fix:
             dropped, count = 0, select(latest, since)
         if cost > count * max(HOPELESS**2, 25 * model.tolerance):
             cost = math.inf
-    normal = normal_equations(model, latest.metres, latest.used, point)[1]
+    _weigh(latest)
+    normal = normal_equations(model, latest.direct, latest.weights, point)[1]
     covariance = widened(inverse(normal, model.dimension), model.variance)
     return Fix(point, covariance, cost, count, dropped, _fits(model, cost, count))
+
+
+@routine
+def _allowing_for_walls(
+    model: RangeModel, latest: Latest, point: Vector, fewest: int
+) -> tuple[Vector, float]:
+    """Which walls are in the way depends on the fix, so it is found a few times, ever surer."""
+    cost, variance = math.inf, _FIRST_VARIANCE
+    for _ in range(3):
+        for antenna in range(len(latest.used)):
+            if latest.used[antenna]:
+                excess, R = through_walls(model, antenna, point, variance)
+                latest.direct[antenna], latest.trust[antenna] = (
+                    latest.metres[antenna] - excess,
+                    model.variance / R,
+                )
+        point, cost = _solve(model, latest, fewest)
+        normal = normal_equations(model, latest.direct, latest.weights, point)[1]
+        variance = min(model.variance * trace(inverse(normal, model.dimension)), _FIRST_VARIANCE)
+    return point, cost
+
+
+@step
+def _weigh(latest: Latest) -> None:
+    for antenna in range(len(latest.used)):
+        latest.weights[antenna] = latest.used[antenna] * latest.trust[antenna]
 
 
 @step
 def _fits(model: RangeModel, cost: float, count: int) -> bool:
     """A χ² test of the residuals, which honest ranges fail about once in a thousand."""
-    freedom = max(count - model.dimension, 1)
-    return cost < model.tolerance * (freedom + 4 * math.sqrt(2 * freedom) + 4)
+    return cost < model.tolerance * largest_fitting(count - model.dimension)
+
+
+@step
+def largest_fitting(freedom: int) -> float:
+    return max(freedom, 1) + 4 * math.sqrt(2 * max(freedom, 1)) + 4
 
 
 @routine
@@ -136,10 +189,11 @@ def _trusting_the_short(model: RangeModel, latest: Latest, point: Vector) -> tup
     for _ in range(12):
         for antenna in range(len(latest.used)):
             if latest.used[antenna]:
-                long = max(latest.metres[antenna] - predicted_range(model, antenna, point)[0], 0.0)
+                long = max(latest.direct[antenna] - predicted_range(model, antenna, point)[0], 0.0)
                 latest.used[antenna] = 1 / (1 + long * long / model.tolerance)
+        _weigh(latest)
         point, cost = gauss_newton(
-            model, latest.metres, latest.used, point, 0.01 * model.tolerance, math.inf
+            model, latest.direct, latest.weights, point, 0.01 * model.tolerance, math.inf
         )
     return point, cost
 
@@ -154,7 +208,7 @@ def _drop_worst(model: RangeModel, latest: Latest, fewest: int) -> tuple[Vector,
             point, cost = _solve(model, latest, fewest)
             latest.used[antenna] = 1.0
             # Obstacles lengthen ranges, so a short one is the less likely culprit.
-            short = latest.metres[antenna] < predicted_range(model, antenna, point)[0]
+            short = latest.direct[antenna] < predicted_range(model, antenna, point)[0]
             score = cost + 4 * model.tolerance * short
             if score < best_score:
                 worst, best_score, best = antenna, score, (point, cost)
@@ -166,7 +220,8 @@ def _drop_worst(model: RangeModel, latest: Latest, fewest: int) -> tuple[Vector,
 @routine
 def _solve(model: RangeModel, latest: Latest, fewest: int) -> tuple[Vector, float]:
     """The linear solution, refined. Of a mirror pair, the far one must win clearly."""
-    metres, used = latest.metres, latest.used
+    _weigh(latest)
+    metres, used = latest.direct, latest.weights
     if count_spots(model, used, fewest) < fewest:
         return ORIGIN, math.inf
     foot, across = linear_solution(model, metres, used)

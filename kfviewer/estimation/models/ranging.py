@@ -12,7 +12,10 @@ from kfviewer.estimation.algebra.vectors import Vector, inner, minus, scaled
 from kfviewer.estimation.compiled import routine, step
 from kfviewer.estimation.data.settings import SHARED_BIAS_SIGMA, SMALLEST_SIGMA, Settings
 from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA
+from kfviewer.estimation.models.walls import expected_excess, shadows_of
 from kfviewer.limits import MAX_ANTENNAS
+
+_NO_WALLS, _NO_SHADOWS = np.empty((0, 5)), np.empty((0, 0, 8))
 
 
 class RangeModel(NamedTuple):
@@ -22,6 +25,8 @@ class RangeModel(NamedTuple):
     variance: float
     tolerance: float
     """The variance against which a fix's residuals are judged."""
+    walls: Floats = _NO_WALLS
+    shadows: Floats = _NO_SHADOWS
     first_bias: int = 0
     """Where in the state the antennas' biases begin; 0 if they are no part of it."""
 
@@ -50,7 +55,20 @@ def range_model(antennas: ArrayLike, settings: Settings) -> tuple[RangeModel, Fl
     tolerance = max(variance, SMALLEST_OUTLIER_SIGMA**2)
     if settings.estimate_bias:
         tolerance += SHARED_BIAS_SIGMA**2
-    return RangeModel(array - origin, int(settings.dimension), variance, tolerance), origin
+    model = RangeModel(array - origin, int(settings.dimension), variance, tolerance)
+    if settings.walls is None or not np.size(settings.walls):
+        return model, origin
+    walls = np.array(settings.walls, dtype=float, order="C")
+    if (
+        walls.ndim != 2
+        or walls.shape[1] != 5
+        or not (np.isfinite(walls[:, :4]).all() and (walls[:, 4] >= 0).all())
+    ):
+        raise ValueError("walls must be rows of two finite ends and an excess that is not negative")
+    walls[:, :4] -= np.tile(origin[:2], 2)
+    return model._replace(
+        walls=walls, shadows=np.ascontiguousarray(shadows_of(model.antennas, walls))
+    ), origin
 
 
 @step
@@ -65,6 +83,18 @@ def predicted_range(model: RangeModel, antenna: int, tag: Vector) -> tuple[float
     distance = math.sqrt(inner(offset, offset))
     # On the antenna itself the range has no direction, and the gradient comes out as zero.
     return distance, scaled((x, y, z if model.dimension == 3 else 0.0), 1.0 / (distance + 1e-100))
+
+
+@step
+def through_walls(
+    model: RangeModel, antenna: int, tag: Vector, variance: float
+) -> tuple[float, float]:
+    """What walls add to a range, and its variance R, for a tag whose position has this variance."""
+    if not len(model.walls):
+        return 0.0, model.variance
+    x, y, _ = minus(tag, antenna_at(model, antenna))
+    excess, doubt = expected_excess(model.shadows[antenna], x, y, math.sqrt(max(variance, 0.0) / 2))
+    return excess, model.variance + doubt
 
 
 @step
@@ -91,6 +121,7 @@ def add_log_likelihood(
     model: RangeModel,
     antenna: int,
     metres: float,
+    variance: float,
     floors: tuple[float, float],
     states: Singles,
     totals: Singles,
@@ -98,7 +129,7 @@ def add_log_likelihood(
     """Of a range, for many states at once. `floors` are the least for long and for short ranges."""
     at, rises = antenna_at(model, antenna), single(model.dimension == 3)
     x, y, z = single(at[0]), single(at[1]), single(at[2])
-    measured, scale = single(metres), single(-0.5 / model.variance)
+    measured, scale = single(metres), single(-0.5 / variance)
     long, short = single(floors[0]), single(floors[1])
     xs, ys, zs = states[0], states[1], states[model.dimension - 1]
     for p in range(len(totals)):

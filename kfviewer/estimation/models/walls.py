@@ -1,12 +1,19 @@
-"""What walls do to a signal. The simulator, the accuracy map and placement all ask here."""
+"""What walls do to a signal. The simulator, the trackers and the accuracy map all ask here."""
 
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
-from kfviewer.estimation.compiled import loop, routine
+from kfviewer.estimation.algebra.cloud import Singles
+from kfviewer.estimation.compiled import loop, routine, step
 
 TOUCHING = 1e-6
 """Metres. An antenna or a tag this near a wall is on it, and is heard on both sides."""
+WALL_DOUBT = 0.25
+"""The share by which a real wall's excess may differ from the drawn one."""
+_DETOUR = 1.0
+"""Metres of doubt in a range that arrives though a wall should block it: it is a reflection."""
+_CROSSING = -30.0
+"""Added to the log weight of a particle that goes through a wall."""
 
 
 def wall_excess(antennas: Floats, points: Floats, walls: Floats) -> Floats:
@@ -43,3 +50,73 @@ def _add_shadow(ax: float, ay: float, xs: Floats, ys: Floats, wall: Floats, exce
         first, second = x0 * y - y0 * x, x1 * y - y1 * x
         shaded = (first >= 0) & (second < 0) & (first - second > area + margin)
         excess[p] += added if shaded else 0.0
+
+
+def shadows_of(antennas: Floats, walls: Floats) -> Floats:
+    """(antennas, walls, 8), for `expected_excess`, which so needs no root.
+
+    Seen from the antenna: the unit normals, into the shadow, of its two edges and of the wall; the
+    wall's distance; and its excess.
+    """
+    start, end = (
+        (walls[:, n] + 1j * walls[:, n + 1]) - (antennas[:, :1] + 1j * antennas[:, 1:2])
+        for n in (0, 2)
+    )
+    is_clockwise = (start.conj() * end).imag < 0
+    start, end = np.where(is_clockwise, end, start), np.where(is_clockwise, start, end)
+    normals = [way / (abs(way) + 1e-300) for way in (1j * start, -1j * end, -1j * (end - start))]
+    distance = (normals[2].conj() * start).real
+    excess = np.where(distance > TOUCHING, walls[:, 4], 0.0)
+    return np.stack(
+        [*(part for one in normals for part in (one.real, one.imag)), distance, excess], axis=2
+    )
+
+
+@routine
+def expected_excess(shadows: Floats, x: float, y: float, spread: float) -> tuple[float, float]:
+    """Its mean and variance for a tag about (x, y) from the antenna, unsure by `spread` metres.
+
+    At the edge of a shadow the tag may be on either side, and the range is trusted less.
+    """
+    mean, variance, slope = 0.0, 0.0, 0.3 / (spread + TOUCHING)
+    for w in range(len(shadows)):
+        first, second = shadows[w, 0] * x + shadows[w, 1] * y, shadows[w, 2] * x + shadows[w, 3] * y
+        beyond = shadows[w, 4] * x + shadows[w, 5] * y - shadows[w, 6]
+        chance, excess = min(0.5 + slope * min(first, second, beyond), 1.0), shadows[w, 7]
+        if chance > 0 and excess < np.inf:
+            mean, variance = mean + chance * excess, variance + chance * (1 - chance) * excess**2
+        elif chance == 1:
+            variance += _DETOUR**2
+    return mean, variance + (WALL_DOUBT * mean) ** 2
+
+
+@routine
+def penalise_crossings(
+    walls: Floats, before: Singles, after: Singles, log_weights: Singles
+) -> None:
+    """Of particles that have moved from `before` to `after`."""
+    left, right = _span(before[0], after[0])
+    low, high = _span(before[1], after[1])
+    for w in range(len(walls)):
+        x0, y0, x1, y1 = walls[w, 0], walls[w, 1], walls[w, 2], walls[w, 3]
+        if max(x0, x1) < left or min(x0, x1) > right or max(y0, y1) < low or min(y0, y1) > high:
+            continue
+        for p in range(len(log_weights)):
+            ax, ay, bx, by = (
+                before[0, p] - x0,
+                before[1, p] - y0,
+                after[0, p] - x0,
+                after[1, p] - y0,
+            )
+            sides = ((x1 - x0) * ay - (y1 - y0) * ax) * ((x1 - x0) * by - (y1 - y0) * bx)
+            reach = (bx - ax) * (y1 - y0) - (by - ay) * (x1 - x0)
+            start = ax * by - ay * bx
+            log_weights[p] += _CROSSING if (sides < 0) & (start * (start + reach) <= 0) else 0.0
+
+
+@step
+def _span(first: Singles, second: Singles) -> tuple[float, float]:
+    low = high = first[0]
+    for p in range(len(first)):
+        low, high = min(low, first[p], second[p]), max(high, first[p], second[p])
+    return low, high

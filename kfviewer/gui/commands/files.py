@@ -25,7 +25,8 @@ from kfviewer.gui.commands.own_filters import OwnFilterCommands
 from kfviewer.gui.commands.planning import PlanCommands
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.room.plan_image import IMAGE_SUFFIXES, check_plan
+from kfviewer.gui.plans.drawings import PLAN_SUFFIXES
+from kfviewer.gui.plans.images import check_plan
 from kfviewer.scene.scenario import Ranging, Scenario
 from kfviewer.scene.storage import is_scenario, save_scenario
 from kfviewer.sources.logs import kind_of_file
@@ -153,7 +154,7 @@ class FileCommands:
         return self.save() if answer == Button.Save else answer == Button.Discard
 
     def _kind(self, path: Path) -> str:
-        if path.suffix.lower() in IMAGE_SUFFIXES:
+        if path.suffix.lower() in (*PLAN_SUFFIXES, ".dxf", ".dwg"):
             return "image"
         if path.suffix.lower() == ".py":
             return "filter"

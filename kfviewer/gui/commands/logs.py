@@ -30,7 +30,7 @@ from kfviewer.sources.placed_log import unplaced
 
 TABLES = "*.csv *.tsv *.txt *.dat *.xlsx *.json *.mat *.npy *.npz"
 LOGS = f"{TABLES} *.log *.jsonl *.bag *.mcap *.db3"
-_SITE = ("room", "antennas", "tag_height", "calibration", "walls", "floor_plan")
+_SITE = ("room", "antennas", "tag_height", "calibration", "walls", "floor", "floor_plan")
 
 Opened = tuple[Scenario, Measurements]
 

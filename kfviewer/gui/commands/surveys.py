@@ -9,6 +9,7 @@ from kfviewer.analysis.calibrating import surveying
 from kfviewer.analysis.calibrating.learnt import kept
 from kfviewer.analysis.calibrating.telling import as_json
 from kfviewer.analysis.running.opening import Measurements
+from kfviewer.analysis.running.tables import write_antennas
 from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.rigid import Rigid
 from kfviewer.estimation.calibration.surveying.survey import HOW_TO_WALK
@@ -128,7 +129,7 @@ class SurveyCommands:
     def export_antennas(self) -> None:
         if path := choose_target(self._window, "Export Antennas", "antennas.csv", "CSV table"):
             check_targets([path], self._document.data_files)
-            surveying.write_antennas(self._document.scenario, path)
+            write_antennas(self._document.scenario, path)
             self._workspace.reported.emit(f"Saved {path}")
 
     def _survey(

@@ -5,6 +5,7 @@ screen. Mapping points here also keeps map coordinates, millions of metres out, 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -13,7 +14,17 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QFontMetrics, QImage, QPainter, QPen, QPixmap, QPolygonF
+from PySide6.QtGui import (
+    QColor,
+    QFont,
+    QFontMetrics,
+    QImage,
+    QPainter,
+    QPainterPath,
+    QPen,
+    QPixmap,
+    QPolygonF,
+)
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.theme import Style, Theme
@@ -145,6 +156,15 @@ class Sketch:
         self.painter.setPen(_pen(style, self.for_print) if style.width else Qt.PenStyle.NoPen)
         self.painter.setBrush(style.qcolor(style.fill))
         self.painter.drawPolygon(_polygon(pixels[np.isfinite(pixels.sum(axis=1))]))
+
+    def region(self, rings: Sequence[Floats], colour: str) -> None:
+        """Filled. A ring inside another is a hole."""
+        path = QPainterPath()
+        for ring in rings:
+            path.addPolygon(_polygon(self.frame.pixels(ring)))
+        self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+        self.painter.fillPath(path, QColor(colour))
+        self.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
 
     def ellipse(self, centre: Floats, covariance: Floats, style: Style) -> None:
         """The region that holds 95 % of a normal law."""

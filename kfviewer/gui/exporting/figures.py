@@ -40,28 +40,39 @@ class Paper:
     dpi: int = 200
     theme: Theme = LIGHT
 
+    @property
+    def scale(self) -> float:
+        return math.sqrt(self.width * self.height / _LOGICAL_AREA)
+
+    @property
+    def page(self) -> QRectF:
+        """In logical pixels."""
+        return QRectF(0, 0, self.width / self.scale, self.height / self.scale)
+
 
 def render(panels: Sequence[Panel], paper: Paper) -> QImage:
-    """The panels one above the other, or in two columns if there are many."""
-    if not QFontDatabase.families():
-        raise SystemProblem(f"No font is installed for the labels. {install_hint(FONT_PACKAGE)}")
-    scale = math.sqrt(paper.width * paper.height / _LOGICAL_AREA)
-    page = QRectF(0, 0, paper.width / scale, paper.height / scale)
-    view = pg.GraphicsView(background=None)
-    try:
-        _lay_out(view, panels, paper.theme, page)
-        image = QImage(paper.width, paper.height, QImage.Format.Format_RGB32)
-        image.setDevicePixelRatio(scale)
-        image.fill(QColor(paper.theme.paper))
-        with QPainter(image) as painter:
-            view.scene().render(painter, page, page)
-    finally:
-        view.close()
-        view.deleteLater()
+    image = QImage(paper.width, paper.height, QImage.Format.Format_RGB32)
+    image.setDevicePixelRatio(paper.scale)
+    with QPainter(image) as painter:
+        paint_figure(painter, panels, paper.theme, paper.page)
     image.setDevicePixelRatio(1)
     image.setDotsPerMeterX(round(paper.dpi / _METRES_PER_INCH))
     image.setDotsPerMeterY(round(paper.dpi / _METRES_PER_INCH))
     return image
+
+
+def paint_figure(painter: QPainter, panels: Sequence[Panel], theme: Theme, page: QRectF) -> None:
+    """The panels one above the other, or in two columns if there are many."""
+    if not QFontDatabase.families():
+        raise SystemProblem(f"No font is installed for the labels. {install_hint(FONT_PACKAGE)}")
+    view, own = pg.GraphicsView(background=None), QRectF(0, 0, page.width(), page.height())
+    try:
+        _lay_out(view, panels, theme, own)
+        painter.fillRect(page.adjusted(0, 0, 1, 1), QColor(theme.paper))
+        view.scene().render(painter, page, own)
+    finally:
+        view.close()
+        view.deleteLater()
 
 
 def save_png(image: QImage, path: Path) -> None:

@@ -13,8 +13,10 @@ from kfviewer.gui.panels.filters import SWITCHES, TRACKERS
 from kfviewer.gui.panels.results import ALIGN
 from kfviewer.gui.panels.room import PATH_SWITCHES
 from kfviewer.gui.room.selection import Selection
-from kfviewer.gui.room.tools import TOOLS, add_antenna, add_wall
+from kfviewer.gui.room.toolbox import TOOLS
+from kfviewer.gui.room.tools import add_antenna, add_wall
 from kfviewer.scene.edits import with_tag, without_tag
+from kfviewer.scene.scenario import FloorShape
 
 
 def fill_edit_menu(menu: QMenu, actions: Actions, workspace: Workspace, chosen: Selection) -> None:
@@ -153,10 +155,30 @@ def fill_tools_menu(
     def has_plan() -> bool:
         return document.scenario.floor_plan is not None
 
-    add("import_plan", "&Import Floor Plan…", plans.import_plan, tip="A PNG or JPEG to draw over")
+    add(
+        "import_plan",
+        "&Import Floor Plan…",
+        plans.import_plan,
+        tip="An image, PDF or SVG to draw over, or the walls of a DXF",
+    )
     scale = partial(display.set, tool="scale")
     add("scale_plan", "S&cale Floor Plan", scale, tip=TOOLS["scale"].hint, enabled=has_plan)
     add("remove_plan", "&Remove Floor Plan", plans.remove_plan, enabled=has_plan)
+    floor = menu.addMenu("Fl&oor")
+    for name, text in (
+        ("outline", "&Draw Outline"),
+        ("leave_out", "&Leave Out an Area"),
+        ("origin", "Set &Origin"),
+    ):
+        actions.add(floor, name, text, partial(display.set, tool=name), tip=TOOLS[name].hint)
+    actions.add(
+        floor,
+        "reset_floor",
+        "&Reset",
+        lambda: document.set("Reset floor", "floor", FloorShape()),
+        tip="Takes the floor from the walls again, with nothing left out",
+        enabled=lambda: document.scenario.floor != FloorShape(),
+    )
     tip = "Finds the places that cover the most and give the best accuracy"
     add("place", "P&lace Antennas…", plans.place_antennas, "Ctrl+L", tip=tip)
 

@@ -43,6 +43,11 @@ def fill_file_menu(
         surveys.export_antennas,
         enabled=lambda: document.scenario.antennas,
     )
+    for name, text, command in (
+        ("copy_antennas", "Copy Antennas", commands.plans.copy_antennas),
+        ("export_sheet", "Installer's Sheet…", commands.plans.export_sheet),
+    ):
+        add(name, text, command, enabled=lambda: document.scenario.antennas)
     add(
         "export_calibration",
         "Export Calibration…",

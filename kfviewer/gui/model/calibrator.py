@@ -13,7 +13,7 @@ from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.lane import Lane
 from kfviewer.progress import Progress
 
-_INPUTS = ("antennas", "tag_height", "calibration", "ranging", "dimension")
+_INPUTS = ("antennas", "tag_height", "calibration", "ranging", "dimension", "walls")
 _PAUSE_MILLISECONDS = 150
 """Arrow keys and spin boxes make many edits in a row."""
 
@@ -55,7 +55,7 @@ class Calibrator(QObject):
             self._source = source
             self.forget()
             self._show(NOTHING)
-        inputs = [getattr(scenario, key) for key in _INPUTS]
+        inputs = [getattr(scenario, key) for key in _INPUTS] + [scenario.filter.use_walls]
         is_due = document.live and time.monotonic() > self._asked_at + EVERY and not self.is_behind
         if source is None or (inputs == self._inputs and not is_due):
             return

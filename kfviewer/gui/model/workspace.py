@@ -5,7 +5,7 @@ from PySide6.QtCore import QObject, Signal
 
 from kfviewer.analysis.calibrating.faults import Fault
 from kfviewer.analysis.calibrating.learnt import NOTHING
-from kfviewer.analysis.planning.accuracy import AccuracyMap, accuracy_map
+from kfviewer.analysis.planning.accuracy import MAP_CELLS, AccuracyMap, accuracy_map
 from kfviewer.analysis.quality.diagnosis import Diagnosis, diagnose
 from kfviewer.analysis.quality.monte_carlo import MonteCarlo
 from kfviewer.analysis.running.companions import Companion, companions
@@ -48,6 +48,7 @@ class Workspace(QObject):
     def _wire(self) -> None:
         self.document.refused.connect(self.told)
         self.document.replaced.connect(self._start_over)
+        self.document.gesture_ended.connect(self._ask)
         self.document.calibrated.connect(self.picture_changed)
         self.engine.changed.connect(self._take_results)
         for signal in (self.document.changed, self.display.changed, self.player.moved):
@@ -145,7 +146,8 @@ class Workspace(QObject):
             self.display.set(map_view="bound")
         elif options.map_view:
             height = options.map_height if options.map_view == "vertical" else None
-            self.accuracy.request(lambda made, at, _: accuracy_map(made, at), scenario, height)
+            cells = MAP_CELLS // 2 if self.document.is_in_gesture else MAP_CELLS
+            self.accuracy.request(lambda *given: accuracy_map(*given[:3]), scenario, height, cells)
         else:
             self.accuracy.clear()
         self._ask_for_step()

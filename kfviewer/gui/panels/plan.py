@@ -9,17 +9,28 @@ from PySide6.QtWidgets import QComboBox, QListView
 
 from kfviewer.analysis.planning.accuracy import describe
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.fields import Binding, Number, SpinBox
+from kfviewer.gui.panels.fields import Binding, Check, Number, SpinBox
 from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
 from kfviewer.gui.panels.room import ANYWHERE
 from kfviewer.gui.panels.walls import WallPanel
 from kfviewer.gui.room.map_colours import MAP_LABELS
 from kfviewer.limits import MAX_ROOM_SIDE
+from kfviewer.scene.floor import floor_of
 
 _VIEWS = [None, *MAP_LABELS]
 _TARGET = Binding.to("target_accuracy", "Target", "The accuracy wanted over the floor.")
 _PIXEL = Binding.to("floor_plan.metres_per_pixel", "One pixel", "The image's scale.")
 _OPACITY = Binding.to("floor_plan.opacity", "Opacity", "How strongly the floor plan shows.")
+USE_WALLS = Binding.to(
+    "filter.use_walls",
+    "The trackers allow for the walls",
+    "They take off what each wall adds to a range. Untick it to see what that buys.",
+)
+_FLOORS = {
+    "room": "The room's rectangle, as no walls enclose it.",
+    "walls": "What the walls enclose.",
+    "drawn": "As it is drawn.",
+}
 
 
 class PlanPanel(Form):
@@ -29,7 +40,17 @@ class PlanPanel(Form):
         self._view, self._summary = QComboBox(), plain_label()
         self._add_floor_plan(actions)
         self.add_wide(WallPanel(workspace, actions))
+        self._uses_walls, self._floor = Check(workspace.document, USE_WALLS), plain_label()
+        shapers = {"outline": "Outline", "leave_out": "Leave Out", "origin": "Origin"}
+        title = row(heading("Floor"), button_for(actions["reset_floor"]), stretched=0)
+        self.add_wide(self._uses_walls, title, self._floor)
+        self.add_wide(row(*(button_for(actions[name], text) for name, text in shapers.items())))
         self._add_map(actions)
+        exports = {"export_sheet": "Sheet…", "export_antennas": "Table…", "copy_antennas": "Copy"}
+        self.add_wide(
+            heading("For the installer"),
+            row(*(button_for(actions[n], text) for n, text in exports.items())),
+        )
         for source in (workspace.document, workspace.display, workspace.accuracy):
             source.changed.connect(self._refresh)
 
@@ -50,7 +71,9 @@ class PlanPanel(Form):
         self.add_wide(row(heading("Accuracy"), place, stretched=0))
         self._view.addItems(["None", *MAP_LABELS.values()])
         self._view.setAccessibleName("Map")
-        self._view.setToolTip("Colours the floor by the best accuracy that a single fix can have.")
+        self._view.setToolTip(
+            "Colours the floor by the error of a single fix: blue meets the target, red does not."
+        )
         self._view.activated.connect(lambda i: self._workspace.display.set(map_view=_VIEWS[i]))
         self._height = SpinBox((-MAX_ROOM_SIDE, MAX_ROOM_SIDE), "m", 0.25)
         self._height.setAccessibleName("At the height")
@@ -65,6 +88,8 @@ class PlanPanel(Form):
         accuracy = self._workspace.accuracy.value
         self._plan.setVisible(self._workspace.document.scenario.floor_plan is not None)
         options, scenario = self._workspace.display.options, self._workspace.document.scenario
+        self._uses_walls.setVisible(bool(scenario.walls))
+        self._floor.setText(_FLOORS[floor_of(scenario).origin])
         cast(QListView, self._view.view()).setRowHidden(
             _VIEWS.index("vertical"), scenario.dimension == 2
         )

@@ -13,7 +13,8 @@ from kfviewer.gui.room import hits
 from kfviewer.gui.room.notices import Notices
 from kfviewer.gui.room.room_plot import RoomPlot
 from kfviewer.gui.room.selection import Selection, anchor_of, dragged, item_of, noun
-from kfviewer.gui.room.tools import TOOLS, Pointer, Tool
+from kfviewer.gui.room.toolbox import TOOLS
+from kfviewer.gui.room.tools import Pointer, Tool
 from kfviewer.scene.edits import value_at
 
 _DRAG_THRESHOLD = 4

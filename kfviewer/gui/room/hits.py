@@ -74,7 +74,7 @@ def wall_snap(
         for end in (wall.start, wall.end)
         if f"walls.{index}" != own
     ]
-    corners = [*scenario.room.corners, *ends]
+    corners = [*ends, *(scenario.floor.outline or ()), *scenario.room.corners]
     if (index := _nearest(np.array(corners), point, reach)) is not None:
         return corners[index]
     guides = np.array([other_end, *corners] if other_end else corners)

@@ -11,49 +11,67 @@ from PySide6.QtGui import QColor, QImage, QPainter
 from kfviewer.analysis.planning.accuracy import AccuracyMap
 from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA
-from kfviewer.gui.drawing.theme import LIGHT, Style, Theme
+from kfviewer.gui.drawing.theme import DARK, LIGHT, Style, Theme
 from kfviewer.gui.room.picture import MapView
 
 MAP_LABELS: dict[MapView, str] = {
-    "bound": "Position bound (m)",
+    "bound": "Error of a fix (m)",
     "gdop": "GDOP",
     "heard": "Antennas in reach",
     "vertical": "Height bound (m)",
 }
-MAP_OPACITY = 0.72
 UNCOVERED = Style("#a8a8a8", fill=0.8)
-_WHITE = 258
-_STRIPES = (0xFF909090, 0xFFC8C8C8)
+_RIM, _OFF_THE_FLOOR = 258, 259
+_SPAN = 4.0
+"""The colours run from the target over this, to the target times this."""
+# Pale on light paper and deep on dark, so that every track stands out. Passing floor is blue and
+# failing floor red, with a step between.
+_RAMPS = {
+    False: (("#e58aa0", "#fbdcc6"), ("#e3f1f7", "#a5d2ec"), ("#b4b4b4", "#dcdcdc", "#3b5266")),
+    True: (("#7d2340", "#57392b"), ("#27333c", "#143f5f"), ("#2c2c2c", "#4a4a4a", "#b8cfe0")),
+}
 
 
 class Scale(NamedTuple):
-    """It depends on the noise and not on the layout, so colours stay comparable during a drag."""
+    """It depends on the target and not on the layout, so colours stay comparable."""
 
     label: str
-    best: float
-    worst: float
+    limit: float
+    """The worst value that passes."""
     ticks: tuple[float, ...]
-    target: float | None = None
+    is_count: bool = False
+
+    def levels(self, values: Floats) -> Floats:
+        """From 0 for the worst to 255 for the best. From 128 up it passes."""
+        if self.is_count:
+            goodness = (values - self.limit + 0.5) / np.where(
+                values < self.limit, self.limit - 0.5, self.ticks[-1] - self.limit + 0.5
+            )
+        else:
+            goodness = np.log(self.limit / (values + 1e-12)) / np.log(_SPAN) + 1e-9
+        return np.asarray(np.clip(128 + 128 * goodness, 0, 255))
 
 
 def scale_of(accuracy: AccuracyMap, view: MapView) -> Scale:
+    scenario = accuracy.scenario
     if view == "heard":
-        most = max(len(accuracy.scenario.antennas), 3)
-        return Scale(MAP_LABELS[view], most, 0, tuple(range(0, most + 1, most // 9 + 1)))
-    unit = max(accuracy.scenario.ranging.sigma, SMALLEST_SIGMA) if view != "gdop" else 1.0
-    unit *= 2 if view == "vertical" else 1
-    ticks = tuple(unit * step for step in (0.5, 1, 1.5, 2, 2.5, 3))
-    target = accuracy.scenario.target_accuracy if view == "bound" else None
-    return Scale(MAP_LABELS[view], ticks[0], ticks[-1], ticks, target)
+        most = max(len(scenario.antennas), scenario.dimension + 2)
+        return Scale(
+            MAP_LABELS[view], scenario.dimension + 1, (*range(0, most, most // 9 + 1), most), True
+        )
+    limit = scenario.target_accuracy
+    limit /= max(scenario.ranging.sigma, SMALLEST_SIGMA) if view == "gdop" else 1
+    return Scale(
+        MAP_LABELS[view], limit, tuple(limit * step for step in (1 / _SPAN, 0.5, 1, 2, _SPAN))
+    )
 
 
-def map_image(accuracy: AccuracyMap, view: MapView) -> QImage:
-    scale = scale_of(accuracy, view)
-    goodness = (getattr(accuracy, view) - scale.worst) / (scale.best - scale.worst)
-    levels = np.where(np.isnan(goodness), _stripes(*goodness.shape), np.clip(goodness, 0, 1) * 255)
-    if view == "bound":
-        levels[_rim(accuracy.bound <= accuracy.scenario.target_accuracy)] = _WHITE
-    return _coloured(levels[::-1])
+def map_image(accuracy: AccuracyMap, view: MapView, theme: Theme) -> QImage:
+    levels = scale_of(accuracy, view).levels(getattr(accuracy, view))
+    rim = _rim((levels >= 128) | ~accuracy.on_floor)
+    levels = np.where(np.isnan(levels), _stripes(*levels.shape), levels)
+    levels[rim], levels[~accuracy.on_floor] = _RIM, _OFF_THE_FLOOR
+    return _coloured(levels[::-1], theme)
 
 
 def _rim(area: Flags) -> Flags:
@@ -63,9 +81,9 @@ def _rim(area: Flags) -> Flags:
     return np.asarray(area & ~inner)
 
 
-def _coloured(levels: Floats) -> QImage:
-    """Levels 0 to 255 run from worst to best; then come the stripes' greys, and white."""
-    (rows, columns), data = levels.shape, _colours()[levels.astype(np.intp)].tobytes()
+def _coloured(levels: Floats, theme: Theme) -> QImage:
+    """Levels 0 to 255 run from worst to best; then come the stripes' greys, the rim, and clear."""
+    (rows, columns), data = levels.shape, _colours(theme is DARK)[levels.astype(np.intp)].tobytes()
     return QImage(data, columns, rows, QImage.Format.Format_ARGB32_Premultiplied).copy()
 
 
@@ -75,11 +93,15 @@ def _stripes(rows: int, columns: int) -> Floats:
 
 
 @cache
-def _colours() -> np.ndarray:
-    red, green, blue = pg.colormap.get("viridis").getLookupTable(nPts=256).astype(np.uint32).T[:3]
-    return np.append(0xFF000000 | red << 16 | green << 8 | blue, (*_STRIPES, 0xFFFFFFFF)).astype(
-        np.uint32
+def _colours(is_dark: bool) -> np.ndarray:
+    failing, passing, others = (
+        [pg.mkColor(name).getRgb()[:3] for name in names] for names in _RAMPS[is_dark]
     )
+    table = np.vstack(
+        [*(np.linspace(worst, best, 128) for worst, best in (failing, passing)), others]
+    )
+    red, green, blue = table.astype(np.uint32).T
+    return np.append(0xFF000000 | red << 16 | green << 8 | blue, 0).astype(np.uint32)
 
 
 class ColourBar(pg.GraphicsWidget):
@@ -99,20 +121,22 @@ class ColourBar(pg.GraphicsWidget):
         if (scale := self._scale) is None:
             return
         bar = QRectF(10, 8, 12, self.size().height() - 16)
-        rising = scale.best > scale.worst
-        painter.setOpacity(MAP_OPACITY)
-        painter.drawImage(bar, _coloured(255 * np.linspace(rising, not rising, 256)[:, None]))
-        painter.setOpacity(1)
+        levels = np.linspace(255, 0, 256) if scale.is_count else np.linspace(0, 255, 256)
+        painter.drawImage(bar, _coloured(levels[:, None], self._theme))
         painter.setFont(self.font())
         painter.setPen(QColor(self._theme.text))
-        low, high = sorted((scale.best, scale.worst))
-        for tick in scale.ticks:
-            y = bar.bottom() - (tick - low) / (high - low) * bar.height()
-            text = f"{'≥' * (tick == high and not rising)}{tick:.2g}"
+        for tick, level in zip(
+            scale.ticks, scale.levels(np.array(scale.ticks, float)), strict=True
+        ):
+            y = bar.top() + (255 - level if scale.is_count else level) / 255 * bar.height()
+            text = (
+                f"{'≥' * (tick == scale.ticks[-1] and not scale.is_count)}{float(f'{tick:.2g}'):g}"
+            )
             painter.drawText(QRectF(26, y - 8, 50, 16), Qt.AlignmentFlag.AlignVCenter, text)
-        if scale.target and low < scale.target < high:
-            y = bar.bottom() - (scale.target - low) / (high - low) * bar.height()
-            painter.fillRect(QRectF(bar.left(), y - 1, bar.width(), 2), QColor("white"))
+        painter.fillRect(
+            QRectF(bar.left() - 2, bar.center().y() - 1, bar.width() + 4, 2),
+            QColor(self._theme.text),
+        )
         painter.translate(72, bar.bottom())
         painter.rotate(-90)
         painter.drawText(QRectF(0, 0, bar.height(), 16), Qt.AlignmentFlag.AlignCenter, scale.label)

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from kfviewer.gui.drawing.sketch import Sketch, hairline
-from kfviewer.gui.drawing.theme import OUTLIER, TRUE, Style, Theme, track_style
-from kfviewer.gui.room.map_colours import MAP_OPACITY, map_image
+from kfviewer.gui.drawing.theme import DARK, OUTLIER, TRUE, Style, Theme, track_style
+from kfviewer.gui.plans.images import far_corner, ink_of
+from kfviewer.gui.room.map_colours import map_image
 from kfviewer.gui.room.picture import Picture
-from kfviewer.gui.room.plan_image import decode, far_corner
 from kfviewer.scene.edits import value_at
+from kfviewer.scene.floor import floor_of
 from kfviewer.scene.scenario import Wall
 from kfviewer.sources.links import wall_array
 
@@ -29,24 +30,28 @@ def wall_style(theme: Theme, blocks: bool) -> Style:
 
 
 def paint_floor(sketch: Sketch, picture: Picture) -> None:
-    room, plan = picture.scenario.room, picture.scenario.floor_plan
-    sketch.painter.setRenderHint(sketch.painter.RenderHint.Antialiasing, False)
-    sketch.area(room.corners, Style(picture.theme.floor, fill=1))
-    sketch.painter.setRenderHint(sketch.painter.RenderHint.Antialiasing)
-    if plan:
-        sketch.image(decode(plan.image).image, (plan.x, plan.y), far_corner(plan), plan.opacity)
+    sketch.region(floor_of(picture.scenario).rings, picture.theme.floor)
 
 
 def paint_map(sketch: Sketch, picture: Picture) -> None:
-    if picture.accuracy:
-        low, _, high, _ = picture.accuracy.scenario.room.corners
-        sketch.image(map_image(picture.accuracy, picture.map_view), low, high, MAP_OPACITY)
+    """And the floor plan, which must show over it."""
+    accuracy, plan, theme = picture.accuracy, picture.scenario.floor_plan, picture.theme
+    if accuracy:
+        sketch.image(
+            map_image(accuracy, picture.map_view, theme), accuracy.box[:2], accuracy.box[2:], 1.0
+        )
+    if plan:
+        sketch.image(
+            ink_of(plan.image, theme is DARK), (plan.x, plan.y), far_corner(plan), plan.opacity
+        )
 
 
 def paint_walls(sketch: Sketch, picture: Picture) -> None:
     scenario, theme = picture.scenario, picture.theme
-    outline = [*scenario.room.corners, scenario.room.corners[0]]
-    sketch.line(outline, Style(theme.faint, 1))
+    for ring in floor_of(scenario).rings:
+        sketch.line(ring, Style(theme.faint, 1))
+    for area in scenario.floor.left_out:
+        sketch.area(area, Style(theme.faint, 1, (2, 3), fill=0.15))
     walls = wall_array(scenario.walls)
     for blocks in (False, True):
         ends = walls[np.isinf(walls[:, 4]) == blocks, :4]

@@ -57,6 +57,7 @@ class Picture:
         """The corners (2, 2) of the room, its contents, and real tracks less their wild points."""
         scenario, run = self.scenario, self.run
         points = [np.array(scenario.room.corners), scenario.path.curve.vertices]
+        points.append(np.array(scenario.floor.outline or ()))
         points += [path.curve.vertices for path in scenario.more_paths]
         points.append(np.array([(a.x, a.y) for a in scenario.antennas]))
         points.append(np.array([end for wall in scenario.walls for end in (wall.start, wall.end)]))

@@ -242,16 +242,6 @@ class LayoutTool(Tool):
         self.document.end_gesture()
 
 
-TOOLS: dict[str, type[Tool]] = {
-    "select": SelectTool,
-    "antenna": AntennaTool,
-    "path": PathTool,
-    "wall": WallTool,
-    "scale": ScaleTool,
-    "layout": LayoutTool,
-}
-
-
 def add_antenna(workspace: Workspace, point: Point) -> None:
     """It takes the name of the first antenna in the ranges that has no position yet."""
     document = workspace.document

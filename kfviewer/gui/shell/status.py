@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QSizePolicy, QStatusBar
 
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import plain_label
-from kfviewer.gui.room.tools import TOOLS
+from kfviewer.gui.room.toolbox import TOOLS
 from kfviewer.sources.placed_log import unplaced
 
 _WORKING = "Working… (first use compiles, once)"
@@ -41,7 +41,7 @@ class StatusBar(QStatusBar):
         if accuracy and view and (cell := accuracy.cell_at(x, y)):
             value = getattr(accuracy, view)[cell]
             pattern = {
-                "bound": "bound {:.3f} m",
+                "bound": "error {:.3f} m",
                 "gdop": "GDOP {:.2f}",
                 "heard": "{:.0f} in reach",
                 "vertical": "height {:.3f} m",

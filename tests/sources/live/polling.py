@@ -14,7 +14,8 @@ def poll_until(listener, done):
     while not done(ranges):
         assert time.monotonic() < deadline, f"still {listener.status}, with {len(ranges)} ranges"
         new = listener.poll(0.01)
-        assert not (len(new) and len(ranges)) or new.time[0] > ranges.time[-1]
+        for tag in set(new.tags) & set(ranges.tags):  # each tag has its own clock
+            assert new.time[new.tags == tag].min() > ranges.time[ranges.tags == tag].max()
         ranges = Ranges.join([ranges, new])
     return ranges
 

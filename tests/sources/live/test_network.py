@@ -97,7 +97,7 @@ def test_stray_ids_never_become_tags():
                 )
             )
             collect(listener, 49)
-        send("1,Q,A1,7\n2,Q,A1,7\n")
+        send("1,Q,A1,7\n2,Q,A1,7\n3,Q,A1,7\n")
         poll_until(listener, lambda _: len(listener.tags) > 1)
         assert listener.tags == ["P", "Q"]
         assert len(listener._stampers) <= 20 * MAX_TAGS

@@ -14,7 +14,7 @@ from scipy.io import savemat
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits, read_antennas, read_log, read_truth
-from tests.shared import shared
+from tests.recordings import real
 from tests.sources.logs.bags import DEFINITIONS, KINDS, write_bag
 from tests.sources.logs.layouts import WALK, is_walk
 from tests.sources.logs.samples import rows
@@ -96,9 +96,9 @@ def test_antennas_are_found_in_the_logs_own_file(read, places):
 
 @pytest.mark.parametrize(("folder", "name"), [("plaza2", "mat"), ("isas-walk2", "bag")])
 def test_published_files_give_the_ranges_of_their_tables(folder, name):
-    antennas = read_antennas(shared("data", folder, "antennas.csv"))
+    antennas = read_antennas(real(folder, "antennas.csv"))
     published, table = (
-        sorted(rows(read_log(shared("data", folder, file), known_antennas=antennas)))
+        sorted(rows(read_log(real(folder, file), known_antennas=antennas)))
         for file in (f"published.{name}", "ranges.csv")
     )
     assert [row[1] for row in published] == [row[1] for row in table]

@@ -5,7 +5,7 @@ from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.progress import Cancelled
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits, preview_log, read_log
-from tests.shared import RECORDINGS, shared
+from tests.recordings import RECORDINGS, real
 from tests.sources.logs.samples import rows
 
 BODY = "0.5,A1,2.25\n0.5,A2,4.5\n1.5,A1,2.75\n"
@@ -220,7 +220,7 @@ def test_a_long_log_reports_progress_and_can_be_cancelled(write):
 
 @pytest.mark.parametrize("recording", RECORDINGS)
 def test_real_recordings_read_as_numpy_reads_them(recording):
-    path = shared("data", recording, "ranges.csv")
+    path = real(recording, "ranges.csv")
     time, metres = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 2), unpack=True)
     log = read_log(path)
     assert np.array_equal(log.ranges.time, time) and np.array_equal(log.ranges.metres, metres)

@@ -10,11 +10,9 @@ from PySide6.QtCore import QBuffer, QByteArray, Qt
 from PySide6.QtGui import QImage, QImageReader
 
 from kfviewer.errors import InputError
-from kfviewer.files import read_bytes
-from kfviewer.limits import MAX_IMAGE_BYTES, MAX_IMAGE_PIXELS
+from kfviewer.limits import MAX_IMAGE_PIXELS
 from kfviewer.scene.scenario import FloorPlan, Point, Room, Scenario
 
-IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg")
 _INK = 60
 """How far, of 255, a colour must be from the corner's to count as drawn."""
 _LONGEST_SHOWN = 2400
@@ -28,9 +26,9 @@ class Decoded(NamedTuple):
     """Of the original, in pixels."""
 
 
-def import_plan(path: Path, room: Room) -> FloorPlan:
+def import_plan(path: Path, content: bytes, room: Room) -> FloorPlan:
     """The image as a floor plan that just fits in the room."""
-    text = base64.b64encode(read_bytes(path, MAX_IMAGE_BYTES)).decode()
+    text = base64.b64encode(content).decode()
     try:
         _, width, height = decode(text)
     except InputError as error:
@@ -67,6 +65,27 @@ def _for_display(image: QImage) -> QImage:
         )
         image = image.scaled(_LONGEST_SHOWN, _LONGEST_SHOWN, keep, smooth)
     return image.convertToFormat(QImage.Format.Format_ARGB32_Premultiplied)
+
+
+@lru_cache(maxsize=2)
+def ink_of(text: str, is_dark: bool) -> QImage:
+    """The plan with its white made clear, to lie over the map. On a dark floor, black is white."""
+    image = decode(text).image
+    pixels = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), -1, 4)
+    colour, alpha = pixels[..., :3], pixels[..., 3]
+    if is_dark and _is_negative(image):
+        return image
+    white = np.minimum(np.minimum(colour[..., 0], colour[..., 1]), colour[..., 2])
+    ink = np.dstack([colour - white[..., None], alpha - white])
+    if is_dark:
+        black = alpha - np.maximum(np.maximum(colour[..., 0], colour[..., 1]), colour[..., 2])
+        ink[..., :3] += black[..., None]
+    return QImage(ink.tobytes(), image.width(), image.height(), image.format()).copy()
+
+
+def _is_negative(image: QImage) -> bool:
+    corner = image.pixelColor(0, 0)
+    return corner.alpha() > 200 and corner.lightness() < 80
 
 
 def far_corner(plan: FloorPlan) -> Point:

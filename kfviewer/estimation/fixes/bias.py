@@ -1,0 +1,82 @@
+"""The error of a fix that does not know what walls add to its ranges, to first order."""
+
+import math
+
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.vectors import (
+    ORIGIN,
+    ZERO,
+    Symmetric,
+    Vector,
+    diagonal,
+    inner,
+    inverse,
+    outer,
+    plus,
+    summed,
+    times,
+    widened,
+)
+from kfviewer.estimation.compiled import routine, step
+from kfviewer.estimation.fixes.trilateration import MOST_DROPPED, largest_fitting
+from kfviewer.estimation.models.ranging import RangeModel
+
+
+@routine
+def biased_error(model: RangeModel, links: Floats, count: int) -> Symmetric:
+    """The mean squared error. The rows of `links` are weights, ranges, biases and gradients.
+
+    It follows what a fix does: while the residuals fail their test, the worst range is dropped.
+    Noise makes that a matter of chance, and the outcomes are weighed by it.
+    """
+    total, first, left, dropped = ZERO, ZERO, 1.0, 0
+    while True:
+        covariance, shift, cost = _fit(model, links)
+        error = summed(widened(covariance, model.variance), outer(shift), 1.0)
+        first = error if dropped == 0 else first
+        passes = _chance_of_passing(model, cost, count - dropped - model.dimension)
+        total, left = summed(total, error, left * passes), left * (1 - passes)
+        if left < 0.01 or dropped == MOST_DROPPED or count - dropped == model.dimension + 1:
+            return summed(total, first, left)  # if nothing passes, all ranges are kept
+        links[0, _worst(model, links, covariance, shift)] = 0.0
+        dropped += 1
+
+
+@step
+def _fit(model: RangeModel, links: Floats) -> tuple[Symmetric, Vector, float]:
+    """(JᵀJ)⁻¹, how far the biases shift the fix, and the squared residuals that they leave."""
+    normal, pull, squares = diagonal(1e-9, model.dimension), ORIGIN, 0.0
+    for i in range(links.shape[1]):
+        if links[0, i]:
+            J, bias = (links[3, i], links[4, i], links[5, i]), links[2, i]
+            normal, pull, squares = (
+                summed(normal, outer(J), 1.0),
+                plus(pull, J, bias),
+                squares + bias**2,
+            )
+    covariance = inverse(normal, model.dimension)
+    shift = times(covariance, pull)
+    return covariance, shift, max(squares - inner(pull, shift), 0.0)
+
+
+@step
+def _chance_of_passing(model: RangeModel, cost: float, freedom: int) -> float:
+    """The root of a noncentral χ² is nearly normal."""
+    limit = math.sqrt(model.tolerance / model.variance * largest_fitting(freedom))
+    return math.erfc((math.sqrt(cost / model.variance + freedom - 0.5) - limit) / math.sqrt(2)) / 2
+
+
+@step
+def _worst(model: RangeModel, links: Floats, covariance: Symmetric, shift: Vector) -> int:
+    """The range without which the rest agree best. A short one is the less likely culprit."""
+    worst, most = 0, -math.inf
+    for i in range(links.shape[1]):
+        if links[0, i]:
+            J = links[3, i], links[4, i], links[5, i]
+            e = links[2, i] - inner(J, shift)
+            saving = e * e / max(1 - inner(J, times(covariance, J)), 1e-6) - 4 * model.tolerance * (
+                e < 0
+            )
+            if saving > most:
+                worst, most = i, saving
+    return worst

@@ -1,0 +1,1 @@
+"""Floor plans from images and drawings."""

@@ -3,7 +3,6 @@
 from collections import deque
 from functools import partial
 
-import numba
 import numpy as np
 import simdkalman
 from scipy.optimize import least_squares
@@ -11,6 +10,7 @@ from scipy.optimize import least_squares
 from benchmarks.measuring import best_times, show
 from kfviewer import Settings, make_tracker, simulate
 from kfviewer.estimation.algebra.cloud import exp_of_negative
+from kfviewer.estimation.compiled import loop
 from kfviewer.estimation.filters.kalman import filter_fixes
 from tests.references import RangeModel, filterpy_steps, motion
 from tests.scenes import scenario
@@ -69,7 +69,7 @@ def _many_kalman_runs():
     _compare("1,000 Kalman runs of 201 steps", *times, "simdkalman", 3, "ms")
 
 
-@numba.njit
+@loop
 def _exponentials(values, ours):
     for _ in range(1000):
         if ours:

@@ -29,18 +29,19 @@ def main():
         rows = "".join(f"A{n},{x},{y}\n" for n, (x, y) in enumerate(SQUARE))
         antennas.write_text(f"antenna,x,y\n{rows}")
 
-        def measure(what, count, in_turn=False, goal=""):
+        def measure(what, count, in_turn=False, goal="", *flags):
             table = write_log(log, count, in_turn)
             seconds, peak = min(
-                whole_command("track", log, "--antennas", antennas) for _ in range(2)
+                whole_command("track", log, "--antennas", antennas, *flags) for _ in range(2)
             )
             show(what, f"{seconds:5.2f} s, {peak:.0f} MB", goal)
             return table, seconds
 
         measure("100,000 ranges", 100_000)
         measure("1,000,000 ranges, one at a time", 1_000_000, True, "5 s, 500 MB")
-        table, seconds = measure("1,000,000 ranges, four at a time", 1_000_000, goal="5 s, 500 MB")
+        measure("1,000,000 ranges, four at a time", 1_000_000, goal="5 s, 500 MB")
+        table, seconds = measure("  with --no-calibrate", 1_000_000, False, "", "--no-calibrate")
         flat = np.pad(SQUARE, ((0, 0), (0, 1)))
         step = best_time(lambda: run_filterpy("ekf", flat, table[:5000])) / 5000
-        show("  against FilterPy's EKF loop alone", f"{step * len(table) / seconds:5.1f}×", "1.5×")
+        show("  against FilterPy's EKF loop alone", f"{step * len(table) / seconds:5.1f}×", "6×")
         measure("10,000,000 ranges", 10_000_000, goal="ten times the cost")

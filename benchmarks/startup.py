@@ -7,8 +7,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from benchmarks.measuring import show
+from kfviewer.scene.examples import resource
 
 # The real entry point, with a spy on the canvas's painting.
 _PROBE = """
@@ -41,13 +43,29 @@ def start_once(home):
     return seen["window"] - begun, seen["track"] - begun
 
 
+def _until_compiled(home):
+    begun = time.time()
+    while list(Path(home).rglob("compiling")):
+        time.sleep(0.2)
+    return time.time() - begun
+
+
+def _run_once(home):
+    command = [sys.executable, "-m", "kfviewer", "run", resource("examples", "1-hall.json")]
+    begun, environment = time.time(), os.environ | {"NUMBA_CACHE_DIR": home}
+    subprocess.run(command, env=environment, capture_output=True, check=True)
+    return time.time() - begun
+
+
 def main():
     with tempfile.TemporaryDirectory() as home:
         window, track = start_once(home)
-        show("First start ever: window", f"{window:5.2f} s", "3 s")
-        show("First start ever: track", f"{track:5.2f} s", "10 s")
-        window, track = map(
-            statistics.median, zip(*(start_once(home) for _ in range(5)), strict=True)
-        )
-        show("Warm start: window", f"{window:5.2f} s", "2 s")
-        show("Warm start: track", f"{track:5.2f} s", "2 s")
+        show("First start ever: window, track", f"{window:5.2f} s, {track:.2f} s", "4 s")
+        show("  compiling everything in the background", f"{_until_compiled(home):5.0f} s")
+        starts = (start_once(home) for _ in range(5))
+        window, track = map(statistics.median, zip(*starts, strict=True))
+        show("Warm start: window, track", f"{window:5.2f} s, {track:.2f} s", "1.5 s")
+        later = statistics.median(_run_once(home) for _ in range(5))
+    with tempfile.TemporaryDirectory() as home:
+        show("First small run, and later ones", f"{_run_once(home):5.2f} s, {later:.2f} s", "3×")
+        _until_compiled(home)

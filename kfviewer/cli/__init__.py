@@ -7,14 +7,18 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
+from kfviewer.analysis.running.precompiling import compile_in_background
 from kfviewer.cli.parser import parse
 from kfviewer.errors import AmbiguousInputError, InputError
+from kfviewer.estimation.compiling.loops import without_waiting
 from kfviewer.gui.system import SystemProblem
 from kfviewer.scene.log_options import flag_for
 
 __all__ = ["main"]
 
 BAD_INPUT, FAILURE = 2, 1
+_PATIENCE = {"window": 20.0, "listen": 20.0}
+"""Seconds. What runs live would rather be slow for a while than stop to compile."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(50_000)
     arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
-        return _dispatch(arguments)
+        with without_waiting(compile_in_background, _PATIENCE.get(arguments.command, 1.5)):
+            return _dispatch(arguments)
     except AmbiguousInputError as error:
         choices = f" {'|'.join(error.choices[:12])}" if error.choices else ""
         return _fail(f"{error} Use {flag_for(error.option)}{choices}.", BAD_INPUT)

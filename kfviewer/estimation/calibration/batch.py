@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpbtrf, dpbtrs
+import scipy
 
 from kfviewer.estimation.algebra.arrays import Floats, Indices
 from kfviewer.estimation.calibration.noise import Judgement, Noise
@@ -132,8 +132,8 @@ class Fit:
         band, border, corner = self._system
         band = band.copy()
         band[:, 0] += damping / self.noise.sigma**2 + 1e-9 * band[:, 0]
-        root = dpbtrf(band.T, lower=1, overwrite_ab=1)[0]
-        solved = dpbtrs(root, border, lower=1)[0]
+        root = scipy.linalg.lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)[0]
+        solved = scipy.linalg.lapack.dpbtrs(root, border, lower=1)[0]
         return root, solved, corner - border[:, :-1].T @ solved
 
     @cached_property
@@ -161,7 +161,9 @@ class Fit:
         for i, factor in enumerate((1, -2, 1)):
             probes[i : len(probes) - 2 + i] += factor * np.sqrt(self._stiffness)[..., None] * signs
         flat = probes.reshape(-1, 4)
-        return float(self.knots.size - (flat * dpbtrs(root, flat, lower=1)[0]).sum() / 4)
+        return float(
+            self.knots.size - (flat * scipy.linalg.lapack.dpbtrs(root, flat, lower=1)[0]).sum() / 4
+        )
 
     def with_noise_learnt(self, freedom: float, is_thorough: bool) -> "Fit":
         absorbed = float(np.clip(freedom / (self.judged.honest.sum() + 1e-9), 0, 0.8))

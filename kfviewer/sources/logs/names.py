@@ -11,6 +11,7 @@ from kfviewer.estimation.algebra.arrays import Indices
 from kfviewer.estimation.data.ranges import rows_by_number
 from kfviewer.limits import MAX_TAGS
 from kfviewer.sources.logs.damage import is_remark
+from kfviewer.sources.logs.text.cells import Cells
 
 NO_NAME = -1
 _FEWEST_OF_A_TAG = 4
@@ -78,6 +79,8 @@ class Numbering(dict[str, int]):
         return index
 
     def indices(self, spellings: Sequence[str]) -> Indices:
+        if isinstance(spellings, Cells) and (few := spellings.distinct()):
+            return self.indices(few[0])[few[1]]
         return np.fromiter(map(self.__getitem__, spellings), np.int64, len(spellings))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
+import scipy
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.calibration.batch import Fit, Prior, optimised
@@ -46,7 +46,7 @@ def guesses(lower: Floats, upper: Floats) -> Iterator[Floats]:
         share = (0.5, 1.0, 0.0)[attempt] if attempt < 3 else random.random(lower.shape)
         distances = lower + share * slack + 1e-3
         distances = (distances + distances.T) / 2
-        by_others = shortest_path(np.nan_to_num(distances), directed=False)
+        by_others = scipy.sparse.csgraph.shortest_path(np.nan_to_num(distances), directed=False)
         squares = np.where(np.isnan(distances), by_others, distances) ** 2
         centring = np.eye(count) - 1 / count
         sizes, axes = np.linalg.eigh(-centring @ squares @ centring / 2)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
@@ -96,7 +96,7 @@ def _rough_fits(
     """The best few different layouts of many starts."""
     families = [usual_prior(given.like(np.nan_to_num(given.flat)), is_open)]
     lower, upper = pair_bounds(starter.rounds.metres - given.offsets[starter.rounds.tag, None])
-    if connected_components(np.isfinite(lower))[0] > 1:
+    if scipy.sparse.csgraph.connected_components(np.isfinite(lower))[0] > 1:
         raise InputError(f"Some antennas are never heard together with the others. {HOW_TO_WALK}")
     # A shared offset leaves the differences of ranges alone, and is twice in their sums.
     if is_open.offsets.any() and abs(most := np.nanmin(upper - lower) / 2) > 0.6:

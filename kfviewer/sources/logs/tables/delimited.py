@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from itertools import compress, repeat, starmap
+from itertools import starmap
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from kfviewer.sources.logs.damage import is_remark
 from kfviewer.sources.logs.limits import MAX_COLUMNS
 from kfviewer.sources.logs.tables.header import Row, filled, header_by_names, is_data, width
 from kfviewer.sources.logs.tables.table import HEAD_ROWS, Block, Table
+from kfviewer.sources.logs.text.cells import Grid
 from kfviewer.sources.logs.text.lines import Text
 
 LIST_SEPARATOR = "¦"
@@ -77,14 +78,12 @@ class DelimitedTable(Table):
 
     def _at_once(self, first: int, lines: list[str], separator: str) -> Block | None:
         """Split all lines of the usual size in one go, unless the others hold data too."""
-        sizes = np.fromiter(map(str.count, lines, repeat(separator)), np.int64, len(lines)) + 1
-        size = int(np.bincount(sizes).argmax())
-        usual = sizes == size
+        grid = Grid(lines, separator)
+        size, usual = grid.size, grid.is_usual
         others = {first + n: lines[n].split(separator) for n in np.flatnonzero(~usual).tolist()}
         if not len(self.titles) <= size <= MAX_COLUMNS or any(map(self._fit, others.values())):
             return None
-        cells = separator.join(compress(lines, usual.tolist())).split(separator)
-        columns = [cells[column::size] for column in range(size)]
+        columns = list(map(grid.column, range(size)))
         if any(map(any, columns[len(self.titles) :])):
             return None
         self.damage.add(line for line, row in others.items() if not self.is_aside(row))

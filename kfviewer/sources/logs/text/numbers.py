@@ -11,6 +11,7 @@ import numpy as np
 
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.sources.logs.text.cells import Cells
 from kfviewer.sources.logs.text.headings import unit_named
 
 EMPTY = math.nan
@@ -41,6 +42,10 @@ class NumberStyle:
 
     def read(self, cells: Sequence[str]) -> Floats:
         """The cells' values: `EMPTY` where there is none, and `DAMAGED` where it is no number."""
+        if isinstance(cells, Cells):
+            values, is_plain = cells.plain_numbers(self.mark)
+            values[~is_plain] = self.read(cells.at(~is_plain))
+            return values
         texts = self._with_points(cells)
         if texts is None:
             return np.array([self.value(cell) for cell in cells])

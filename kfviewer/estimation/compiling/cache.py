@@ -1,35 +1,12 @@
 """Machine code on disk. A cache that cannot be read or written only costs time."""
 
-import hashlib
-import os
-import tempfile
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numba
 from numba.core import caching
 
-
-@cache
-def cache_folder() -> str:
-    """The first writable place for machine code, or "" if there is none.
-
-    Its name carries a digest of this package, because numba alone misses an edit to a function
-    that is called from another file, and a change of its bounds checks.
-    """
-    package = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))
-    digest = hashlib.sha256(sources + bytes(bool(numba.config.BOUNDSCHECK))).hexdigest()
-    personal = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    for root in filter(None, (numba.config.CACHE_DIR, package / "__pycache__", personal)):
-        with suppress(OSError, RuntimeError):
-            folder = Path(root).expanduser() / f"kfviewer-{digest[:12]}"
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return str(folder)
-    return ""
+from kfviewer.estimation.compiling.folder import cache_folder
 
 
 class _Locator(caching._CacheLocator):
@@ -61,7 +38,10 @@ class LoopCache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            if numba.config.BOUNDSCHECK:
+                return super().load_overload(sig, target_context)
+            # numba would first load all that it can compile, which takes longer than a small job.
+            return self._load_overload(sig, target_context)
         except Exception:  # a damaged pickle raises almost anything
             with suppress(OSError):
                 self.flush()

@@ -1,16 +1,29 @@
 import os
 import threading
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from kfviewer.analysis.running.precompiling import stages
+from kfviewer.estimation.compiling.folder import cache_folder
 from kfviewer.estimation.custom.files import LOADED
 
 # The tests neither need a display nor disturb one, unless QT_QPA_PLATFORM says otherwise.
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ["KFVIEWER_NO_BACKGROUND"] = "1"  # no compiler may outlive them
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Compile once, and not in every worker. The commands under test then meet machine code."""
+    done = Path(cache_folder(), "precompiled")
+    if cache_folder() and not (done.exists() or os.environ.get("NUMBA_BOUNDSCHECK")):
+        for stage in stages():
+            stage()
+        done.touch()
 
 
 @pytest.fixture(autouse=True)

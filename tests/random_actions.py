@@ -8,7 +8,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QSlider, QToolButton
 
 from kfviewer.gui import FIGURE_KINDS
-from kfviewer.gui.commands.exports import Request
+from kfviewer.gui.commands.export_dialog import Request
 from kfviewer.gui.exporting.figures import Paper
 from kfviewer.scene.examples import example_files
 from tests.driving import spin

@@ -8,8 +8,8 @@ from pathlib import Path
 from PySide6.QtWidgets import QApplication
 
 from kfviewer.gui.app import configure
-from kfviewer.gui.commands.exports import Request
-from kfviewer.gui.exporting.figures import save_png
+from kfviewer.gui.commands.export_dialog import Request
+from kfviewer.gui.exporting.formats import save_png
 from kfviewer.progress import Cancelled
 from kfviewer.scene.examples import resource
 from tests.driving import Driver, isolate_settings

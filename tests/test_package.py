@@ -53,7 +53,7 @@ def test_the_wheel_runs_from_an_odd_path_with_its_examples(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
     script = """
-from kfviewer.gui.commands.exports import Request
+from kfviewer.gui.commands.export_dialog import Request
 from kfviewer.scene.examples import example_files
 def export():
     window.commands.files.open_example(example_files()[-1])

@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from kfviewer.analysis.quality.monte_carlo import MonteCarlo
@@ -69,7 +70,11 @@ def _printable(text: str) -> str:
     return plain.encode(encoding, errors="replace").decode(encoding)
 
 
-def write_png(
+def figure_files(arguments: Namespace) -> list[Path]:
+    return [*filter(None, [arguments.png]), *arguments.figure]
+
+
+def write_figures(
     arguments: Namespace,
     kind: str,
     scenario: Scenario,
@@ -77,9 +82,12 @@ def write_png(
     monte_carlo: MonteCarlo | None = None,
     others: Sequence[Companion] = (),
 ) -> None:
+    targets = [(path, path.suffix.lower(), arguments.size) for path in arguments.figure]
+    if arguments.png:  # whatever its name ends in, and in the shape that scripts count on
+        targets.append((arguments.png, ".png", arguments.size or (1600, 1200)))
+    if not targets:
+        return
     prepare_headless()
     from kfviewer.gui.exporting.headless import export
 
-    export(
-        arguments.png, kind, scenario, run, monte_carlo, others, (*arguments.size, arguments.dpi)
-    )
+    export(targets, kind, scenario, run, monte_carlo, others, arguments.dpi)

@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 
 from kfviewer import __version__, limits
 from kfviewer.estimation.registry import FILTERS
-from kfviewer.gui import FIGURE_KINDS
+from kfviewer.gui import FIGURE_FORMATS, FIGURE_KINDS
 from kfviewer.scene.log_options import LogOptions, choices_of, flag_for
 
 _COMMANDS = {
@@ -165,7 +165,7 @@ def _plan(parser: ArgumentParser) -> None:
         help="a scenario; the antennas as .csv; the installer's sheet as .pdf",
     )
     _ignoring_walls(parser)
-    _outputs(parser)
+    _outputs(parser, [suffix for suffix in FIGURE_FORMATS if suffix != ".gif"])
 
 
 def _filter(text: str) -> str:
@@ -215,15 +215,30 @@ def _afterwards(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--align", action="store_true", help="lay a log's truth on the track, in space and time"
     )
-    _outputs(parser)
-    parser.add_argument("--plot", choices=FIGURE_KINDS, help="what the PNG shows; default: both")
+    _outputs(parser, list(FIGURE_FORMATS))
+    parser.add_argument("--plot", choices=FIGURE_KINDS, help="what the figure shows; default: both")
 
 
-def _outputs(parser: ArgumentParser) -> None:
+def _outputs(parser: ArgumentParser, formats: Sequence[str]) -> None:
+    def figure(text: str) -> Path:
+        if Path(text).suffix.lower() not in formats:
+            raise ArgumentTypeError(f"{text!r} must end in one of {', '.join(formats)}")
+        return Path(text)
+
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--png", type=Path, metavar="FILE", help="write a figure")
     parser.add_argument(
-        "--size", type=_size, default=(1600, 1200), metavar="WxH", help="default: 1600x1200"
+        "--figure",
+        action="append",
+        default=[],
+        type=figure,
+        metavar="FILE",
+        help=f"write a figure as {', '.join(formats)}; repeatable",
+    )
+    parser.add_argument(
+        "--png", type=Path, metavar="FILE", help="write a PNG, by default of 1600x1200"
+    )
+    parser.add_argument(
+        "--size", type=_size, metavar="WxH", help="in pixels; default: a shape that fits the room"
     )
     parser.add_argument("--dpi", type=_whole(30, 2400), default=200, help="default: 200")
 

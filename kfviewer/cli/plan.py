@@ -16,11 +16,12 @@ from kfviewer.analysis.quality.checks import layout_warnings
 from kfviewer.analysis.running.opening import load_scenario
 from kfviewer.analysis.running.tables import write_antennas
 from kfviewer.cli.output import (
+    figure_files,
     print_json,
     print_table,
     progress_bar,
     warn,
-    write_png,
+    write_figures,
 )
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
@@ -34,9 +35,9 @@ from kfviewer.sources.logs.names import listed
 
 
 def execute(arguments: Namespace) -> None:
-    check_targets([arguments.png], [arguments.scenario])
+    check_targets(figure_files(arguments), [arguments.scenario])
     scenario = load_scenario(arguments.scenario)
-    check_targets((arguments.png, arguments.out), scenario.linked_files)
+    check_targets((*figure_files(arguments), arguments.out), scenario.linked_files)
     if arguments.target is not None:
         scenario = scenario.changed(target_accuracy=arguments.target)
     if arguments.out and arguments.out.suffix.lower() in (".csv", ".pdf"):
@@ -49,8 +50,7 @@ def execute(arguments: Namespace) -> None:
         raise InputError(f"{arguments.scenario}: {error}") from error
     if arguments.out:
         _save(result.scenario, arguments.out)
-    if arguments.png:
-        write_png(arguments, "map", result.scenario)
+    write_figures(arguments, "map", result.scenario)
     _print(result, arguments)
 
 

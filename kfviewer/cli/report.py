@@ -13,11 +13,19 @@ from kfviewer.analysis.quality.checks import run_warnings
 from kfviewer.analysis.quality.diagnosis import diagnose
 from kfviewer.analysis.quality.metrics import SCORE_LABELS, Score, pooled_scores, scores
 from kfviewer.analysis.quality.monte_carlo import MonteCarlo, monte_carlo
-from kfviewer.analysis.quality.tuning import tune
+from kfviewer.analysis.quality.tuning import PAPER_DROPPED, tune
 from kfviewer.analysis.running.companions import Companion
 from kfviewer.analysis.running.run import Run, own_name, run_trackers
 from kfviewer.analysis.running.tables import write_csv
-from kfviewer.cli.output import print_json, print_table, print_text, progress_bar, warn, write_png
+from kfviewer.cli.output import (
+    figure_files,
+    print_json,
+    print_table,
+    print_text,
+    progress_bar,
+    warn,
+    write_figures,
+)
 from kfviewer.errors import InputError
 from kfviewer.estimation.custom.files import load_filter
 from kfviewer.estimation.registry import FILTERS
@@ -64,10 +72,10 @@ def report(
     if arguments.csv:
         with progress_bar("Writing") as progress:
             write_csv([tag.run for tag in tags], arguments.csv, progress)
-    if arguments.png:
+    if figure_files(arguments):
         first, others = tags[0], [Companion.of(tag.run) for tag in tags[1:]]
         kind = arguments.plot or ("monte-carlo" if first.many else "both")
-        write_png(arguments, kind, first.run.scenario, first.run, first.many, others)
+        write_figures(arguments, kind, first.run.scenario, first.run, first.many, others)
     failures = list(dict.fromkeys(failure for tag in tags for failure in tag.failures))
     warn([warning for warning in result["warnings"] if warning not in failures[-1:]])
     (print_json if arguments.json else _print_result)(result)
@@ -106,6 +114,7 @@ class _Tag:
             tuning = tune(scenario, recording, progress)
         before = {"sigma": scenario.assumed_sigma, "process_noise": scenario.filter.process_noise}
         self.result["tuning"] = asdict(tuning) | {"before": before}
+        warn([PAPER_DROPPED] if scenario.filter.paper else [])
         return tuning.applied_to(scenario)
 
 

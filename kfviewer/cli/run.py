@@ -5,6 +5,7 @@ from pathlib import Path
 
 from kfviewer.analysis.running.opening import load_scenario
 from kfviewer.analysis.running.results import recordings_for
+from kfviewer.cli.output import figure_files
 from kfviewer.cli.report import report, with_filters
 from kfviewer.cli.track import track_linked
 from kfviewer.errors import InputError
@@ -14,7 +15,7 @@ from kfviewer.scene.storage import is_scenario
 
 def execute(arguments: Namespace) -> None:
     path: Path = arguments.scenario
-    check_targets((arguments.csv, arguments.png), [path])
+    check_targets((arguments.csv, *figure_files(arguments)), [path])
     if not is_scenario(path, otherwise=True):
         raise InputError(f"{path}: this is not a scenario. For a log, use: kfviewer track")
     scenario = with_filters(load_scenario(path), arguments)

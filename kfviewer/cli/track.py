@@ -18,7 +18,7 @@ from kfviewer.analysis.running.opening import (
     scenario_for_real_ranges,
 )
 from kfviewer.analysis.running.results import recordings_for
-from kfviewer.cli.output import progress_bar
+from kfviewer.cli.output import figure_files, progress_bar
 from kfviewer.cli.report import report, with_filters
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
@@ -34,7 +34,7 @@ from kfviewer.sources.placed_log import unused_options
 
 def execute(arguments: Namespace) -> None:
     scenario = with_filters(real_scenario(arguments), arguments)
-    _track(arguments, [open_logs(arguments, scenario, (arguments.csv, arguments.png))])
+    _track(arguments, [open_logs(arguments, scenario, (arguments.csv, *figure_files(arguments)))])
 
 
 def open_logs(
@@ -118,7 +118,7 @@ def _sorted_out(arguments: Namespace) -> list[Path]:
 def _track(arguments: Namespace, opened: list[tuple[Scenario, Measurements]]) -> None:
     """The log comes in a list so that it can be let go: a large one need not be held twice."""
     scenario, measurements = opened.pop()
-    check_targets((arguments.csv, arguments.png), measurements.files)
+    check_targets((arguments.csv, *figure_files(arguments)), measurements.files)
     said: list[str] = []
     if needs_survey(scenario, measurements):
         advice = "no position is known for its antennas. Use --antennas FILE, as a survey fails. "

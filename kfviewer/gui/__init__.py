@@ -11,3 +11,9 @@ FIGURE_KINDS = {
     "map": "Accuracy map",
 }
 """What can be exported. It stands here so that listing it loads no Qt."""
+FIGURE_FORMATS = {
+    ".png": "PNG image",
+    ".svg": "SVG drawing",
+    ".pdf": "PDF drawing",
+    ".gif": "GIF animation",
+}

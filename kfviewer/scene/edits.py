@@ -31,14 +31,6 @@ def with_value(part: Item, key: str, value: Any) -> Item:
     return cast(Item, copy)
 
 
-def without(scenario: Scenario, key: str) -> Scenario:
-    """A copy without the list item at a dotted key such as "walls.2"."""
-    where, _, index = key.rpartition(".")
-    if where == "path.points":
-        return scenario.changed(path=scenario.path.spliced(int(index), 1))
-    return with_value(scenario, where, spliced(value_at(scenario, where), int(index), 1))
-
-
 def spliced(items: Sequence[Item], index: int, removed: int, *added: Item) -> tuple[Item, ...]:
     return (*items[:index], *added, *items[index + removed :])
 

@@ -6,6 +6,33 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+_REFUSALS = {
+    "string_too_short": "A name cannot be empty.",
+    "string_too_long": "A name can have up to {max_length} characters.",
+    "too_long": "There can be up to {max_length:,} {what}.",
+    "less_than_equal": "The most that it can be is {le:g}.",
+    "greater_than_equal": "The least that it can be is {ge:g}.",
+}
+
+
+class RepeatedNameError(ValueError):
+    def __init__(self, kind: str, name: str) -> None:
+        super().__init__(f"two {kind}s are called {name!r}")
+        self.advice = f"Another {kind} is called “{name}”: choose a different name."
+
+
+def refusal(error: ValidationError) -> str:
+    """For someone who is editing in the window, and knows nothing of a file's keys."""
+    fault = error.errors(include_url=False)[0]
+    facts = fault.get("ctx", {})
+    if isinstance(repeated := facts.get("error"), RepeatedNameError):
+        return repeated.advice
+    if pattern := _REFUSALS.get(fault["type"]):
+        what = str(fault["loc"][-1]).replace("more_paths", "further tags").replace("_", " ")
+        return pattern.format(what=what, **facts)
+    cause = _cause(fault, None)
+    return cause[0].upper() + cause[1:]
+
 
 def explain(error: ValidationError, model: type[BaseModel] | None = None) -> str:
     """The first fault and its place. `model` is what was validated, for spelling hints."""

@@ -13,6 +13,7 @@ from kfviewer import limits
 from kfviewer.scene.base import Part
 from kfviewer.scene.curve import Curve, Floats, curve_through
 from kfviewer.scene.log_options import LogOptions
+from kfviewer.scene.messages import RepeatedNameError
 
 FORMAT_VERSION = 2
 
@@ -301,7 +302,7 @@ class Scenario(Part):
         """Refuse a repeated name, and give each antenna a stream of its own."""
         for name, times in Counter(antenna.name for antenna in antennas).items():
             if times > 1:
-                raise ValueError(f"two antennas are called {name!r}")
+                raise RepeatedNameError("antenna", name)
         taken, seen, result = {antenna.stream for antenna in antennas}, set(), []
         free = (stream for stream in count() if stream not in taken)
         for antenna in antennas:
@@ -319,12 +320,10 @@ class Scenario(Part):
         if not paths or (first := info.data.get("path")) is None:
             return paths
         for name, times in Counter(path.name for path in (first, *paths)).items():
-            if times > 1 or not name:
-                raise ValueError(
-                    f"two tags are called {name!r}"
-                    if name
-                    else "each of several paths needs a name"
-                )
+            if not name:
+                raise ValueError("each of several paths needs a name")
+            if times > 1:
+                raise RepeatedNameError("tag", name)
         seen, result = {first.stream}, []
         free = count(max(path.stream for path in (first, *paths)) + 1)
         for path in paths:

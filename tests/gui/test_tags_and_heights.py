@@ -9,7 +9,7 @@ from PySide6.QtTest import QTest
 
 from kfviewer import load_scenario
 from kfviewer.gui import FIGURE_KINDS
-from kfviewer.gui.commands.exports import Request
+from kfviewer.gui.commands.export_dialog import Request
 from kfviewer.gui.room.paint_tags import places_of_others
 from kfviewer.scene.edits import value_at
 from kfviewer.scene.examples import resource

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from kfviewer import simulate
 from kfviewer.estimation.models.walls import wall_excess
-from kfviewer.scene.edits import with_antenna, without
+from kfviewer.scene.edits import with_antenna
+from kfviewer.scene.pieces import without
 from tests.scenes import changed, distances, scenario
 
 
@@ -40,7 +41,7 @@ def test_edits_leave_the_other_draws_as_they_were():
     made = scenario(ranging__dropout=0.1, ranging__nlos_probability=0.1)
     before = errors(made)
     assert_array_equal(errors(with_antenna(made, (5, 5)))[:, :4], before)
-    assert_array_equal(errors(without(made, "antennas.0")), before[:, 1:])
+    assert_array_equal(errors(without(made, ["antennas.0"])), before[:, 1:])
     assert_allclose(
         errors(changed(made, antennas__2__x=4, antennas__2__name="Z")), before, atol=1e-12
     )

@@ -24,6 +24,8 @@ _DRIFT_THRESHOLD = 2.0
 """White errors leave the long-run variance under this many times the short-run one."""
 _MOST_TRIALS = 100
 
+PAPER_DROPPED = "The paper's constant Q, R and P0 are switched off: they would overrule the tuning."
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -33,7 +35,6 @@ class Tuning:
     """The factor by which both variances were raised because the errors drift; 1 if they don't."""
 
     def applied_to(self, scenario: Scenario) -> Scenario:
-        """The paper's constant Q and R would override the result, so they are switched off."""
         assumed = None if self.sigma == scenario.ranging.sigma else self.sigma
         tuned = scenario.filter.changed(
             assumed_sigma=assumed, process_noise=self.process_noise, paper=None

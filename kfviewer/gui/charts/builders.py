@@ -40,30 +40,14 @@ def error_chart(run: Run, theme: Theme, hidden: Collection[str], with_rmse: bool
         return _uncertainty_chart(run, theme, hidden)
     time = _since_start(run, run.recording.time)
     series = [
-        Series(label(name), time, error, _small_dots(track_style(name, theme)))
+        Series(label(name), time, error, _small_dots(track_style(name, theme)), key=name)
         for name in run.tracks
         if name not in hidden and (error := run.error(name)) is not None
     ]
-    series = _with_far_fixes_capped(series) if MEASURED not in hidden else series
     marked = time[run.rejected_steps]
     if len(marked) and OUTLIERS not in hidden:
-        series.append(Series("Outlier", marked, np.zeros(len(marked)), OUTLIER))
+        series.append(Series("Outlier", marked, np.zeros(len(marked)), OUTLIER, key=OUTLIERS))
     return Chart(TIME, "Error (m)", series)
-
-
-def _with_far_fixes_capped(series: list[Series]) -> list[Series]:
-    """A few wild fixes would flatten the filters' lines, so they stand as arrows at the top."""
-    fixes, *filters = series
-    known = fixes.y[np.isfinite(fixes.y)]
-    if not filters or not len(known):
-        return series
-    usual = 4 * np.median(known[:: len(known) // 1000 + 1])
-    top = max(usual, *(np.fmax.reduce(other.y, initial=0.0) for other in filters))
-    if known.max() <= 1.5 * top:
-        return series
-    is_far, arrows = fixes.y > top, replace(fixes.style, marker="triangle", size=6)
-    far = Series("Off the scale", fixes.x[is_far], np.full(is_far.sum(), top), arrows)
-    return [replace(fixes, y=np.where(is_far, np.nan, fixes.y)), *filters, far]
 
 
 def _uncertainty_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart:
@@ -74,6 +58,7 @@ def _uncertainty_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart
             _since_start(run, track.time),
             np.sqrt(np.abs(track.table[:, XX] + track.table[:, YY])),
             track_style(name, theme),
+            key=name,
         )
         for name, track in run.tracks.items()
         if name != MEASURED and name not in hidden
@@ -88,12 +73,12 @@ def mode_charts(run: Run, hidden: Collection[str]) -> list[Chart]:
         return []
     time, tops = _since_start(run, track.time), track.modes.cumsum(axis=1).T
     bands = [
-        Series(name, time, top, Style(colour, fill=0.55), top - share)
+        Series(name, time, top, Style(colour, fill=0.55), top - share, name, is_share=True)
         for name, colour, top, share in zip(
             MODE_NAMES, _MODE_COLOURS, tops, track.modes.T, strict=True
         )
     ]
-    return [Chart(TIME, "IMM probability", bands)]
+    return [Chart(TIME, "IMM probability", bands, is_bounded=True)]
 
 
 def height_chart(run: Run, theme: Theme, hidden: Collection[str], focus: str) -> Chart:
@@ -106,23 +91,24 @@ def height_chart(run: Run, theme: Theme, hidden: Collection[str], focus: str) ->
     for name, track in run.tracks.items():
         if name not in hidden and track.heights is not None:
             height, style = track.heights[:, Z], track_style(name, theme)
-            series.append(Series(track_label(name), time, height, _small_dots(style)))
+            series.append(Series(track_label(name), time, height, _small_dots(style), key=name))
             if name == focus:
                 limit, band = 2 * np.sqrt(abs(track.heights[:, ZZ])), Style(style.colour, fill=0.2)
                 series.insert(0, Series("±2σ", time, height + limit, band, height - limit))
     if (true := run.recording.true_height) is not None and TRUE not in hidden:
-        series.append(Series(track_label(TRUE), time, true, track_style(TRUE, theme)))
+        series.append(Series(track_label(TRUE), time, true, track_style(TRUE, theme), key=TRUE))
     return Chart(TIME, "Height (m)", series)
 
 
-def consistency_charts(run: Run, name: str, theme: Theme, legend: str = "") -> list[Chart]:
-    """`legend` is what to call the filter's lines, if anything."""
+def consistency_charts(run: Run, name: str, theme: Theme) -> list[Chart]:
     track, true, style = run.tracks[name], run.recording.true_position, track_style(name, theme)
     time, plain = _since_start(run, track.time), replace(style, marker=None)
-    line = Series(legend, time, track.gain, plain)
+    line = Series(track_label(name), time, track.gain, plain, key=name)
     nis = _chi_square_chart(run, "NIS", nis_history(track), line, theme)
     updated = np.isfinite(track.gain)
-    gain = Chart(TIME, "Gain", [replace(line, x=time[updated], y=track.gain[updated])])
+    gain = Chart(
+        TIME, "Gain", [replace(line, x=time[updated], y=track.gain[updated])], is_bounded=True
+    )
     if not updated.any():
         gain = Chart(TIME, "Gain", note="This filter has no gain.")
     if true is None:
@@ -132,7 +118,7 @@ def consistency_charts(run: Run, name: str, theme: Theme, legend: str = "") -> l
     for axis, (letter, column) in enumerate((("x", XX), ("y", YY))):
         limit = 2 * np.sqrt(np.abs(track.table[:, column]))
         error = replace(line, y=track.position[:, axis] - true[:, axis])
-        band = Series("±2σ", time, limit, _band_style(theme), -limit)
+        band = Series("±2σ", time, limit, Style(style.colour, fill=0.2), -limit)
         envelopes.append(Chart(TIME, f"{letter} error (m)", [band, error]))
     return [nis, nees, *envelopes, gain]
 
@@ -158,9 +144,14 @@ def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart
             )
             kept, marked = np.flatnonzero(own & ~rejected), np.flatnonzero(own & rejected)
             if own.any():
-                series.append(Series(report.name, time[kept], values[kept], dots))
+                key = f"antennas.{index}"
+                series.append(Series(report.name, time[kept], values[kept], dots, key=key))
                 crosses = replace(dots, marker="cross", size=4)
-                series.append(Series("", time[marked], values[marked], crosses))
+                series.append(
+                    Series(
+                        "", time[marked], values[marked], crosses, key=key, sets_axis=not len(kept)
+                    )
+                )
         if (shown & rejected).any():
             series.append(
                 Series("Rejected", time[:0], time[:0], replace(OUTLIER, colour="#8c8c8c"))
@@ -176,7 +167,13 @@ def logged_ranges_chart(log: Log, only: Collection[int] = ()) -> Chart:
         if not only or index in only:
             own, dots = ranges.antenna == index, replace(numbered_style(index), width=0, size=3)
             series.append(
-                Series(name, ranges.time[own] - ranges.time[:1], ranges.metres[own], dots)
+                Series(
+                    name,
+                    ranges.time[own] - ranges.time[:1],
+                    ranges.metres[own],
+                    dots,
+                    key=f"antennas.{index}",
+                )
             )
     return Chart(TIME, "Range (m)", series)
 
@@ -187,17 +184,21 @@ def monte_carlo_charts(result: MonteCarlo, theme: Theme) -> list[Chart]:
         style = track_style(name, theme)
         style, share = style if style.width else replace(style, width=1.4), tally.cdf
         shown = np.flatnonzero(np.diff(np.floor(200 * share), prepend=0) * (share < 0.999))
-        cdf.append(Series(track_label(name), ERROR_EDGES[shown], 100 * share[shown], style))
-        rmse.append(Series(track_label(name), result.time, tally.rmse_by_step, style))
-    # Where nothing bounds the error, as in an outage, the bound would flatten the rest.
-    ceiling = 3 * max((np.fmax.reduce(s.y, initial=0.0) for s in rmse), default=1.0)
+        cdf.append(
+            Series(track_label(name), ERROR_EDGES[shown], 100 * share[shown], style, key=name)
+        )
+        rmse.append(Series(track_label(name), result.time, tally.rmse_by_step, style, key=name))
     for label, bound, dashes in (
         ("Bound of one fix", result.fix_bound, (5.0, 2.0)),
         ("Bound of a filter", result.posterior_bound, (1.0, 2.0)),
     ):
-        shown_bound = np.where(bound <= ceiling, bound, np.nan)
-        rmse.append(Series(label, result.time, shown_bound, Style(theme.text, 1.4, dashes)))
-    return [Chart("Error (m)", "Share below (%)", cdf), Chart(TIME, "RMSE (m)", rmse)]
+        # Where nothing bounds the error, as in an outage, the bound would flatten the rest.
+        known, style = np.where(np.isfinite(bound), bound, np.nan), Style(theme.text, 1.4, dashes)
+        rmse.append(Series(label, result.time, known, style, key=label, sets_axis=False))
+    return [
+        Chart("Error (m)", "Share below (%)", cdf, is_bounded=True),
+        Chart(TIME, "RMSE (m)", rmse),
+    ]
 
 
 def _since_start(run: Run, time: Floats) -> Floats:

@@ -1,18 +1,16 @@
-"""A chart as plain data, and the plot that draws one."""
+"""A chart as plain data."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
-from kfviewer.gui.drawing.legend import Entry
-from kfviewer.gui.drawing.plot import Plot
-from kfviewer.gui.drawing.sketch import Sketch
-from kfviewer.gui.drawing.theme import Style, Theme
-from kfviewer.gui.drawing.thinning import thin_series
+from kfviewer.gui.drawing.legend import Entry, merged
+from kfviewer.gui.drawing.theme import Style
 
-_MARKER_SPACING = 110
-"""Pixels between the markers that tell one line from another."""
+Span = tuple[float, float]
+_OFF_THE_SCALE = Entry("Off the scale", Style("#8c8c8c", marker="triangle", size=6))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +22,11 @@ class Series:
     y: Floats
     style: Style
     low: Floats | None = None
+    key: str = ""
+    """Its legend entry's."""
+    sets_axis: bool = True
+    is_share: bool = False
+    """Whether a band's value is its thickness."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +36,57 @@ class Chart:
     series: list[Series] = field(default_factory=list)
     note: str = ""
     """Why there is nothing to show."""
+    is_bounded: bool = False
+    """Whether its values are shares or the like, of which none is an outlier."""
 
-    def without_legend(self) -> "Chart":
-        """For a chart beside a table that has the colours. Lines with no marker stay named."""
-        series = [replace(s, label="") if s.style.marker else s for s in self.series]
-        return replace(self, series=series)
+    @cached_property
+    def entries(self) -> list[Entry]:
+        named = merged(Entry(s.label, s.style, s.key) for s in self.series if s.label)
+        return named + [_OFF_THE_SCALE] * any(len(rows) for rows in self.off_the_scale)
 
-    def extent(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """The spans of x and y that hold everything, and zero."""
+    @cached_property
+    def extent(self) -> tuple[Span, Span]:
+        """The spans of x and y that hold zero and everything but outliers."""
         drawn = [series for series in self.series if len(series.x)]
         right = max((float(series.x[-1]) for series in drawn), default=1.0)
-        values = [v for series in drawn for v in (series.y, series.low) if v is not None]
-        low = min((np.fmin.reduce(v, initial=0.0) for v in values), default=0.0)
-        high = max((np.fmax.reduce(v, initial=0.0) for v in values), default=1.0)
-        return (0.0, max(right, 1e-3)), (-_round_up(-low) if low < 0 else 0.0, _round_up(high))
+        values = [v for s in drawn if s.sets_axis for v in (s.y, s.low) if v is not None]
+        low, high = (self._reach([sign * v for v in values]) for sign in (-1, 1))
+        return (0.0, max(right, 1e-3)), (
+            -_round_up(low) if low else 0.0,
+            _round_up(high if values else 1.0),
+        )
+
+    @cached_property
+    def off_the_scale(self) -> list[np.ndarray]:
+        """For each series, which of its values lie beyond the extent. Bands are just cut off."""
+        low, high = self.extent[1]
+        beyond = (
+            ((s.y < low) | (s.y > high)) & np.isfinite(s.y) & (s.low is None) for s in self.series
+        )
+        return [np.flatnonzero(flags) for flags in beyond]
+
+    def _reach(self, each: list[Floats]) -> float:
+        each = [values[np.isfinite(values)] for values in each]
+        fence = np.inf if self.is_bounded else max(map(_fence, each), default=0.0)
+        most = max((values.max(initial=0.0) for values in each), default=0.0)
+        if most <= 1.5 * fence:  # too little would be won to leave anything out
+            return float(most)
+        return float(max(values[values <= fence].max(initial=0.0) for values in each))
+
+
+def _fence(values: Floats) -> float:
+    """Beyond this a value is an outlier: far above the highest level that lasts a while.
+
+    Levels are medians of stretches. So a long excursion, as in an outage, is no outlier.
+    """
+    sample = values[:: len(values) // 2000 + 1]
+    size = max(len(sample) // 50, 7)
+    if len(sample) < 2 * size:
+        return float(values.max(initial=0.0))
+    stretches = sample[len(sample) % size :].reshape(-1, size)
+    levels = np.median(stretches, axis=1)
+    scatter = np.median(np.abs(stretches - levels[:, None]))
+    return float(max(1.3 * levels.max() + 8 * scatter, 0.0))
 
 
 def _round_up(value: float) -> float:
@@ -55,74 +95,3 @@ def _round_up(value: float) -> float:
     decade = 10.0 ** np.floor(np.log10(value))
     steps = (1.1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 11)
     return float(next(decade * step for step in steps if decade * step >= value))
-
-
-class ChartPlot(Plot):
-    def __init__(self, for_print: bool = False) -> None:
-        super().__init__(for_print)
-        self.chart = Chart("", "")
-        self._cursor: float | None = None
-        self._zoomed = False
-        self.box.setLimits(minXRange=1e-4, minYRange=1e-4, maxXRange=1e12, maxYRange=1e12)
-        self.box.sigRangeChangedManually.connect(self._keep_zoom)
-
-    def show_chart(self, chart: Chart, theme: Theme) -> None:
-        self.chart = chart
-        self.set_labels(chart.x_label, chart.y_label, theme)
-        self.legend.show_entries([Entry(s.label, s.style) for s in chart.series if s.label], theme)
-        if not self._zoomed:
-            self.fit()
-        self.redraw()
-
-    def fit(self) -> None:
-        self._zoomed = False
-        x_range, y_range = self.chart.extent()
-        if [list(x_range), list(y_range)] != self.box.viewRange():
-            self.box.setRange(xRange=x_range, yRange=y_range, padding=0)
-
-    def show_cursor(self, x: float | None) -> None:
-        self._cursor = x
-        self.redraw(backdrop_too=False)
-
-    def _keep_zoom(self) -> None:
-        self._zoomed = True
-
-    def paint_backdrop(self, sketch: Sketch) -> None:
-        frame = sketch.frame
-        self.paint_grid(sketch, self.tick_spacings(frame))
-        for number, series in enumerate(self.chart.series):
-            if series.low is not None:
-                _paint_band(sketch, series, series.low)
-            elif series.style.width:
-                _paint_line(sketch, series, number)
-            else:
-                sketch.markers(np.column_stack([series.x, series.y]), series.style)
-        if self.chart.note:
-            sketch.paragraph(self.chart.note, self.theme.faint)
-
-    def paint_foreground(self, sketch: Sketch) -> None:
-        if self._cursor is not None and self.chart.series:
-            ends = [(self._cursor, sketch.frame.bottom), (self._cursor, sketch.frame.top)]
-            sketch.line(ends, Style(self.theme.text, 1, opacity=0.7))
-
-
-def _columns(sketch: Sketch, x: Floats, y: Floats) -> Floats:
-    return thin_series(sketch.frame.pixels(np.column_stack([x, y])), sketch.frame.width)
-
-
-def _paint_line(sketch: Sketch, series: Series, number: int) -> None:
-    pixels = _columns(sketch, series.x, series.y)
-    is_sparse = len(pixels) < 300
-    width = min(series.style.width, 1.4) if is_sparse or sketch.for_print else 1.0
-    sketch.pixel_line(pixels, replace(series.style, width=width))
-    if series.style.marker and len(series.x):
-        frame = sketch.frame
-        across = np.arange(20 + 17 * number % _MARKER_SPACING, frame.width, _MARKER_SPACING)
-        at = np.searchsorted(series.x[:-1], frame.left + across / frame.scale[0])
-        sketch.markers(np.column_stack([series.x[at], series.y[at]]), replace(series.style, size=6))
-
-
-def _paint_band(sketch: Sketch, series: Series, low: Floats) -> None:
-    every = slice(None, None, len(series.x) // 400 + 1)
-    upper, lower = (np.column_stack([series.x[every], y[every]]) for y in (series.y, low))
-    sketch.area(np.vstack([upper, lower[::-1]]), series.style)

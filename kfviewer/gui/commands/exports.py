@@ -2,105 +2,28 @@
 
 import math
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QGuiApplication, QImage, QPixmap
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDialogButtonBox, QWidget
+import numpy as np
+from PySide6.QtGui import QGuiApplication, QImage
+from PySide6.QtWidgets import QWidget
 
+from kfviewer.analysis.quality.checks import run_warnings
+from kfviewer.analysis.running.run import Run
 from kfviewer.analysis.running.tables import write_csv
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
-from kfviewer.gui import FIGURE_KINDS
-from kfviewer.gui.commands.dialogs import FormDialog, choose_target, run_dialog
+from kfviewer.gui import FIGURE_FORMATS
+from kfviewer.gui.commands.dialogs import choose_target, run_dialog
+from kfviewer.gui.commands.export_dialog import COPY, ExportDialog, Request
 from kfviewer.gui.commands.files import file_stem
 from kfviewer.gui.commands.jobs import Jobs
-from kfviewer.gui.drawing.theme import DARK, LIGHT
-from kfviewer.gui.exporting.figure_kinds import panels_of
-from kfviewer.gui.exporting.figures import Paper, render, save_png
+from kfviewer.gui.exporting.figure_kinds import animated_times, panels_of
+from kfviewer.gui.exporting.figures import Panel, render
+from kfviewer.gui.exporting.formats import save_figure
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.fields import SpinBox
-from kfviewer.gui.panels.layout import plain_label
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS
-from kfviewer.limits import EXPORT_SIDES
-from kfviewer.progress import Cancelled
-
-_PREVIEW = 480, 360
-_COPY = 2
-
-
-@dataclass(frozen=True)
-class Request:
-    kind: str = "both"
-    paper: Paper = field(default_factory=Paper)
-    whole_run: bool = True
-
-
-class ExportDialog(FormDialog):
-    def __init__(
-        self, parent: QWidget, request: Request, draw: Callable[[Request], QImage]
-    ) -> None:
-        super().__init__(parent, "Export PNG", "Save…")
-        self._draw, self._preview = draw, plain_label()
-        self.kind, self.dpi = QComboBox(), SpinBox((30, 2400), "dpi", 50, decimals=0)
-        self.sides = [SpinBox(EXPORT_SIDES, "px", 100, decimals=0) for _ in range(2)]
-        self.whole_run = QCheckBox("The whole run, not just the present moment")
-        self.dark = QCheckBox("Dark background")
-        self._show(request)
-        self._lay_out()
-        copy = self.buttons.addButton("Copy to Clipboard", QDialogButtonBox.ButtonRole.ActionRole)
-        copy.clicked.connect(lambda: self.done(_COPY))
-        for signal in (
-            self.kind.currentIndexChanged,
-            self.whole_run.toggled,
-            self.dark.toggled,
-            *(side.valueChanged for side in self.sides),
-        ):
-            signal.connect(self._refresh)
-        self._refresh()
-
-    @property
-    def request(self) -> Request:
-        width, height, dpi = (round(box.value()) for box in (*self.sides, self.dpi))
-        paper = Paper(width, height, dpi, DARK if self.dark.isChecked() else LIGHT)
-        return Request(
-            list(FIGURE_KINDS)[self.kind.currentIndex()], paper, self.whole_run.isChecked()
-        )
-
-    def _show(self, request: Request) -> None:
-        self.kind.addItems(list(FIGURE_KINDS.values()))
-        self.kind.setCurrentText(FIGURE_KINDS[request.kind])
-        paper = request.paper
-        for box, value in zip(
-            (*self.sides, self.dpi), (paper.width, paper.height, paper.dpi), strict=True
-        ):
-            box.setValue(value)
-        self.whole_run.setChecked(request.whole_run)
-        self.dark.setChecked(paper.theme is DARK)
-
-    def _lay_out(self) -> None:
-        self._preview.setFixedSize(*_PREVIEW)
-        self._preview.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.column.insertWidget(0, self._preview)
-        self.dpi.setToolTip("Sets how large the figure is on a page. The pixels stay the same.")
-        self.form.add(self.kind, label="Plot")
-        self.form.add(*self.sides, self.dpi, label="Size")
-        self.form.add_wide(self.whole_run, self.dark)
-
-    def _refresh(self) -> None:
-        request, ratio = self.request, self.devicePixelRatioF()
-        paper = request.paper
-        scale = ratio * min(_PREVIEW[0] / paper.width, _PREVIEW[1] / paper.height)
-        small = replace(paper, width=int(paper.width * scale), height=int(paper.height * scale))
-        try:
-            image = self._draw(replace(request, paper=small))
-        except (InputError, Cancelled) as error:
-            self._preview.setText(str(error))
-        else:
-            image.setDevicePixelRatio(ratio)
-            self._preview.setPixmap(QPixmap.fromImage(image))
 
 
 class ExportCommands:
@@ -108,17 +31,23 @@ class ExportCommands:
         self._window, self._workspace, self._jobs = window, workspace, jobs
         self._request = Request()
 
-    def export_png(self, kind: str) -> None:
-        dialog = ExportDialog(self._window, replace(self._request, kind=kind), self.figure)
+    def export_figure(self, kind: str) -> None:
+        dialog = ExportDialog(self._window, replace(self._request, kind=kind), self._panels)
         if not (answer := run_dialog(dialog)):
             return
-        self._request = dialog.request
-        if answer == _COPY:
-            self.copy_figure(self._request.kind)
+        request = self._request = dialog.request
+        if answer == COPY:
+            self.copy_figure(request.kind)
             return
-        image = self.figure(self._request)
-        if path := self._target("Export PNG", ".png", "PNG image"):
-            self._jobs.run("Writing", lambda _: save_png(image, path))
+        panels = self._panels(request)
+        if path := self._target("Export Figure", request.suffix, FIGURE_FORMATS[request.suffix]):
+            # A name typed with another format's ending gets that format.
+            suffix = (
+                path.suffix.lower() if path.suffix.lower() in FIGURE_FORMATS else request.suffix
+            )
+            time = animated_times(request.kind, self._run())
+            with self._jobs.here("Drawing") as progress:
+                save_figure(path, suffix, panels, request.paper_for(panels), time, progress)
             self._workspace.reported.emit(f"Saved {path}")
 
     def copy_figure(self, kind: str) -> None:
@@ -126,25 +55,37 @@ class ExportCommands:
         self._workspace.reported.emit("The figure is on the clipboard.")
 
     def export_csv(self) -> None:
+        runs = self._jobs.run("Tracking", self._workspace.engine.final_runs())
+        if not any(np.isfinite(track.plan).any() for run in runs for track in run.tracks.values()):
+            reason = next(iter(run_warnings(runs[0])), "")
+            raise InputError(f"There is no track to export. {reason}".strip())
         if path := self._target("Export CSV", "-tracks.csv", "CSV table"):
-            runs = self._workspace.engine.final_runs()
-            self._jobs.run("Writing", lambda report: write_csv(runs(report), path, report))
+            self._jobs.run("Writing", lambda report: write_csv(runs, path, report))
             self._workspace.reported.emit(f"Saved {path}")
 
     def figure(self, request: Request) -> QImage:
+        panels = self._panels(request)
+        return render(panels, request.paper_for(panels))
+
+    def _run(self) -> Run:
+        return self._jobs.run("Tracking", self._workspace.engine.final_results()).run
+
+    def _panels(self, request: Request) -> list[Panel]:
         workspace = self._workspace
         results, many = workspace.engine.final_results(), workspace.monte_carlo
-        picture = replace(workspace.picture(), theme=request.paper.theme)
-        if request.whole_run and not picture.inspection:
+        view = None if request.whole_room else workspace.view
+        picture = replace(workspace.picture(), theme=request.paper.theme, view=view)
+        if request.suffix == ".gif":
+            picture = replace(picture, inspection=None, cloud=None)
+        if (request.whole_run or request.suffix == ".gif") and not picture.inspection:
             hidden = picture.hidden | {CIRCLES, LINKS, CLOUD}
             picture = replace(
                 picture, whole_run=True, index=sys.maxsize, now=math.inf, hidden=hidden
             )
-        panels = self._jobs.run(
+        return self._jobs.run(
             "Drawing",
             lambda report: panels_of(request.kind, replace(picture, run=results(report).run), many),
         )
-        return render(panels, request.paper)
 
     def _target(self, title: str, ending: str, kind: str) -> Path | None:
         document = self._workspace.document

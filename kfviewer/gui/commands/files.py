@@ -121,6 +121,7 @@ class FileCommands:
         """It has no file of its own, so that saving never writes into the installation."""
         if self.may_discard():
             self.restore(load_scenario(path), None)
+            self._workspace.example_opened.emit(path)
 
     def restore(self, scenario: Scenario, path: Path | None) -> None:
         opened, measurements = self._logs.load_linked(scenario)

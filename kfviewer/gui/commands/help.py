@@ -14,7 +14,9 @@ _ON_THE_CANVAS = (
     ("Give up a drag, or go back to Select", "Esc"),
     ("Rename an antenna, or insert a waypoint", "Double-click"),
     ("Hide or show a track", "Click its legend entry"),
-    ("Pan with any tool", "Middle button"),
+    ("Bring a track forward", "Point at its legend entry"),
+    ("Select several", "Drag a box, or Shift+click"),
+    ("Pan with any tool", "Ctrl+drag, or right or middle button"),
     ("Zoom", "Wheel"),
 )
 

@@ -1,11 +1,12 @@
 """Long jobs: they run on a thread behind a progress dialog that can cancel them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import TypeVar
 
 from PySide6.QtCore import QEventLoop, Qt, QTimer
-from PySide6.QtWidgets import QProgressBar, QProgressDialog, QWidget
+from PySide6.QtWidgets import QApplication, QProgressBar, QProgressDialog, QWidget
 
 from kfviewer.gui.model.engine import Engine
 from kfviewer.progress import Cancelled, Progress
@@ -35,6 +36,25 @@ class Jobs:
             raise Cancelled
         return future.result()
 
+    @contextmanager
+    def here(self, label: str) -> Iterator[Progress]:
+        """For drawing, which must stay on this thread. Each report lets the dialog answer."""
+        dialog = self._dialog(label)
+        dialog.reset()  # else it shows itself after a while, reported to or not
+
+        def progress(share: float) -> None:
+            if dialog.wasCanceled():
+                raise Cancelled
+            dialog.show()
+            dialog.setValue(int(100 * share))
+            QApplication.processEvents()
+
+        try:
+            yield progress
+        finally:
+            dialog.close()
+            dialog.deleteLater()
+
     def cancel(self) -> None:
         self._lane.drop()
         self._loop.quit()
@@ -47,11 +67,15 @@ class Jobs:
         self._loop.exec(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
         timer.stop()
 
-    def _wait_in_dialog(self, label: str) -> None:
+    def _dialog(self, label: str) -> QProgressDialog:
         dialog = QProgressDialog(f"{label}…", "Cancel", 0, 100, self._window)
         dialog.setWindowTitle("kfviewer")
         dialog.setMinimumWidth(320)
         dialog.setWindowModality(Qt.WindowModality.WindowModal)
+        return dialog
+
+    def _wait_in_dialog(self, label: str) -> None:
+        dialog = self._dialog(label)
         dialog.canceled.connect(self.cancel)
         # The dialog's own setValue would run the event loop from inside this one.
         dialog.setBar(bar := QProgressBar(dialog))

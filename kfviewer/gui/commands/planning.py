@@ -141,7 +141,7 @@ class PlanCommands:
             ),
         )
         self._document.edit("Place antennas", lambda _: result.scenario)
-        self._display.set(map_view=self._display.options.map_view or "bound", selected="")
+        self._display.set(map_view=self._display.options.map_view or "bound", selected=())
         before, after = (
             describe(s, scenario.target_accuracy) for s in (result.before, result.after)
         )

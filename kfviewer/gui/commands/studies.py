@@ -7,7 +7,7 @@ from kfviewer.analysis.quality.consistency import mean_nis
 from kfviewer.analysis.quality.diagnosis import as_simulation, diagnose
 from kfviewer.analysis.quality.metrics import score
 from kfviewer.analysis.quality.monte_carlo import monte_carlo
-from kfviewer.analysis.quality.tuning import tune
+from kfviewer.analysis.quality.tuning import PAPER_DROPPED, tune
 from kfviewer.analysis.running.run import Run, run_trackers, track_label
 from kfviewer.errors import InputError
 from kfviewer.gui.commands.dialogs import FormDialog, inform, run_dialog
@@ -73,7 +73,7 @@ class StudyCommands:
         self._document.change_source("Simulate this", as_simulation(diagnosis))
         self._workspace.reported.emit(
             "The noise, rate and dropout (Tracking tab) and the biases and path (Room tab) are now "
-            "those measured. Undo goes back to the real ranges."
+            "those measured, in a new scenario. Undo goes back to the real ranges."
         )
 
 
@@ -88,6 +88,8 @@ def _comparison(before: Run, after: Run, name: str, drift: float) -> str:
     old, new = (score(run.error(name)).rmse for run in runs)
     if old is not None and new is not None:
         lines.append(f"{track_label(name)} RMSE: {old:.3f} → {new:.3f} m")
+    if before.scenario.filter.paper:
+        lines.append(f"\n{PAPER_DROPPED}")
     if drift > 1:
         lines.append(
             f"\nSome range errors change slowly, as with drift or a misplaced antenna. So both "

@@ -147,7 +147,7 @@ class SurveyCommands:
         if measurements.truths and len(scenario.antennas) < 3:
             made = with_value(made, "calibration.align", True)
         self._document.edit("Find antennas", lambda _: made)
-        self._workspace.display.set(tool="select", selected="")
+        self._workspace.display.set(tool="select", selected=())
         self._workspace.surveyed.emit(" ".join([found.summary, *found.warnings]))
 
     def _move(self, label: str, degrees: float, is_mirrored: bool = False) -> None:

@@ -7,15 +7,25 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QImage, QPainter
+from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QGraphicsGridLayout, QGraphicsItem
 
-from kfviewer.gui.drawing.legend import Legend
+from kfviewer.gui.drawing.layer import Layer
+from kfviewer.gui.drawing.legend import Entry, Legend, plot_font
 from kfviewer.gui.drawing.sketch import Frame, Sketch
 from kfviewer.gui.drawing.theme import LIGHT, Style, Theme
 
 
 class Axis(pg.AxisItem):
+    twin: "Axis | None" = None
+    """The other axis of a plot to scale. Both then take one spacing, and the grid is square."""
+
+    def paint(self, painter: QPainter, *_: Any) -> None:
+        """The stock one replays a QPicture, which a page of another resolution would rescale."""
+        painter.setFont(self.style["tickFont"])
+        if specs := self.generateDrawSpecs(painter):
+            self.drawPicture(painter, *specs)
+
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         """In full: the stock labels round map coordinates to six digits."""
         places = max(0, math.ceil(-math.log10(spacing) - 1e-9))
@@ -24,10 +34,13 @@ class Axis(pg.AxisItem):
     def tickSpacing(self, low: float, high: float, size: float) -> list[tuple[float, float]]:
         return [(self.spacing_for(abs(high - low), size), 0)] if high != low and size > 0 else []
 
-    def spacing_for(self, span: float, size: float) -> float:
+    @property
+    def label_room(self) -> int:
         digits = len(f"{max(map(abs, self.range)):.0f}")
-        room = 24 if self.orientation == "left" else 28 + 10 * digits
-        least = span * room / size
+        return 24 if self.orientation == "left" else 28 + 10 * digits
+
+    def spacing_for(self, span: float, size: float) -> float:
+        least = span * max(axis.label_room for axis in (self, self.twin or self)) / size
         decade = 10.0 ** math.floor(math.log10(least))
         return float(next(decade * step for step in (1, 2, 5, 10, 20) if decade * step >= least))
 
@@ -42,9 +55,10 @@ class Plot(pg.GraphicsWidget):
         self.box.disableAutoRange()
         self.axes = [Axis(side, maxTickLength=4) for side in ("bottom", "left")]
         self.legend = Legend()
+        self.entries: list[Entry] = []
+        """What its legend names. Plots that stand together share one legend."""
         self._content = _Content(self.box, self._paint_content)
-        self._backdrop = QImage()
-        self._backdrop_key: tuple[Frame, float] | None = None
+        self._backdrop = Layer(is_opaque=True)
         self._labels: tuple[str, str, Theme] | None = None
         self._lay_out()
         self.keep_as_image(self.legend)
@@ -54,8 +68,7 @@ class Plot(pg.GraphicsWidget):
         self.box.sigResized.connect(self._wipe)
 
     def _lay_out(self) -> None:
-        font = QFont(self.font())
-        font.setPixelSize(12)
+        font = plot_font(self.font())
         self.setFont(font)
         self.grid = QGraphicsGridLayout(self)
         self.grid.setContentsMargins(2, 4, 10, 2)
@@ -93,7 +106,7 @@ class Plot(pg.GraphicsWidget):
 
     def redraw(self, backdrop_too: bool = True) -> None:
         if backdrop_too:
-            self._backdrop_key = None
+            self._backdrop.forget()
         self._content.update()
 
     def paint_backdrop(self, sketch: Sketch) -> None:
@@ -109,8 +122,8 @@ class Plot(pg.GraphicsWidget):
     def paint_foreground(self, sketch: Sketch) -> None:
         """What changes with every frame."""
 
-    def paint_grid(self, sketch: Sketch, spacings: tuple[float, float]) -> None:
-        frame, lines = sketch.frame, []
+    def paint_grid(self, sketch: Sketch) -> None:
+        frame, lines, spacings = sketch.frame, [], self.tick_spacings(sketch.frame)
         for x in _multiples(spacings[0], frame.left, frame.right):
             lines += [(x, frame.bottom), (x, frame.top), (np.nan, np.nan)]
         for y in _multiples(spacings[1], frame.bottom, frame.top):
@@ -141,26 +154,10 @@ class Plot(pg.GraphicsWidget):
     def _paint_content(self, painter: QPainter) -> None:
         frame = self.frame
         painter.setFont(self.font())
-        if self.for_print:
-            self.paint_backdrop(Sketch(painter, frame, for_print=True))
-        else:
-            self._refresh_backdrop(frame, painter.device().devicePixelRatioF())
-            painter.drawImage(0, 0, self._backdrop)
-        self.paint_foreground(Sketch(painter, frame, self.for_print))
-
-    def _refresh_backdrop(self, frame: Frame, ratio: float) -> None:
-        is_stale = self._backdrop_key != (frame, ratio)
-        if is_stale:
-            size = math.ceil(frame.width * ratio), math.ceil(frame.height * ratio)
-            if size != (self._backdrop.width(), self._backdrop.height()):
-                self._backdrop = QImage(*size, QImage.Format.Format_RGB32)
-            self._backdrop.setDevicePixelRatio(ratio)
-            self._backdrop.fill(QColor(self.theme.paper))
-            self._backdrop_key = frame, ratio
-        if is_stale or self.backdrop_is_behind():
-            with QPainter(self._backdrop) as painter:
-                painter.setFont(self.font())
-                (self.paint_backdrop if is_stale else self.extend_backdrop)(Sketch(painter, frame))
+        sketch = Sketch(painter, frame, self.for_print)
+        extend = self.extend_backdrop if self.backdrop_is_behind() else None
+        self._backdrop.draw(sketch, self.paint_backdrop, self.theme.paper, extend)
+        self.paint_foreground(sketch)
 
 
 class _Content(pg.GraphicsObject):

@@ -19,6 +19,7 @@ from PySide6.QtGui import (
     QFont,
     QFontMetrics,
     QImage,
+    QPaintEngine,
     QPainter,
     QPainterPath,
     QPen,
@@ -39,10 +40,10 @@ _STROKE = 24
 _MANY_BREAKS = 8
 _CIRCLE = np.column_stack([f(np.linspace(0, 2 * np.pi, 65)) for f in (np.cos, np.sin)])
 _SHAPES = {
-    "circle": _CIRCLE[::4],
     "square": np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * 0.88,
     "diamond": np.array([[0, -1], [1, 0], [0, 1], [-1, 0]]) * 1.2,
     "triangle": np.array([[0, -1.25], [1.15, 0.85], [-1.15, 0.85]]),
+    "down": np.array([[0, 1.25], [1.15, -0.85], [-1.15, -0.85]]),
 }
 
 
@@ -83,6 +84,7 @@ class Sketch:
         self.painter, self.frame, self.for_print = painter, frame, for_print
         self._size, self._scale = (frame.width, frame.height), tuple(map(float, frame.scale))
         self._font, self._ratio = painter.font(), painter.device().devicePixelRatioF()
+        self._is_vector = painter.paintEngine().type() != QPaintEngine.Type.Raster
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
 
     def line(self, points: ArrayLike, style: Style) -> None:
@@ -93,10 +95,10 @@ class Sketch:
         pen = _pen(style, self.for_print)
         self.painter.setPen(pen)
         stretches = _unbroken(pixels)
-        if not pen.isCosmetic():
+        if not (pen.isCosmetic() or self._is_vector):
             for start, stop in stretches:
                 self._wide_line(pixels[start:stop], QPen(pen))
-        elif len(stretches) > _MANY_BREAKS:
+        elif len(stretches) > _MANY_BREAKS and not self._is_vector:
             self._pixel_segments(np.hstack([pixels[:-1], pixels[1:]]))
         else:
             for start, stop in stretches:
@@ -128,8 +130,13 @@ class Sketch:
     def markers(self, points: ArrayLike, style: Style) -> None:
         pixels = thin_dots(self.frame.pixels(points), self._size)
         pixels = pixels[np.isfinite(pixels[:, 0] + pixels[:, 1])]
-        if not len(pixels):
-            return
+        if self._is_vector:
+            for x, y in pixels.tolist():
+                _draw_marker(self.painter, complex(x, y), style, QPen(Qt.PenStyle.NoPen))
+        elif len(pixels):
+            self._stamp_all(pixels, style)
+
+    def _stamp_all(self, pixels: Floats, style: Style) -> None:
         ratio = self._ratio
         stamp = QPixmap.fromImage(_stamp(style, ratio))
         copies = pg.Qt.internals.PrimitiveArray(QPainter.PixmapFragment, 10)
@@ -197,6 +204,10 @@ class Sketch:
             else:
                 self.painter.drawImage(round(left), round(top), label.image)
 
+    def veil(self, colour: str) -> None:
+        """Fade all that was drawn so far."""
+        self.painter.fillRect(QRectF(0, 0, *self._size), Style(colour).qcolor(0.75))
+
     def paragraph(self, text: str, colour: str) -> None:
         """Plain text in the middle of the view."""
         self.painter.setPen(QColor(colour))
@@ -257,11 +268,13 @@ def _draw_marker(painter: QPainter, pixel: complex, style: Style, rim: QPen) -> 
             start, end = pixel - arm, pixel + arm
             painter.drawLine(QLineF(start.real, start.imag, end.real, end.imag))
         return
-    painter.setPen(rim)
-    painter.setBrush(style.qcolor())
-    painter.drawPolygon(
-        _outline(style.marker or "circle", radius).translated(pixel.real, pixel.imag)
-    )
+    is_ring = style.marker == "ring"
+    painter.setPen(QPen(style.qcolor(), 2) if is_ring else rim)
+    painter.setBrush(Qt.BrushStyle.NoBrush if is_ring else style.qcolor())
+    if style.marker in _SHAPES:
+        painter.drawPolygon(_outline(style.marker, radius).translated(pixel.real, pixel.imag))
+    else:
+        painter.drawEllipse(QPointF(pixel.real, pixel.imag), radius, radius)
 
 
 @lru_cache(maxsize=64)

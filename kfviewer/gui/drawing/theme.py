@@ -10,7 +10,7 @@ from kfviewer.analysis.running.run import own_name
 from kfviewer.estimation.custom.files import LOADED
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
 
-Marker = Literal["circle", "square", "diamond", "triangle", "cross"]
+Marker = Literal["circle", "square", "diamond", "triangle", "down", "cross", "ring"]
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from kfviewer.analysis.planning.accuracy import accuracy_map
 from kfviewer.analysis.quality.diagnosis import diagnose
 from kfviewer.analysis.quality.monte_carlo import MonteCarlo
-from kfviewer.analysis.running.run import track_label
+from kfviewer.analysis.running.run import Run
 from kfviewer.errors import InputError
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.charts import builders
 from kfviewer.gui.exporting.figures import Panel, Side
 from kfviewer.gui.room.picture import Picture
@@ -33,8 +36,13 @@ def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None
         if not run.filters:
             raise InputError("Consistency is a filter's, and none is chosen.")
         name = picture.focus if picture.focus in run.filters else run.filters[0]
-        return [*builders.consistency_charts(run, name, theme, track_label(name))]
+        return [*builders.consistency_charts(run, name, theme)]
     error = builders.error_chart(run, theme, picture.hidden, with_rmse=True)
     return (
         [picture, error] if kind == "both" else [error, *builders.mode_charts(run, picture.hidden)]
     )
+
+
+def animated_times(kind: str, run: Run | None) -> Floats:
+    """None at all for a figure in which nothing moves."""
+    return run.recording.time if run and kind not in ("map", "monte-carlo") else np.empty(0)

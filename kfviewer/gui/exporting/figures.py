@@ -3,23 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
+import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QBuffer, QEvent, QIODevice, QRectF
+from PySide6.QtCore import QEvent, QRectF
 from PySide6.QtGui import QColor, QFontDatabase, QImage, QPainter
-from PySide6.QtWidgets import QApplication, QGraphicsGridLayout
+from PySide6.QtWidgets import QApplication
 
-from kfviewer.errors import InputError
-from kfviewer.files import replacing
-from kfviewer.gui.charts.chart import Chart, ChartPlot
-from kfviewer.gui.drawing.plot import Plot
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.gui.charts.builders import TIME
+from kfviewer.gui.charts.chart import Chart
+from kfviewer.gui.charts.chart_plot import ChartPlot
+from kfviewer.gui.drawing.legend import Legend, merged
 from kfviewer.gui.drawing.theme import LIGHT, Theme
 from kfviewer.gui.room.picture import Picture
-from kfviewer.gui.room.room_plot import RoomPlot
+from kfviewer.gui.room.room_plot import MARGIN, RoomPlot, fitted_extent
 from kfviewer.gui.room.side_plot import SidePlot
 from kfviewer.gui.system import FONT_PACKAGE, SystemProblem, install_hint
+from kfviewer.limits import EXPORT_SIDES
 
 
 class Side(NamedTuple):
@@ -29,7 +31,9 @@ class Side(NamedTuple):
 Panel = Picture | Side | Chart
 _LOGICAL_AREA = 800 * 600
 """A figure is laid out in this many logical pixels, so text and lines scale with its size."""
-_MARGIN = 8
+_MARGIN, _AXIS, _UNDER_THE_ROOM = 8, 58, 160
+_SHAPES = np.geomspace(0.5, 3, 200)
+"""Widths over heights that a figure may take to fit its room."""
 _METRES_PER_INCH = 0.0254
 
 
@@ -49,71 +53,112 @@ class Paper:
         """In logical pixels."""
         return QRectF(0, 0, self.width / self.scale, self.height / self.scale)
 
+    def fitting(self, panels: Sequence[Panel]) -> Self:
+        """As wide, and so high that the room fills it."""
+        shape = 2.0 if len(panels) == 1 else 4 / 3
+        if isinstance(room := panels[0], Picture):
+            across, up = np.maximum(np.ptp(fitted_extent(room), axis=0), 0.01)
+            rim, width = (
+                2 * _MARGIN + 2 * MARGIN * (room.view is None),
+                np.sqrt(_LOGICAL_AREA * _SHAPES),
+            )
+            inner_width = width - rim - _AXIS - 10 - 88 * bool(room.accuracy)
+            legend = 17 * np.ceil((400 + 130 * len(room.run.tracks if room.run else ())) / width)
+            inner_height = width / _SHAPES - rim - 50 - legend - _UNDER_THE_ROOM * (len(panels) - 1)
+            shape = _SHAPES[np.abs(inner_width * up - inner_height * across).argmin()]
+        return replace(self, height=int(np.clip(round(self.width / shape), *EXPORT_SIDES)))
+
+
+def usual_paper(suffix: str) -> Paper:
+    return Paper(800, 600, 100) if suffix == ".gif" else Paper()
+
+
+class Figure:
+    """Panels under one legend: one above the other, or in two columns if there are many."""
+
+    def __init__(self, panels: Sequence[Panel], theme: Theme, page: QRectF) -> None:
+        if not QFontDatabase.families():
+            raise SystemProblem(
+                f"No font is installed for the labels. {install_hint(FONT_PACKAGE)}"
+            )
+        self._theme, self._page, self._view = theme, page, pg.GraphicsView(background=None)
+        self.plots, self.legend = [_plot_of(panel, theme) for panel in panels], Legend(most_rows=12)
+        for item in (self.legend, *self.plots):
+            self._view.scene().addItem(item)
+        self.legend.setGeometry(_MARGIN + _AXIS, _MARGIN, page.width() - 2 * _MARGIN - _AXIS, 20)
+        self.legend.show_entries(merged(e for plot in self.plots for e in plot.entries), theme)
+        self._lay_out()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._view.close()
+        self._view.deleteLater()
+
+    def _lay_out(self) -> None:
+        top, columns = self.legend.geometry().bottom(), 1 if len(self.plots) < 4 else 2
+        width, height = self._page.width() - 2 * _MARGIN, self._page.height() - _MARGIN - top
+        rows = math.ceil(len(self.plots) / columns)
+        heights = [height / rows] * rows
+        if rows == 2 and isinstance(self.plots[0], RoomPlot):
+            heights = [height - (chart := min(_UNDER_THE_ROOM, height / 2)), chart]
+        for number, plot in enumerate(self.plots):
+            row, column = divmod(number, columns)
+            span = columns - column if plot is self.plots[-1] else 1
+            plot.setPos(_MARGIN + column * width / columns, top + sum(heights[:row]))
+            plot.setFixedWidth(span * width / columns)
+            plot.setFixedHeight(heights[row])
+        # Axes widen with the range, which in turn changes the range.
+        for _ in range(4):
+            QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+            for plot in self.plots:
+                plot.resize(plot.minimumSize())
+                plot.grid.activate()
+                plot.fit()
+
+    def show_moment(self, time: Floats, index: int) -> None:
+        """With the tracks up to this step, of those at these times."""
+        for plot in self.plots:
+            if isinstance(plot, RoomPlot | SidePlot):
+                plot.show_picture(
+                    replace(plot.picture, index=index, now=time[index], whole_run=False)
+                )
+            elif plot.chart.x_label == TIME:
+                plot.show_cursor(time[index] - time[0])
+
+    def paint(self, painter: QPainter) -> None:
+        page = self._page
+        painter.fillRect(page.adjusted(0, 0, 1, 1), QColor(self._theme.paper))
+        self._view.scene().render(painter, page, page.translated(-page.topLeft()))
+
+    def image(self, paper: Paper) -> QImage:
+        image = QImage(paper.width, paper.height, QImage.Format.Format_RGB32)
+        image.setDevicePixelRatio(paper.scale)
+        with QPainter(image) as painter:
+            self.paint(painter)
+        image.setDevicePixelRatio(1)
+        image.setDotsPerMeterX(round(paper.dpi / _METRES_PER_INCH))
+        image.setDotsPerMeterY(round(paper.dpi / _METRES_PER_INCH))
+        return image
+
 
 def render(panels: Sequence[Panel], paper: Paper) -> QImage:
-    image = QImage(paper.width, paper.height, QImage.Format.Format_RGB32)
-    image.setDevicePixelRatio(paper.scale)
-    with QPainter(image) as painter:
-        paint_figure(painter, panels, paper.theme, paper.page)
-    image.setDevicePixelRatio(1)
-    image.setDotsPerMeterX(round(paper.dpi / _METRES_PER_INCH))
-    image.setDotsPerMeterY(round(paper.dpi / _METRES_PER_INCH))
-    return image
+    with Figure(panels, paper.theme, paper.page) as figure:
+        return figure.image(paper)
 
 
 def paint_figure(painter: QPainter, panels: Sequence[Panel], theme: Theme, page: QRectF) -> None:
-    """The panels one above the other, or in two columns if there are many."""
-    if not QFontDatabase.families():
-        raise SystemProblem(f"No font is installed for the labels. {install_hint(FONT_PACKAGE)}")
-    view, own = pg.GraphicsView(background=None), QRectF(0, 0, page.width(), page.height())
-    try:
-        _lay_out(view, panels, theme, own)
-        painter.fillRect(page.adjusted(0, 0, 1, 1), QColor(theme.paper))
-        view.scene().render(painter, page, own)
-    finally:
-        view.close()
-        view.deleteLater()
+    with Figure(panels, theme, page) as figure:
+        figure.paint(painter)
 
 
-def save_png(image: QImage, path: Path) -> None:
-    buffer = QBuffer()
-    buffer.open(QIODevice.OpenModeFlag.WriteOnly)
-    if not image.save(buffer, "PNG"):  # type: ignore[call-overload]
-        raise InputError(f"{path}: there is not enough memory for an image this large.")
-    with replacing(path) as file:
-        file.write(buffer.data().data())
-
-
-def _plot_of(panel: Panel, theme: Theme) -> Plot:
+def _plot_of(panel: Panel, theme: Theme) -> RoomPlot | SidePlot | ChartPlot:
     if isinstance(panel, Chart):
         (chart := ChartPlot(for_print=True)).show_chart(panel, theme)
         return chart
     plot, picture = (
         (SidePlot(True), panel.picture) if isinstance(panel, Side) else (RoomPlot(True), panel)
     )
-    plot.show_picture(replace(picture, theme=theme, handles=False))
-    plot.fit()
+    plot.show_picture(replace(picture, theme=theme, handles=False, forward=""))
     return plot
-
-
-def _lay_out(view: pg.GraphicsView, panels: Sequence[Panel], theme: Theme, page: QRectF) -> None:
-    sheet, rooms = pg.GraphicsWidget(), list[RoomPlot]()
-    view.scene().addItem(sheet)
-    grid, columns = QGraphicsGridLayout(sheet), 1 if len(panels) < 4 else 2
-    rows = math.ceil(len(panels) / columns)
-    grid.setContentsMargins(_MARGIN, _MARGIN, _MARGIN, _MARGIN)
-    grid.setSpacing(0)
-    for number, panel in enumerate(panels):
-        grid.addItem(plot := _plot_of(panel, theme), number // columns, number % columns)
-        rooms += [plot] if isinstance(plot, RoomPlot) else []
-        share = 1 / rows if not rooms or rows == 1 else 0.7 if plot in rooms else 0.3
-        plot.setFixedWidth((page.width() - 2 * _MARGIN) / columns)
-        plot.setFixedHeight((page.height() - 2 * _MARGIN) * share)
-    # Legends wrap and axes widen with the size, which in turn changes the size.
-    for _ in range(4):
-        QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
-        sheet.setGeometry(page)
-        grid.activate()
-        for plot in rooms:
-            plot.grid.activate()
-            plot.fit()

@@ -9,7 +9,8 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.gui.charts.builders import TIME, logged_ranges_chart
-from kfviewer.gui.charts.chart import Chart, ChartPlot
+from kfviewer.gui.charts.chart import Chart
+from kfviewer.gui.charts.chart_plot import ChartPlot
 from kfviewer.gui.commands.dialogs import FormDialog
 from kfviewer.gui.drawing.plot_view import PlotView
 from kfviewer.gui.drawing.theme import Theme
@@ -51,7 +52,7 @@ class ImportDialog(FormDialog):
         self.marks = QCheckBox("Home-made lines: mark their numbers")
         self.marks.setChecked(bool(options.pattern))
         self.more = QCheckBox("More options")
-        self.plot = ChartPlot()
+        self.plot = ChartPlot(has_legend=True)
         self.boxes: dict[str, QComboBox] = {}
         self._forms = Form(), Form()
         self._lay_out()

@@ -12,11 +12,13 @@ from PySide6.QtWidgets import (
     QComboBox,
     QMenu,
     QSlider,
+    QTableView,
     QWidget,
 )
 
 from kfviewer.errors import InputError
 from kfviewer.gui.commands.dialogs import commit_typing, tell
+from kfviewer.gui.panels.table_clipboard import TABLE_KEYS
 from kfviewer.gui.system import SystemProblem
 from kfviewer.progress import Cancelled
 
@@ -37,8 +39,10 @@ def telling_failures(window: QWidget) -> Iterator[None]:
 def control_wants(event: QEvent) -> bool:
     """Whether a key means something to the control in focus, which comes before a shortcut."""
     focus, key = QApplication.focusWidget(), Qt.Key
-    if not isinstance(event, QKeyEvent) or event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+    if not isinstance(event, QKeyEvent):
         return False
+    if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+        return isinstance(focus, QTableView) and any(map(event.matches, TABLE_KEYS))
     if isinstance(focus, QAbstractButton):
         return event.key() == key.Key_Space
     if isinstance(focus, QComboBox | QAbstractItemView):

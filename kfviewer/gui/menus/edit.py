@@ -29,17 +29,23 @@ def fill_edit_menu(menu: QMenu, actions: Actions, workspace: Workspace, chosen: 
     undo.setIconText("Undo")
     redo.setIconText("Redo")
     menu.addSeparator()
+    add("cut", "Cu&t", chosen.cut, "Ctrl+X", enabled=lambda: chosen.keys)
+    add("copy", "&Copy", chosen.copy, "Ctrl+C", enabled=lambda: chosen.keys)
+    add("paste", "&Paste", chosen.paste, "Ctrl+V")
+    add("duplicate", "Duplicat&e", chosen.duplicate, "Ctrl+Shift+D", enabled=lambda: chosen.keys)
+    add("delete", "&Delete", chosen.delete, "Del | Backspace", enabled=lambda: chosen.keys)
+    menu.addSeparator()
+    add("select_all", "&Select All", chosen.select_all, "Ctrl+A")
     add("next_item", "Select &Next", lambda: chosen.advance(1), "]")
-    add("previous_item", "Select &Previous", lambda: chosen.advance(-1), "[")
+    add("previous_item", "Select Pre&vious", lambda: chosen.advance(-1), "[")
     add("rename", "Rena&me Antenna…", chosen.rename, "F2", enabled=lambda: chosen.antenna)
     add(
         "pin",
         "P&in Antenna",
         chosen.toggle_pin,
-        checked=lambda: chosen.antenna and chosen.antenna.pinned,
-        enabled=lambda: chosen.antenna,
+        checked=lambda: chosen.is_pinned,
+        enabled=lambda: chosen.antennas,
     )
-    add("delete", "&Delete", chosen.delete, "Del | Backspace", enabled=lambda: chosen.key)
     menu.addSeparator()
     _add_creation(menu, actions, workspace)
     add(
@@ -60,12 +66,12 @@ def _add_creation(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
         if document.edit(
             "Add waypoint", lambda s: s.changed(path=s.path.spliced(index, 0, centre))
         ):
-            workspace.display.set(selected=f"path.points.{index}")
+            workspace.display.set(selected=(f"path.points.{index}",))
 
     def add_short_wall() -> None:
         x, y = document.scenario.room.centre
         add_wall(workspace, (x, y), (x + 1, y))
-        workspace.display.set(selected=f"walls.{len(document.scenario.walls) - 1}")
+        workspace.display.set(selected=(f"walls.{len(document.scenario.walls) - 1}",))
 
     def is_simulated() -> bool:
         return document.is_simulated
@@ -78,7 +84,7 @@ def _add_creation(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
     clear = partial(
         document.edit, "Clear path", lambda s: s.changed(path=s.path.spliced(0, len(s.path.points)))
     )
-    add("clear_path", "&Clear Path", clear, enabled=is_simulated)
+    add("clear_path", "Clear Pat&h", clear, enabled=is_simulated)
     _add_tags(menu, actions, workspace)
     for binding in PATH_SWITCHES:
         _add_switch(menu, actions, document, binding, f"{binding.label} Path")
@@ -90,7 +96,7 @@ def _add_tags(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
 
     def add_tag() -> None:
         if document.edit("Add tag", with_tag):
-            workspace.display.set(tool="path", selected="")
+            workspace.display.set(tool="path", selected=())
 
     def rename_tag() -> None:
         name, accepted = QInputDialog.getText(
@@ -101,7 +107,7 @@ def _add_tags(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
 
     def next_tag() -> None:
         tags = document.tags
-        workspace.display.set(selected="")
+        workspace.display.set(selected=())
         document.select_tag(tags[(tags.index(document.tag) + 1) % len(tags)])
 
     def has_others() -> bool:
@@ -109,7 +115,7 @@ def _add_tags(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
 
     add(
         "add_tag",
-        "Add Ta&g",
+        "Add Tag",
         add_tag,
         tip="One more tag, with a path to draw",
         enabled=lambda: document.is_simulated,
@@ -121,7 +127,7 @@ def _add_tags(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
         lambda: document.edit("Remove tag", without_tag),
         enabled=has_others,
     )
-    add("next_tag", "Select Next &Tag", next_tag, "T", enabled=lambda: len(document.tags) > 1)
+    add("next_tag", "Select Next Tag", next_tag, "T", enabled=lambda: len(document.tags) > 1)
 
 
 def _add_switch(
@@ -130,7 +136,14 @@ def _add_switch(
     def toggle() -> None:
         document.edit(f"Set {binding.label}", lambda s: binding.write(s, not binding.read(s)))
 
-    actions.add(menu, text, text, toggle, checked=lambda: binding.read(document.scenario))
+    actions.add(
+        menu,
+        text,
+        text,
+        toggle,
+        checked=lambda: binding.read(document.scenario),
+        enabled=lambda: not binding.idle(document),
+    )
 
 
 def fill_tools_menu(

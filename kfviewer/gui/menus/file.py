@@ -32,8 +32,14 @@ def fill_file_menu(
     add("new_filter", "Ne&w Filter…", commands.own_filters.new, tip=tip)
     add("load_filter", "Load Filter…", commands.own_filters.load, tip="Runs a filter file")
     menu.addSeparator()
-    png = add("export_png", "&Export PNG…", lambda: exports.export_png(figure()), "Ctrl+E")
-    png.setToolTip("A figure for a report (Ctrl+E)")
+    tip = "A figure for a report, as PNG, SVG or PDF, or the run as a GIF"
+    add(
+        "export_figure",
+        "&Export Figure…",
+        lambda: exports.export_figure(figure()),
+        "Ctrl+E",
+        tip=tip,
+    )
     add("copy_figure", "Copy Fi&gure", lambda: exports.copy_figure(figure()), "Ctrl+Shift+C")
     add("export_csv", "Export CS&V…", exports.export_csv, "Ctrl+Shift+E")
     surveys = commands.surveys

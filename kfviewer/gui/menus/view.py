@@ -41,6 +41,14 @@ def fill_view_menu(
     add("fit", "&Fit", canvas.fit, "F", tip="Show the whole room")
     add("zoom_in", "Zoom &In", lambda: canvas.zoom(1.4), "+ | = | Ctrl++")
     add("zoom_out", "Zoom &Out", lambda: canvas.zoom(1 / 1.4), "- | Ctrl+-")
+    add(
+        "enlarge",
+        "&Enlarge the Charts",
+        lambda: display.set(enlarged=not display.options.enlarged),
+        "E",
+        tip="The tab below takes the room's place",
+        checked=lambda: display.options.enlarged,
+    )
     menu.addSeparator()
     _add_visibility(menu.addMenu("&Show"), actions, display)
     add(

@@ -23,8 +23,12 @@ class Options:
     stage: int | None = None
     """Which part of a step is being inspected; None when none is."""
     tool: str = "select"
-    selected: str = ""
-    """The dotted key of the selected antenna, waypoint or wall."""
+    selected: tuple[str, ...] = ()
+    """The dotted keys of the selected antennas, waypoints and walls, the newest last."""
+    forward: str = ""
+    """The key of the legend entry that the mouse is on."""
+    enlarged: bool = False
+    """Whether the tabs take the place of the room."""
     snap: bool = False
     new_wall_excess: float | None = MATERIALS["Brick"]
 
@@ -37,6 +41,8 @@ class Display(QObject):
         self.options = Options()
 
     def set(self, **changes: Any) -> None:
+        if "tool" in changes:  # it works on the room, which must then be in view
+            changes["enlarged"] = False
         options = replace(self.options, **changes)
         if options != self.options:
             self.options = options

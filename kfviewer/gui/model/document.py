@@ -14,7 +14,7 @@ from kfviewer.analysis.running.opening import Measurements, scenario_for_real_ra
 from kfviewer.analysis.running.results import tags_of
 from kfviewer.errors import InputError
 from kfviewer.scene.edits import with_value
-from kfviewer.scene.messages import explain
+from kfviewer.scene.messages import refusal
 from kfviewer.scene.scenario import LogLink, Scenario
 
 Change = Callable[[Scenario], Scenario]
@@ -150,8 +150,8 @@ class Document(QObject):
         try:
             edited = change(self.scenario)
         except (ValidationError, InputError) as error:
-            cause = explain(error) if isinstance(error, ValidationError) else str(error)
-            self.refused.emit(f"{label} is not possible: {cause}")
+            cause = refusal(error) if isinstance(error, ValidationError) else str(error)
+            self.refused.emit(f"{cause} Nothing was changed.")
             return False
         if edited != self.scenario:
             if self._gesture:
@@ -209,9 +209,17 @@ class _Edit(QUndoCommand):
     def __init__(self, document: Document, label: str, before: _State, after: _State) -> None:
         super().__init__(label)
         self._document, self._before, self._after = document, before, after
+        self._other_path: Path | None = None
+
+    def _swap_files(self) -> None:
+        """Without its log it is another document: saving over the old would lose the link."""
+        if self._before.scenario.log and not self._after.scenario.log:
+            self._document.path, self._other_path = self._other_path, self._document.path
 
     def undo(self) -> None:
+        self._swap_files()
         self._document.show(*self._before)
 
     def redo(self) -> None:
+        self._swap_files()
         self._document.show(*self._after)

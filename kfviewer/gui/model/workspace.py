@@ -1,5 +1,7 @@
 """The models that the widgets show. Each widget is handed this, and no widget knows another."""
 
+from pathlib import Path
+
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
@@ -11,6 +13,7 @@ from kfviewer.analysis.quality.monte_carlo import MonteCarlo
 from kfviewer.analysis.running.companions import Companion, companions
 from kfviewer.analysis.running.inspection import Inspection, Inspector
 from kfviewer.analysis.running.run import Run
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.model.display import Display
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.engine import Derived, Engine
@@ -30,6 +33,7 @@ class Workspace(QObject):
     """That something is done."""
     surveyed = Signal(str)
     """What a survey has found."""
+    example_opened = Signal(Path)
     measured = Signal(float)
     """The distance between two points that were clicked on the floor plan."""
 
@@ -42,6 +46,8 @@ class Workspace(QObject):
         self.inspection: Derived[Inspection] = Derived(self.engine, "step")
         self.others: Derived[list[Companion]] = Derived(self.engine, "other tags", yields=True)
         self.monte_carlo: MonteCarlo | None = None
+        self.view: Floats | None = None
+        """The corners (2, 2) of what the canvas shows."""
         self._inspector = Inspector()
         self._wire()
 
@@ -97,6 +103,7 @@ class Workspace(QObject):
             focus=self.focus,
             handles=True,
             selected=options.selected,
+            forward=options.forward,
             faults=self.document.learnt.faults,
             others=tuple(one for one in self.others.value or () if one.tag != self.document.tag),
             now=self.player.now,
@@ -114,7 +121,7 @@ class Workspace(QObject):
 
     def _start_over(self) -> None:
         self.monte_carlo, self._inspector = None, Inspector()
-        self.display.set(selected="", tool="select", map_view=None, map_height=None)
+        self.display.set(selected=(), tool="select", map_view=None, map_height=None)
         self.player.seek(0)
 
     def _take_results(self) -> None:

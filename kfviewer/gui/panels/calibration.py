@@ -57,6 +57,10 @@ def learnt_switch(
         f"{value.label} is learnt from the ranges. Typing a value unticks this.",
         is_learnt,
         lambda scenario, on: value.write(scenario, None if on else value.read(document.settled)),
+        idle=lambda document: (
+            value.idle(document)
+            or ("" if document.scenario.calibration.enabled else "Calibration is off.")
+        ),
     )
 
 

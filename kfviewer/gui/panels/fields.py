@@ -14,6 +14,11 @@ from kfviewer.scene.edits import value_at, with_value
 from kfviewer.scene.scenario import Scenario
 
 _SLIDER_TICKS = 300
+Idle = Callable[[Document], str]
+
+
+def _never(_: Document) -> str:
+    return ""
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,14 @@ class Binding:
     write: Callable[[Scenario, Any], Scenario]
     is_learnt: bool = False
     """Whether it shows what calibration has learnt, until the user gives a value."""
+    idle: Idle = _never
+    """Why changing it would do nothing now, or "". Its control is then greyed out."""
 
     @classmethod
-    def to(cls, key: str, label: str, tip: str) -> "Binding":
-        return cls(label, tip, lambda s: value_at(s, key), lambda s, v: with_value(s, key, v))
+    def to(cls, key: str, label: str, tip: str, idle: Idle = _never) -> "Binding":
+        return cls(
+            label, tip, lambda s: value_at(s, key), lambda s, v: with_value(s, key, v), idle=idle
+        )
 
 
 class Link:
@@ -40,6 +49,7 @@ class Link:
     ) -> None:
         self._document, self._binding, self._widget, self._show = document, binding, widget, show
         self._shown: Any = None
+        self._idle = ""
         widget.setToolTip(f"<p>{binding.tip}</p>")
         widget.setAccessibleName(binding.label)
         document.changed.connect(self.refresh)
@@ -47,6 +57,10 @@ class Link:
 
     def refresh(self) -> None:
         document = self._document
+        if (idle := self._binding.idle(document)) != self._idle:
+            self._idle, reason = idle, f"<p><b>{idle}</b></p>" if idle else ""
+            self._widget.setEnabled(not idle)
+            self._widget.setToolTip(f"{reason}<p>{self._binding.tip}</p>")
         value = self._binding.read(
             document.settled if self._binding.is_learnt else document.scenario
         )

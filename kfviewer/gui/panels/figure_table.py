@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 from kfviewer.analysis.quality.metrics import SCORE_LABELS, Score
 from kfviewer.analysis.running.run import track_label
 from kfviewer.gui.drawing.theme import Theme, track_style
+from kfviewer.gui.panels.table_clipboard import TableClipboard
 
 _ROW_HEIGHT = 20
 
@@ -43,7 +44,9 @@ class FigureTable(QTableWidget):
         self.setHorizontalHeaderLabels(titles)
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
-        self.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
+        self.setSelectionMode(QTableWidget.SelectionMode.ExtendedSelection)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        TableClipboard(self)
         self.setShowGrid(False)
         self.setWordWrap(False)
         self.setTabKeyNavigation(False)

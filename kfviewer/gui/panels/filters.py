@@ -7,23 +7,46 @@ from kfviewer.analysis.quality.tuning import PROCESS_NOISE_SPAN
 from kfviewer.estimation.registry import FILTERS
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.panels.calibration import learnt_switch
-from kfviewer.gui.panels.fields import Binding, Check, Choice, LogSlider, Number
+from kfviewer.gui.panels.fields import Binding, Check, Choice, Idle, LogSlider, Number
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
 from kfviewer.gui.panels.noise import SIGMA_SLIDER
 from kfviewer.limits import MAX_PARTICLES
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import PaperNoise, Scenario
 
+_FOLD = "3-D, motion model and more"
 _MOTIONS = {
     "random_walk": ("Random walk", "m²/s"),
     "constant_velocity": ("Constant velocity", "m²/s³"),
     "constant_acceleration": ("Constant acceleration", "m²/s⁵"),
 }
+
+
+def _needs(*names: str) -> Idle:
+    """For a setting that only these filters take. With none named, any filter does."""
+
+    def idle(document: Document) -> str:
+        chosen = document.scenario.filter
+        if set(chosen.trackers) & set(names or FILTERS) or (chosen.files and not names):
+            return ""
+        return f"Tick {' or '.join(FILTERS[name].label for name in names) or 'a filter'} first."
+
+    return idle
+
+
+def _overruled(document: Document) -> str:
+    chosen = document.scenario.filter
+    if chosen.paper and chosen.trackers == ("kf",) and not chosen.files:
+        return f"The paper's constants take its place. Untick them under {_FOLD}."
+    return _needs()(document)
+
+
 _PROCESS_NOISE = Binding.to(
     "filter.process_noise",
     "Process noise",
     "How sharply the filter expects the tag to turn. Too little lags in corners; too much "
     "follows the noise.",
+    _overruled,
 )
 _ASSUMED = Binding(
     "Assumed noise",
@@ -32,35 +55,50 @@ _ASSUMED = Binding(
     lambda scenario: scenario.assumed_sigma,
     lambda scenario, sigma: with_value(scenario, "filter.assumed_sigma", sigma),
     is_learnt=True,
+    idle=_overruled,
 )
 _LINKED = Binding(
     "Linked",
     "The assumed noise follows the true noise.",
     lambda scenario: scenario.filter.assumed_sigma is None,
     lambda s, linked: with_value(s, "filter.assumed_sigma", None if linked else s.assumed_sigma),
+    idle=_overruled,
 )
 _PAPER = Binding(
     "The paper's constant Q, R and P0",
     "The Kalman filter uses these multiples of I in place of the two sliders.",
     lambda scenario: scenario.filter.paper is not None,
     lambda scenario, on: with_value(scenario, "filter.paper", PaperNoise() if on else None),
+    idle=_needs("kf"),
 )
 _PAPER_MATRICES = (
     ("q", "Q", "Added to P at each step. More trusts the measurements more."),
     ("r", "R", "The variance of a fix. More trusts the measurements less."),
     ("p0", "P0", "How unsure the first state is."),
 )
-_SWITCHES = (
-    ("smooth", "Smoother", "Adds a track for each filter that also uses later ranges."),
-    ("reject_outliers", "Reject outliers", "Weighs down improbable ranges, and recovers if lost."),
-    (
-        "estimate_bias",
+SWITCHES = [
+    Binding.to(
+        "filter.smooth",
+        "Smoother",
+        "Adds a track for each filter that also uses later ranges.",
+        _needs(*FILTERS),
+    ),
+    Binding.to(
+        "filter.reject_outliers",
+        "Reject outliers",
+        "Weighs down improbable ranges, and recovers if lost.",
+        _needs(*FILTERS),
+    ),
+    Binding.to(
+        "filter.estimate_bias",
         "Track the biases",
         "The EKF, UKF and IMM learn on the way how long each antenna reads.",
+        _needs("ekf", "ukf", "imm"),
     ),
-    ("estimate_height", "3-D", "The fixes and all filters estimate the tag's height too."),
-)
-SWITCHES = [Binding.to(f"filter.{key}", label, tip) for key, label, tip in _SWITCHES]
+    Binding.to(
+        "filter.estimate_height", "3-D", "The fixes and all filters estimate the tag's height too."
+    ),
+]
 
 
 def _tracker_binding(name: str) -> Binding:
@@ -93,14 +131,18 @@ class FilterPanel(Form):
             LogSlider(document, _ASSUMED, SIGMA_SLIDER), assumed, self._linked, self._learnt
         )
         self.add_wide(row(*(Check(document, binding) for binding in SWITCHES[:2])))
-        self._paper = self._add_rare(self.add_fold("3-D, motion model and more"))
+        self._paper = self._add_rare(self.add_fold(_FOLD))
         document.changed.connect(self._refresh)
 
     def _add_rare(self, more: Form) -> Form:
         document, paper = self._document, Form()
-        motion = Binding.to("filter.motion", "Motion", "What stays steady unless noise moves it.")
+        motion = Binding.to(
+            "filter.motion", "Motion", "What stays steady unless noise moves it.", _overruled
+        )
         more.add(Choice(document, motion, {key: label for key, (label, _) in _MOTIONS.items()}))
-        particles = Binding.to("filter.particles", "Particles", "More are steadier, and slower.")
+        particles = Binding.to(
+            "filter.particles", "Particles", "More are steadier, and slower.", _needs("pf")
+        )
         more.add(Number(document, particles, (10, MAX_PARTICLES), step=500))
         more.add_wide(
             row(*(Check(document, binding) for binding in SWITCHES[2:])),
@@ -109,7 +151,12 @@ class FilterPanel(Form):
         )
         for key, label, tip in _PAPER_MATRICES:
             paper.add(
-                Number(document, Binding.to(f"filter.paper.{key}", label, tip), (0, 1e10), "· I")
+                Number(
+                    document,
+                    Binding.to(f"filter.paper.{key}", label, tip, _needs("kf")),
+                    (0, 1e10),
+                    "· I",
+                )
             )
         return paper
 

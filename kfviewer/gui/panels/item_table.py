@@ -1,16 +1,28 @@
 """Antennas, waypoints or walls as a table in which their numbers can be typed."""
 
-import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from itertools import groupby
+from typing import Any
 
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
+from PySide6.QtCore import (
+    QAbstractTableModel,
+    QItemSelection,
+    QItemSelectionModel,
+    QModelIndex,
+    QPersistentModelIndex,
+    Qt,
+)
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QSizePolicy, QTableView
 
+from kfviewer.errors import InputError
 from kfviewer.gui.model.workspace import Workspace
+from kfviewer.gui.panels.cells import Column, numbers_beside, pasted, value_of, with_cells
+from kfviewer.gui.panels.table_clipboard import TableClipboard, rows_of, shown_columns
 from kfviewer.gui.room.selection import noun
-from kfviewer.scene.edits import spliced, value_at, waypoint_heights
+from kfviewer.scene.edits import value_at
+from kfviewer.scene.pieces import rows_in
+from kfviewer.scene.scenario import Scenario
 
 Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
@@ -18,28 +30,19 @@ _ROOT = QModelIndex()
 _ROW_HEIGHT, _MOST_ROWS = 21, 8
 
 
-class Column(NamedTuple):
-    key: str
-    title: str
-    tip: str
-    beside: str = ""
-    """The key of a list of numbers, one for each item, if the value is no part of the item."""
-
-
 class _Items(QAbstractTableModel):
     def __init__(self, workspace: Workspace, key: str, columns: Sequence[Column]) -> None:
         super().__init__(workspace)
         self._workspace, self._key, self._columns = workspace, key, columns
         self._items: tuple[Any, ...] = ()
-        self._lists: dict[str, tuple[float, ...] | None] = {}
+        self._lists: dict[str, tuple[float, ...]] = {}
         workspace.document.changed.connect(self._refresh)
         workspace.document.calibrated.connect(self._refresh)
 
     def _refresh(self) -> None:
         scenario = self._workspace.document.settled
         items = value_at(scenario, self._key)
-        lists = {one.beside: value_at(scenario, one.beside) for one in self._columns if one.beside}
-        lists |= {"path.heights": waypoint_heights(scenario)} if "path.heights" in lists else {}
+        lists = {c.beside: numbers_beside(scenario, c.beside) for c in self._columns if c.beside}
         is_same, self._lists = lists == self._lists, lists
         if len(items) != len(self._items):
             self.beginResetModel()
@@ -53,7 +56,7 @@ class _Items(QAbstractTableModel):
     def _value(self, index: Index) -> Any:
         column = self._columns[index.column()]
         if column.beside:
-            return self._numbers(column.beside)[index.row()]
+            return self._lists[column.beside][index.row()]
         value = value_at(self._items[index.row()], column.key)
         return 0.0 if value is None else value
 
@@ -61,9 +64,6 @@ class _Items(QAbstractTableModel):
         key = self._columns[index.column()].key
         given = value_at(self._workspace.document.scenario, f"{self._key}.{index.row()}")
         return key == "known_bias" and given is not None and given.known_bias is None
-
-    def _numbers(self, key: str) -> tuple[float, ...]:
-        return self._lists.get(key) or (0.0,) * len(self._items)
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self._items)
@@ -95,37 +95,25 @@ class _Items(QAbstractTableModel):
         return value if isinstance(value, str) else f"{value:.12g}"
 
     def setData(self, index: Index, value: Any, role: int = 0) -> bool:
-        old = self._value(index)
-        new = not old if isinstance(old, bool) else value.strip()
-        column = self._columns[index.column()]
-        if column.key == "known_bias" and not new:
-            new = None
-        elif isinstance(old, float) and not math.isfinite(new := _number(value)):
-            self._workspace.told.emit(f"{value!r} is not a number.")
-            return False
-        key, label = f"{self._key}.{index.row()}.{column.key}", f"Edit {noun(self._key)}"
-        if column.beside:
-            numbers = spliced(self._numbers(column.beside), index.row(), 1, new)
-            key, new = column.beside, numbers if any(numbers) or column.key else None
-        return self._workspace.document.set(label, key, new)
+        old, column = self._value(index), self._columns[index.column()]
 
+        def change(scenario: Scenario) -> Scenario:
+            new = not old if isinstance(old, bool) else value_of(value, column)
+            return with_cells(scenario, self._key, {index.row(): {column: new}})
 
-def _number(text: str) -> float:
-    try:
-        return float(text.strip().removesuffix("m").replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return math.nan
+        return self._workspace.document.edit(f"Edit {noun(self._key)}", change)
 
 
 class ItemTable(QTableView):
-    """Its current row and the canvas's selection follow each other."""
+    """Its selected rows and the canvas's selection follow each other."""
 
     def __init__(self, workspace: Workspace, key: str, columns: Sequence[Column]) -> None:
         super().__init__()
         self._display, self._key, self._columns = workspace.display, key, columns
+        self._document, self._is_following = workspace.document, False
         self.setAccessibleName(f"{noun(key).capitalize()}s")
         self.setModel(_Items(workspace, key, columns))
-        self.setSelectionMode(QTableView.SelectionMode.SingleSelection)
+        self.setSelectionMode(QTableView.SelectionMode.ExtendedSelection)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setTabKeyNavigation(False)
         self.verticalHeader().hide()
@@ -133,8 +121,10 @@ class ItemTable(QTableView):
         self.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self.horizontalHeader().setHighlightSections(False)
-        self.selectionModel().currentChanged.connect(self._select)
+        self.selectionModel().selectionChanged.connect(self._select)
+        TableClipboard(self, self._paste)
         self.model().modelReset.connect(self._fit_rows)
+        self.model().modelReset.connect(self._follow)
         self._display.changed.connect(self._follow)
         self._fit_rows()
 
@@ -146,13 +136,45 @@ class ItemTable(QTableView):
         rows = min(max(self.model().rowCount(), 1), _MOST_ROWS)
         self.setFixedHeight(self.horizontalHeader().sizeHint().height() + rows * _ROW_HEIGHT + 2)
 
-    def _select(self, current: QModelIndex) -> None:
-        if current.isValid() and self.hasFocus():
-            self._display.set(selected=f"{self._key}.{current.row()}")
+    def _paste(self, text: str) -> None:
+        """From the selection's corner on, or else at the end. One value fills a whole range."""
+        chosen, shown = self.selectedIndexes(), shown_columns(self)
+        top = min((index.row() for index in chosen), default=self.model().rowCount())
+        left = min((index.column() for index in chosen), default=0)
+
+        def change(scenario: Scenario) -> Scenario:
+            if not (rows := rows_of(text)):
+                raise InputError("There is no text on the clipboard.")
+            cells = pasted(rows, top, [self._columns[c] for c in shown if c >= left])
+            for index in chosen if [*map(len, rows)] == [1] else ():
+                column = self._columns[index.column()]
+                cells.setdefault(index.row(), {})[column] = value_of(rows[0][0], column)
+            return with_cells(scenario, self._key, cells)
+
+        self._document.edit("Paste", change)
+
+    def _rows(self) -> list[int]:
+        return sorted({index.row() for index in self.selectionModel().selectedIndexes()})
+
+    def _select(self) -> None:
+        if self.hasFocus() and not self._is_following:
+            self._display.set(selected=tuple(f"{self._key}.{row}" for row in self._rows()))
 
     def _follow(self) -> None:
-        where, _, row = self._display.options.selected.rpartition(".")
-        if where != self._key:
-            self.selectionModel().clear()
-        elif int(row) != self.currentIndex().row():
-            self.setCurrentIndex(self.model().index(int(row), 0))
+        model, selection = self.model(), QItemSelection()
+        rows = [
+            r for r in rows_in(self._display.options.selected, self._key) if r < model.rowCount()
+        ]
+        if rows == self._rows():
+            return
+        for _, run in groupby(enumerate(rows), lambda pair: pair[1] - pair[0]):
+            span = [row for _, row in run]
+            selection.select(
+                model.index(span[0], 0), model.index(span[-1], model.columnCount() - 1)
+            )
+        self._is_following, flag = True, QItemSelectionModel.SelectionFlag
+        self.selectionModel().setCurrentIndex(
+            model.index(rows[0] if rows else -1, 0), flag.NoUpdate
+        )
+        self.selectionModel().select(selection, flag.ClearAndSelect)
+        self._is_following = False

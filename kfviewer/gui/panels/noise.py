@@ -36,9 +36,16 @@ _RARE = (
         5,
         "The chance that a range has no line of sight, and comes out too long.",
     ),
-    ("ranging.nlos_mean", "Mean excess", (0, 100), "m", 0.25, "How much too long, on average."),
-    ("seed", "Seed", (0, 10**15), "", 1, "The same seed gives the same noise."),
 )
+_EXCESS = Binding.to(
+    "ranging.nlos_mean",
+    "Mean excess",
+    "How much too long, on average.",
+    lambda document: (
+        "" if document.scenario.ranging.nlos_probability else "Raise Obstructed first."
+    ),
+)
+_SEED = Binding.to("seed", "Seed", "The same seed gives the same noise.")
 
 
 class NoisePanel(Form):
@@ -52,6 +59,8 @@ class NoisePanel(Form):
         more = self.add_fold("Rate, dropout, obstruction")
         for key, label, span, unit, step, tip in _RARE:
             more.add(Number(document, Binding.to(key, label, tip), span, unit, step))
+        more.add(Number(document, _EXCESS, (0, 100), "m", 0.25))
+        more.add(Number(document, _SEED, (0, 10**15), "", 1))
         reach = Number(document, _REACH, (0.0, 1e6), "m", 1)
         reach.setSpecialValueText("unlimited")
         more.add(reach)

@@ -5,19 +5,38 @@ from dataclasses import replace
 
 from PySide6.QtGui import QAction
 
+from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.calibration import TAG_HEIGHT
+from kfviewer.gui.panels.cells import Column
 from kfviewer.gui.panels.fields import Binding, Check, Number
-from kfviewer.gui.panels.item_table import Column, ItemTable
+from kfviewer.gui.panels.item_table import ItemTable
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
 from kfviewer.limits import MAX_COORDINATE, MAX_ROOM_SIDE
 from kfviewer.scene.edits import has_heights, with_value
 from kfviewer.scene.scenario import Scenario
 
 ANYWHERE = (-MAX_COORDINATE, MAX_COORDINATE)
+
+
+def _without_corners(document: Document) -> str:
+    has_corners = document.is_simulated and len(document.scenario.path.points) > 2
+    return "" if has_corners else "It takes a drawn path of three waypoints or more."
+
+
 PATH_SWITCHES = (
-    Binding.to("path.smooth", "Smooth", "A curve through the waypoints is easier to follow."),
-    Binding.to("path.closed", "Closed", "The tag returns from the last waypoint to the first."),
+    Binding.to(
+        "path.smooth",
+        "Smooth",
+        "A curve through the waypoints is easier to follow.",
+        _without_corners,
+    ),
+    Binding.to(
+        "path.closed",
+        "Closed",
+        "The tag returns from the last waypoint to the first.",
+        _without_corners,
+    ),
 )
 _ANTENNA_COLUMNS = (
     Column("name", "Name", "In a log, ranges belong to the antenna of the same name."),

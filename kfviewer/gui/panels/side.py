@@ -39,4 +39,5 @@ class SidePanel(QWidget):
         layout.addWidget(TagPanel(workspace))
         layout.addWidget(self.tabs, 1)
         layout.addWidget(self.results)
-        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 46))
+        wanted = self.fontMetrics().horizontalAdvance("0" * 46)
+        self.setMinimumWidth(min(wanted, self.screen().availableSize().width() // 2))

@@ -7,11 +7,14 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QComboBox
 
 from kfviewer.gui.model.workspace import Workspace
+from kfviewer.gui.panels.cells import Column
 from kfviewer.gui.panels.fields import SpinBox
-from kfviewer.gui.panels.item_table import Column, ItemTable
+from kfviewer.gui.panels.item_table import ItemTable
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
+from kfviewer.gui.room.selection import set_material
 from kfviewer.scene.edits import value_at
 from kfviewer.scene.materials import MATERIALS
+from kfviewer.scene.pieces import WALLS
 from kfviewer.scene.scenario import Wall
 
 _COLUMNS = (
@@ -25,7 +28,7 @@ _COLUMNS = (
 
 
 class WallPanel(Form):
-    """Sets the material of the selected wall, and of those drawn next."""
+    """Sets the material of the selected walls, and of those drawn next."""
 
     def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
         super().__init__()
@@ -34,26 +37,20 @@ class WallPanel(Form):
         self._material.addItems(list(MATERIALS))
         self._material.setPlaceholderText("Other")
         self._material.setAccessibleName("Material")
-        self._material.setToolTip("Of the selected wall and of new ones. Metal blocks the signal.")
+        self._material.setToolTip("Of the selected walls and of new ones. Metal blocks the signal.")
         self._excess.setAccessibleName("Wall excess")
         self._excess.setToolTip("The metres that the wall adds to a range through it.")
         self.add_wide(row(heading("Walls"), button_for(actions["tool_wall"], "Draw"), stretched=0))
         self.add(self._material, self._excess)
         self.add_fold("All walls").add_wide(ItemTable(workspace, "walls", _COLUMNS))
-        self._material.textActivated.connect(lambda name: self._choose(MATERIALS[name]))
-        self._excess.valueChanged.connect(self._choose)
+        self._material.textActivated.connect(lambda name: set_material(workspace, MATERIALS[name]))
+        self._excess.valueChanged.connect(lambda excess: set_material(workspace, excess))
         for source in (self._document, self._display):
             source.changed.connect(self._refresh)
 
     def _selected_wall(self) -> Wall | None:
-        key = self._display.options.selected
-        return value_at(self._document.scenario, key) if key.startswith("walls") else None
-
-    def _choose(self, excess: float | None) -> None:
-        if wall := self._selected_wall():
-            changed = wall.changed(blocks=excess is None, excess=excess or 0.0)
-            self._document.set("Set material", self._display.options.selected, changed)
-        self._display.set(new_wall_excess=excess)
+        keys = [key for key in self._display.options.selected if key.startswith(WALLS)]
+        return value_at(self._document.scenario, keys[-1]) if keys else None
 
     def _refresh(self) -> None:
         wall, excess = self._selected_wall(), self._display.options.new_wall_excess

@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 
-from PySide6.QtCore import QPointF, Qt, QTimer, Signal
+import numpy as np
+from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QKeyEvent, QMouseEvent, QPaintEvent
 
 from kfviewer.gui.drawing.plot_view import PlotView
 from kfviewer.gui.model.lane import NOT_PAINTING
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
-from kfviewer.gui.room.notices import Notices
+from kfviewer.gui.room.notices import Notices, Prompt
 from kfviewer.gui.room.room_plot import RoomPlot
 from kfviewer.gui.room.selection import Selection, anchor_of, dragged, item_of, noun
 from kfviewer.gui.room.toolbox import TOOLS
@@ -36,11 +37,14 @@ class _Press:
     offset: complex = 0j
     """From the mouse to the anchor of what it holds, so that nothing jumps on being gripped."""
     has_moved: bool = False
+    was_selected: bool = False
 
 
 class Canvas(PlotView):
-    hovered = Signal(float, float)
-    menu_wanted = Signal(object)
+    hovered = Signal(object)
+    """The point under the mouse, or None when it has left."""
+    menu_wanted = Signal(object, object)
+    """Where on the screen, and the `Pointer` if the mouse asked."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.plot = RoomPlot()
@@ -53,13 +57,15 @@ class Canvas(PlotView):
         self._workspace, self.selection = workspace, Selection(workspace, self)
         self._tools = {name: kind(workspace) for name, kind in TOOLS.items()}
         self._notices = Notices(workspace, self)
+        self.prompt = Prompt(workspace, self)
         self._notices.diagnosed.connect(self._follow_content)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._deadline = QTimer(self, singleShot=True, interval=_WAIT_MILLISECONDS)
         self._deadline.timeout.connect(self._show)
-        self.setMinimumSize(320, 200)
+        self.setMinimumSize(280, min(260, int(0.42 * self.screen().availableSize().height())))
         self.plot.box.sigRangeChangedManually.connect(self._keep_view)
         self.plot.box.sigResized.connect(self._follow)
+        self.plot.box.sigRangeChanged.connect(self._note_view)
         workspace.picture_changed.connect(self._show_soon)
         workspace.document.replaced.connect(self._start_over)
 
@@ -74,6 +80,9 @@ class Canvas(PlotView):
     def zoom(self, factor: float) -> None:
         self._keep_view()
         self.plot.box.scaleBy((1 / factor, 1 / factor))
+
+    def _note_view(self) -> None:
+        self._workspace.view = np.transpose(self.plot.box.viewRange())
 
     def _keep_view(self) -> None:
         self._fits = False
@@ -118,7 +127,8 @@ class Canvas(PlotView):
         pixel = 1 / frame.scale[0]
         grid = 10.0 ** math.floor(math.log10(pixel))
         if self._workspace.display.options.snap:
-            grid = min(self.plot.tick_spacings(frame)) / 2
+            spacing = self.plot.tick_spacings(frame)[0]
+            grid = spacing / {"1": 2, "2": 4, "5": 5}[f"{spacing:e}"[0]]
         shift = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
         return Pointer(self.point_at(event.position()), hits.REACH * pixel, grid, shift)
 
@@ -136,42 +146,46 @@ class Canvas(PlotView):
             display.set_shown(key, key in display.options.hidden)
         elif self.is_over_data(event.position()) and self._press is None:
             pointer = self._pointer(event)
-            if event.button() == Qt.MouseButton.RightButton:
-                display.set(selected=item_of(self._tools["select"].grip_at(pointer)))
-                return
-            grip = self.tool.grip_at(pointer) if is_left else ""
-            pans = not is_left or (self.tool.pans and not grip)
-            self._press, self._is_handled = _Press(event.position(), pointer, grip, pans), True
+            pans = not is_left or bool(event.modifiers() & Qt.KeyboardModifier.ControlModifier)
+            grip = "" if pans else self.tool.grip_at(pointer)
+            press = _Press(event.position(), pointer, grip, pans or (self.tool.pans and not grip))
+            self._press, self._is_handled = press, True
             if grip:
                 anchor = anchor_of(self._workspace.document.scenario, grip)
-                self._press.offset = complex(*anchor) - complex(*pointer.at)
-                display.set(selected=item_of(grip))
+                press.offset = complex(*anchor) - complex(*pointer.at)
+                press.was_selected = item_of(grip) in self.selection.keys
+                self.selection.select(item_of(grip), pointer.shift or press.was_selected)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         pointer, press = self._pointer(event), self._press
-        self.hovered.emit(*pointer.at)
+        self.hovered.emit(pointer.at if self.is_over_data(event.position()) else None)
         if press is None:
             self._hover(event, pointer)
         elif press.has_moved:
             self._drag(press, pointer)
         elif (event.position() - press.position).manhattanLength() >= _DRAG_THRESHOLD:
             press.has_moved = True
-            if press.grip and self.selection.key != item_of(press.grip):
+            if press.grip and item_of(press.grip) not in self.selection.keys:
                 self._press = None  # it was deleted between the press and the first move
                 return
             if press.grip:
-                self._workspace.document.begin_gesture(f"Move {noun(press.grip)}")
+                self._workspace.document.begin_gesture(f"Move {noun(*self.selection.keys)}")
             self._drag(press, pointer)
 
     def _hover(self, event: QMouseEvent, pointer: Pointer) -> None:
         shape = Qt.CursorShape
         free = shape.ArrowCursor if self.tool is self._tools["select"] else shape.CrossCursor
-        if self.plot.legend.key_at(self.mapToScene(event.position().toPoint())):
+        if key := self.plot.legend.key_at(self.mapToScene(event.position().toPoint())):
             free = shape.PointingHandCursor
+        self._workspace.display.set(forward=key)
         self.viewport().setCursor(shape.SizeAllCursor if self.tool.grip_at(pointer) else free)
         if self.tool.stroke:
             self.tool.hover(pointer)
             self._show()
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.hovered.emit(None)
+        self._workspace.display.set(forward="")
 
     def _drag(self, press: _Press, pointer: Pointer) -> None:
         document = self._workspace.document
@@ -185,7 +199,8 @@ class Canvas(PlotView):
         elif value_at(document.scenario, press.grip) is not None:
             to = complex(*pointer.at) + press.offset
             held = pointer._replace(at=(to.real, to.imag))
-            document.edit(f"Move {noun(press.grip)}", lambda s: dragged(s, press.grip, held))
+            keys = self.selection.keys
+            document.edit("Move", lambda scenario: dragged(scenario, keys, press.grip, held))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if (press := self._press) is None or event.buttons() & ~Qt.MouseButton.RightButton:
@@ -193,31 +208,44 @@ class Canvas(PlotView):
         if press.grip and press.has_moved:
             self._workspace.document.end_gesture()
         elif press.grip:
-            self.tool.click_grip(press.grip)
+            self._click_grip(press)
         elif not press.has_moved and event.button() == Qt.MouseButton.LeftButton:
             self.tool.click(self._pointer(event))
+        elif not press.has_moved and event.button() == Qt.MouseButton.RightButton:
+            key = item_of(self._tools["select"].grip_at(press.pointer))
+            self.selection.select(key, adds=key in self.selection.keys)
+            self.menu_wanted.emit(event.globalPosition().toPoint(), press.pointer)
         elif not press.pans and self.tool.stroke:
             self.tool.finish_drawing(self._pointer(event))
         self._press = None
         self._show()
 
+    def _click_grip(self, press: _Press) -> None:
+        if not press.pointer.shift:
+            self.selection.select(item_of(press.grip))
+            self.tool.click_grip(press.grip)
+        elif press.was_selected:
+            self.selection.deselect(item_of(press.grip))
+
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         pointer, is_left = self._pointer(event), event.button() == Qt.MouseButton.LeftButton
         grip = self.tool.grip_at(pointer)
-        if is_left and grip.startswith("antennas"):
+        inserts = is_left and (self.tool.pans or self.tool is self._tools["select"])
+        if is_left and grip.startswith("antennas") and not pointer.shift:
             self.selection.rename()
-        elif grip or not (is_left and self.tool.pans and self.tool.insert_waypoint(pointer)):
+        elif grip or not (inserts and self.tool.insert_waypoint(pointer)):
             self.mousePressEvent(event)
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
-        if self._press is None:
-            self.menu_wanted.emit(event.globalPos())
+        """The mouse's menu waits for the release, since a drag with that button pans."""
+        if self._press is None and event.reason() != QContextMenuEvent.Reason.Mouse:
+            self.menu_wanted.emit(event.globalPos(), None)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Escape:
             was_busy = self._press is not None or bool(self.tool.stroke)
             self._abandon()
-            self._workspace.display.set(**{} if was_busy else {"tool": "select", "selected": ""})
+            self._workspace.display.set(**{} if was_busy else {"tool": "select", "selected": ()})
             self._show()
         elif event.key() in _ARROWS and self._press is None:
             self._arrow(*_ARROWS[Qt.Key(event.key())], event.modifiers())
@@ -225,9 +253,9 @@ class Canvas(PlotView):
             event.ignore()
 
     def _arrow(self, right: int, up: int, modifiers: Qt.KeyboardModifier) -> None:
-        if self.selection.key:
+        if self.selection.keys:
             step = 0.01 if modifiers & Qt.KeyboardModifier.ShiftModifier else 0.1
-            self.selection.nudge(right * step, up * step)
+            self.selection.nudge(complex(right, up) * step)
         else:
             self._keep_view()
             step = 40 / self.plot.frame.scale[0]

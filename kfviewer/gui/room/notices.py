@@ -5,6 +5,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QLabel, QWidget
 
 from kfviewer.gui.model.workspace import Workspace
+from kfviewer.gui.room.toolbox import hint_for
 
 NOTICES = "notices"
 _MOST_SHOWN = 3
@@ -75,3 +76,37 @@ class Notices(QLabel):
         width = min(longest + 24, self._canvas.width() - _LEFT - _RIGHT)
         height = self.heightForWidth(width)
         self.setGeometry(_LEFT, self._canvas.height() - _BOTTOM - height, width, height)
+
+
+class Prompt(QLabel):
+    """What the chosen tool waits for. It lies over the axis's title, and hides no floor."""
+
+    def __init__(self, workspace: Workspace, canvas: QWidget) -> None:
+        super().__init__(canvas)
+        self._workspace, self._canvas = workspace, canvas
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.setStyleSheet("background: #1f66b0; color: white; padding: 2px 6px")
+        self.hide()
+        canvas.installEventFilter(self)
+        for source in (workspace.display, workspace.document):
+            source.changed.connect(self._refresh)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Resize:
+            self._place()
+        return False
+
+    def _refresh(self) -> None:
+        is_waiting = self._workspace.display.options.tool != "select"
+        if (text := hint_for(self._workspace) if is_waiting else "") != self.text():
+            self.setText(text)
+            self.setVisible(is_waiting)
+            self._place()
+
+    def _place(self) -> None:
+        width = self._canvas.width()
+        height = self.heightForWidth(width)
+        self.setGeometry(0, self._canvas.height() - height, width, height)

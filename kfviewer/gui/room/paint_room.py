@@ -11,7 +11,7 @@ from kfviewer.gui.room.map_colours import map_image
 from kfviewer.gui.room.picture import Picture
 from kfviewer.scene.edits import value_at
 from kfviewer.scene.floor import floor_of
-from kfviewer.scene.scenario import Wall
+from kfviewer.scene.pieces import points_of
 from kfviewer.sources.links import wall_array
 
 _MOST_HANDLES = 300
@@ -27,6 +27,10 @@ def doubt_style(theme: Theme) -> Style:
 
 def wall_style(theme: Theme, blocks: bool) -> Style:
     return Style(theme.text, 4) if blocks else Style("#a8642a", 3)
+
+
+def left_out_style(theme: Theme) -> Style:
+    return Style(theme.faint, 1, (2, 3), fill=0.15)
 
 
 def paint_floor(sketch: Sketch, picture: Picture) -> None:
@@ -51,7 +55,7 @@ def paint_walls(sketch: Sketch, picture: Picture) -> None:
     for ring in floor_of(scenario).rings:
         sketch.line(ring, Style(theme.faint, 1))
     for area in scenario.floor.left_out:
-        sketch.area(area, Style(theme.faint, 1, (2, 3), fill=0.15))
+        sketch.area(area, left_out_style(theme))
     walls = wall_array(scenario.walls)
     for blocks in (False, True):
         ends = walls[np.isinf(walls[:, 4]) == blocks, :4]
@@ -100,12 +104,17 @@ def paint_handles(sketch: Sketch, picture: Picture) -> None:
         for point, seconds in zip(points, picture.scenario.path.pauses or (), strict=False):
             if seconds:
                 sketch.text(point, f"{seconds:g} s", theme, rise=11)
-    chosen = value_at(picture.scenario, picture.selected) if picture.selected else None
-    if isinstance(chosen, Wall):
-        sketch.line([chosen.start, chosen.end], Style(theme.accent, 4))
-        sketch.markers([chosen.start, chosen.end], Style(theme.accent, marker="square", size=9))
-    elif chosen is not None:
-        centre = chosen if isinstance(chosen, tuple) else (chosen.x, chosen.y)
-        sketch.circle(centre, 11 / sketch.frame.scale[0], Style(theme.accent, 2))
+    _paint_selection(sketch, picture)
     sketch.line(picture.stroke, Style(theme.accent, 2))
     sketch.markers(picture.stroke[:1], Style(theme.accent, marker="circle"))
+
+
+def _paint_selection(sketch: Sketch, picture: Picture) -> None:
+    accent = picture.theme.accent
+    pieces = (value_at(picture.scenario, key) for key in picture.selected)
+    chosen = [points_of(piece) for piece in pieces if piece is not None]
+    ends = np.reshape([points for points in chosen if len(points) == 2], (-1, 4))
+    sketch.segments(ends, Style(accent, 4))
+    sketch.markers(ends, Style(accent, marker="square", size=9))
+    rings = [points[0] for points in chosen if len(points) == 1]
+    sketch.markers(rings, Style(accent, marker="ring", size=22))

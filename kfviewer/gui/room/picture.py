@@ -38,7 +38,11 @@ class Picture:
     """The filter that the consistency plots and the inspector are about."""
     handles: bool = False
     """Whether to mark the points that can be dragged."""
-    selected: str = ""
+    selected: tuple[str, ...] = ()
+    forward: str = ""
+    """A track to bring forward."""
+    view: Floats | None = None
+    """The corners (2, 2) of what a figure shows, if not everything."""
     stroke: tuple[Point, ...] = ()
     """A line that is being drawn."""
     faults: tuple[Fault, ...] = ()

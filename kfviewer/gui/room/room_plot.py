@@ -6,7 +6,9 @@ import numpy as np
 
 from kfviewer.analysis.quality.metrics import DEVICE
 from kfviewer.analysis.running.run import track_label
+from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.charts.builders import OUTLIERS
+from kfviewer.gui.drawing.layer import Layer
 from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.plot import Plot
 from kfviewer.gui.drawing.sketch import Sketch
@@ -20,7 +22,7 @@ TRAIL = 100
 """Steps behind the tag that are drawn bold at every frame. Older ones join the backdrop."""
 _BATCH = 10
 _BOLD_IN_PRINT = 3000
-_MARGIN = 24
+MARGIN = 24
 """Pixels around what is fitted, for the antennas' names."""
 _BACKDROP_FIELDS = ("scenario", "run", "accuracy", "hidden", "theme", "map_view", "whole_run")
 
@@ -30,29 +32,34 @@ class RoomPlot(Plot):
         super().__init__(for_print)
         self.picture = Picture()
         self._colour_bar = ColourBar()
-        self._painted_to = 0
+        self._painted_to, self._truth, self._forward = 0, Layer(False), Layer(False)
         self.grid.addItem(self._colour_bar, 1, 2)
         self.keep_as_image(self._colour_bar)
         self.box.setLimits(minXRange=1e-4, maxXRange=1e10)
         self.box.setAspectLocked(True)
+        self.axes[0].twin, self.axes[1].twin = reversed(self.axes)
 
     def show_picture(self, picture: Picture) -> None:
         old, self.picture = self.picture, picture
         self.set_labels("x (m)", "y (m)", picture.theme)
-        self.legend.show_entries(_legend(picture), picture.theme)
+        self.entries = _legend(picture)
+        self.legend.show_entries([] if self.for_print else self.entries, picture.theme)
         scale = scale_of(picture.accuracy, picture.map_view) if picture.accuracy else None
         self._colour_bar.show_scale(scale, picture.theme)
         is_new = any(getattr(old, name) is not getattr(picture, name) for name in _BACKDROP_FIELDS)
         is_new |= picture.whole_run and [*map(id, old.others)] != [*map(id, picture.others)]
         is_new |= len(old.others) != len(picture.others)
+        if _truth_of(old) != _truth_of(picture):
+            self._truth.forget()
+        if is_new or old.forward != picture.forward:
+            self._forward.forget()
         self.redraw(is_new or self._history_end() < self._painted_to)
 
     def fit(self, covered: float = 0) -> None:
         """Show the step under inspection, or else everything, above `covered` pixels."""
-        extent = step_extent(self.picture.inspection) if self.picture.inspection else None
-        extent = self.picture.extent() if extent is None else extent
+        extent, margin = fitted_extent(self.picture), MARGIN * (self.picture.view is None)
         frame, size = self.frame, np.maximum(extent[1] - extent[0], 0.01)
-        room = np.maximum(np.array([frame.width, frame.height - covered]) - 2 * _MARGIN, 20)
+        room = np.maximum(np.array([frame.width, frame.height - covered]) - 2 * margin, 20)
         half = (size / room).max() * np.array([frame.width, frame.height]) / 2
         centre = extent.mean(axis=0) - (0, half[1] * covered / frame.height)
         low, high = centre - half, centre + half
@@ -60,12 +67,10 @@ class RoomPlot(Plot):
 
     def paint_backdrop(self, sketch: Sketch) -> None:
         paint_room.paint_floor(sketch, self.picture)
-        spacing = min(self.tick_spacings(sketch.frame))
-        self.paint_grid(sketch, (spacing, spacing))
+        self.paint_grid(sketch)
         paint_room.paint_map(sketch, self.picture)
         paint_room.paint_walls(sketch, self.picture)
         paint_tags.paint_other_paths(sketch, self.picture)
-        paint_room.paint_path(sketch, self.picture)
         self._painted_to = 0
         self.extend_backdrop(sketch)
 
@@ -77,26 +82,40 @@ class RoomPlot(Plot):
         if run and steps.stop:
             faded = not self.for_print or steps.stop > _BOLD_IN_PRINT
             paint_tracks.paint_stretch(sketch, self.picture, run, steps, faded)
-        if self.for_print:  # the truth is what the rest is compared with, so it goes on top
-            paint_room.paint_path(sketch, self.picture)
         self._painted_to = steps.stop
 
     def paint_foreground(self, sketch: Sketch) -> None:
         picture, run, step = self.picture, self.picture.run, self.picture.step
-        if picture.inspection:
-            paint_step(sketch, picture, picture.inspection)
-        elif run and step is not None:
+        if run and step is not None and not picture.inspection:
             paint_tracks.paint_signals(sketch, picture, run, step)
             if not self.for_print:
                 trail = slice(self._trail_start(step), step + 1)
                 paint_tracks.paint_stretch(sketch, picture, run, trail, faded=False)
+        # The truth is what the rest is compared with, so no track may bury it.
+        self._truth.draw(sketch, lambda layer: paint_room.paint_path(layer, picture))
+        if picture.inspection:
+            paint_step(sketch, picture, picture.inspection)
+        elif run and step is not None:
             paint_tracks.paint_tag(sketch, picture, run, step)
+            if picture.forward in {TRUE, DEVICE, *run.tracks} - picture.hidden:
+                self._forward.draw(sketch, self._paint_forward)
         if not picture.inspection:
             paint_tags.paint_tags(sketch, picture)
         if picture.handles:
             paint_room.paint_handles(sketch, picture)
         paint_room.paint_real_places(sketch, picture)
         paint_room.paint_antennas(sketch, picture)
+
+    def _paint_forward(self, sketch: Sketch) -> None:
+        picture = self.picture
+        sketch.veil(picture.theme.paper)
+        if run := picture.run:
+            others = frozenset({DEVICE, OUTLIERS, *run.tracks} - {picture.forward})
+            steps = slice(0, len(run.recording.time))
+            paint_tracks.paint_stretch(
+                sketch, replace(picture, hidden=others), run, steps, steps.stop > _BOLD_IN_PRINT
+            )
+        paint_room.paint_path(sketch, picture)
 
     def _trail_start(self, step: int) -> int:
         lines = len(self.picture.run.tracks) if self.picture.run else 1
@@ -112,11 +131,27 @@ class RoomPlot(Plot):
         return step + 1 if self.for_print else -(-self._trail_start(step) // _BATCH) * _BATCH
 
 
+def fitted_extent(picture: Picture) -> Floats:
+    if picture.view is not None:
+        return picture.view
+    extent = step_extent(picture.inspection) if picture.inspection else None
+    return picture.extent() if extent is None else extent
+
+
+def _truth_of(picture: Picture) -> tuple[object, ...]:
+    """All that the true path's looks depend on."""
+    recording = picture.run.recording if picture.run else None
+    is_real = recording is not None and not recording.simulated
+    line = picture.run if is_real else picture.scenario.path
+    return line, picture.theme, TRUE in picture.hidden
+
+
 def _legend(picture: Picture) -> list[Entry]:
     if picture.inspection:
         return step_legend(picture, picture.inspection)
     picture = picture if picture.step is not None else replace(picture, run=None)
     entries = _track_entries(picture) + _overlay_entries(picture)
+    entries += _floor_entries(picture)
     if picture.accuracy and picture.map_view != "heard":
         entries.append(Entry("Not covered", UNCOVERED))
     marked = [entry._replace(hidden=entry.key in picture.hidden) for entry in entries]
@@ -133,6 +168,17 @@ def _track_entries(picture: Picture) -> list[Entry]:
         entries.insert(0, Entry("Its uncertainty", paint_room.doubt_style(theme)))
     entries += [Entry("Other tags", paint_tags.other_style(theme))] * bool(picture.others)
     return [Entry("Antenna", replace(paint_room.antenna_style(theme), size=9)), *entries]
+
+
+def _floor_entries(picture: Picture) -> list[Entry]:
+    scenario, theme = picture.scenario, picture.theme
+    entries = [
+        Entry("Blocking wall" if blocks else "Wall", paint_room.wall_style(theme, blocks))
+        for blocks in sorted({wall.blocks for wall in scenario.walls})
+    ]
+    return entries + [Entry("Left out", paint_room.left_out_style(theme))] * bool(
+        scenario.floor.left_out
+    )
 
 
 def _overlay_entries(picture: Picture) -> list[Entry]:

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from kfviewer.analysis.running.run import track_label
 from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.plot import Plot
 from kfviewer.gui.drawing.sketch import Sketch, hairline
 from kfviewer.gui.drawing.theme import TRUE, Style, track_style
@@ -16,6 +18,17 @@ from kfviewer.sources.links import antennas_of
 _BACKDROP_FIELDS = ("scenario", "run", "hidden", "theme")
 
 
+def side_entries(picture: Picture) -> list[Entry]:
+    theme, tracks = picture.theme, picture.run.tracks if picture.run else {}
+    truth = picture.run and picture.run.recording.truth
+    names = [TRUE] * bool(truth and truth.height is not None)
+    names += [name for name, track in tracks.items() if track.heights is not None]
+    lines = [
+        Entry(track_label(n), track_style(n, theme), n) for n in names if n not in picture.hidden
+    ]
+    return [Entry("Antenna", replace(antenna_style(theme), size=9)), *lines]
+
+
 class SidePlot(Plot):
     def __init__(self, for_print: bool = False) -> None:
         super().__init__(for_print)
@@ -25,6 +38,7 @@ class SidePlot(Plot):
     def show_picture(self, picture: Picture) -> None:
         old, self.picture = self.picture, picture
         self.set_labels(f"{'xy'[self.axis]} (m)", "z (m)", picture.theme)
+        self.entries = side_entries(picture)
         self.redraw(any(getattr(old, key) is not getattr(picture, key) for key in _BACKDROP_FIELDS))
 
     def grips(self) -> dict[str, Floats]:
@@ -58,7 +72,7 @@ class SidePlot(Plot):
 
     def paint_backdrop(self, sketch: Sketch) -> None:
         picture, run, frame = self.picture, self.picture.run, sketch.frame
-        self.paint_grid(sketch, self.tick_spacings(frame))
+        self.paint_grid(sketch)
         sketch.line([(frame.left, 0), (frame.right, 0)], Style(picture.theme.faint, 1))
         if run is None:
             return

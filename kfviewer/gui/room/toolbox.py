@@ -1,6 +1,8 @@
 """Every tool, by name."""
 
+from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import floor_tools, tools
+from kfviewer.sources.placed_log import unplaced
 
 TOOLS: dict[str, type[tools.Tool]] = {
     "select": tools.SelectTool,
@@ -13,3 +15,12 @@ TOOLS: dict[str, type[tools.Tool]] = {
     "leave_out": floor_tools.LeaveOutTool,
     "origin": floor_tools.OriginTool,
 }
+
+
+def hint_for(workspace: Workspace) -> str:
+    """What to do next with the chosen tool."""
+    document, tool = workspace.document, workspace.display.options.tool
+    names = document.measurements.log.names if document.measurements else ()
+    if tool == "antenna" and (waiting := unplaced(names, document.scenario)):
+        return f"Click where {waiting[0]} is, or use File > Import Antennas."
+    return TOOLS[tool].hint

@@ -8,9 +8,11 @@ import numpy as np
 
 from kfviewer.analysis.calibrating.surveying import centre_of, with_layout_moved
 from kfviewer.estimation.algebra.rigid import Rigid
+from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
 from kfviewer.scene import edits
+from kfviewer.scene.pieces import WAYPOINTS, Piece, keyed, points_of
 from kfviewer.scene.scenario import Point, Scenario, Wall
 from kfviewer.sources.placed_log import unplaced, with_room_fitted
 
@@ -71,12 +73,15 @@ class Tool:
         return hits.waypoint_at(self.scenario, pointer.at, pointer.reach)
 
     def _select(self, key: str) -> None:
-        self.workspace.display.set(selected=key)
+        self.workspace.display.set(selected=(key,) if key else ())
+
+    def leg_at(self, pointer: Pointer) -> int | None:
+        is_drawn = self.document.is_simulated
+        return hits.leg_at(self.scenario, pointer.at, pointer.reach) if is_drawn else None
 
     def insert_waypoint(self, pointer: Pointer) -> bool:
         """Add a waypoint if the mouse is on the path."""
-        leg = hits.leg_at(self.scenario, pointer.at, pointer.reach)
-        if leg is None or not self.document.is_simulated:
+        if (leg := self.leg_at(pointer)) is None:
             return False
         self._add_waypoint(leg + 1, pointer)
         return True
@@ -88,8 +93,8 @@ class Tool:
 
 
 class SelectTool(Tool):
-    label, shortcut, pans = "Select", "V", True
-    hint = "Drag an antenna, waypoint or wall; drag the floor to pan; scroll to zoom."
+    label, shortcut = "Select", "V"
+    hint = "Drag a thing to move it, or a box to select several. Ctrl+drag pans; scrolling zooms."
 
     def grip_at(self, pointer: Pointer) -> str:
         place = self.scenario, pointer.at, pointer.reach
@@ -97,9 +102,29 @@ class SelectTool(Tool):
 
     def click(self, pointer: Pointer) -> None:
         """On another tag, or on its path, it selects that tag."""
+        if pointer.shift:
+            return
         self._select("")
         if (tag := hits.tag_at(self.workspace.picture(), pointer.at, pointer.reach)) is not None:
             self.document.select_tag(tag)
+
+    def draw(self, start: Pointer, pointer: Pointer) -> None:
+        """A rubber band, which takes what lies wholly inside. With Shift it adds."""
+        display = self.workspace.display
+        if not self.stroke:
+            self._kept = display.options.selected if start.shift else ()
+        (x0, x1), (y0, y1) = map(sorted, zip(start.at, pointer.at, strict=True))
+        (x, y), (far_x, far_y) = start.at, pointer.at
+        self.stroke = [(x, y), (far_x, y), (far_x, far_y), (x, far_y), (x, y)]
+        inside = [
+            key
+            for key, piece in selectable(self.document).items()
+            if all(x0 <= x <= x1 and y0 <= y <= y1 for x, y in points_of(piece))
+        ]
+        display.set(selected=tuple(dict.fromkeys((*self._kept, *inside))))
+
+    def finish_drawing(self, pointer: Pointer) -> None:
+        self.stroke = []
 
 
 class AntennaTool(Tool):
@@ -242,13 +267,19 @@ class LayoutTool(Tool):
         self.document.end_gesture()
 
 
+def selectable(document: Document) -> dict[str, Piece]:
+    """By key. Beside real ranges the drawn path is not shown."""
+    found = keyed(document.scenario)
+    return {k: piece for k, piece in found if document.is_simulated or not k.startswith(WAYPOINTS)}
+
+
 def add_antenna(workspace: Workspace, point: Point) -> None:
     """It takes the name of the first antenna in the ranges that has no position yet."""
     document = workspace.document
     log = document.measurements.log if document.measurements else None
     name = next(iter(unplaced(log.names, document.scenario)), None) if log else None
     if document.edit("Add antenna", lambda scenario: edits.with_antenna(scenario, point, name)):
-        workspace.display.set(selected=f"antennas.{len(document.scenario.antennas) - 1}")
+        workspace.display.set(selected=(f"antennas.{len(document.scenario.antennas) - 1}",))
 
 
 def add_wall(workspace: Workspace, start: Point, end: Point) -> None:
@@ -259,4 +290,4 @@ def add_wall(workspace: Workspace, start: Point, end: Point) -> None:
         return scenario.changed(walls=(*scenario.walls, wall))
 
     if document.edit("Add wall", add):
-        workspace.display.set(selected="")
+        workspace.display.set(selected=())

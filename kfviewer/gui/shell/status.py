@@ -7,16 +7,17 @@ from PySide6.QtWidgets import QSizePolicy, QStatusBar
 
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import plain_label
-from kfviewer.gui.room.toolbox import TOOLS
-from kfviewer.sources.placed_log import unplaced
+from kfviewer.gui.room.toolbox import hint_for
+from kfviewer.scene.scenario import Point
 
-_WORKING = "Working… (first use compiles, once)"
+_WORKING = "Working…"
 
 
 class StatusBar(QStatusBar):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(sizeGripEnabled=False)
         self._workspace, self._stalled = workspace, 0
+        self._mouse: Point | None = None
         self.hint, self.activity, self.place = (plain_label(wraps=False) for _ in range(3))
         self.hint.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         metrics = self.fontMetrics()
@@ -32,10 +33,21 @@ class StatusBar(QStatusBar):
         workspace.reported.connect(lambda text: self.showMessage(text, 6000))
         for source in (workspace.display, workspace.document):
             source.changed.connect(self._show_hint)
+        for signal in (workspace.display.changed, workspace.accuracy.changed):
+            signal.connect(self._refresh_place)
+        workspace.document.replaced.connect(self._start_over)
         for worker in (workspace.engine, workspace.accuracy, workspace.diagnosis):
             worker.changed.connect(self._note_progress)
 
-    def show_place(self, x: float, y: float) -> None:
+    def show_place(self, place: Point | None) -> None:
+        self._mouse = place
+        self._refresh_place()
+
+    def _refresh_place(self) -> None:
+        if self._mouse is None:
+            self.place.clear()
+            return
+        x, y = self._mouse
         accuracy, view = self._workspace.accuracy.value, self._workspace.display.options.map_view
         text = f"x {x:.2f}  y {y:.2f} m"
         if accuracy and view and (cell := accuracy.cell_at(x, y)):
@@ -50,17 +62,21 @@ class StatusBar(QStatusBar):
         self.place.setText(text)
 
     def _show_hint(self) -> None:
-        document, tool = self._workspace.document, self._workspace.display.options.tool
-        names = document.measurements.log.names if document.measurements else ()
-        waiting = unplaced(names, document.scenario) if tool == "antenna" else []
-        placing = f"Click where {waiting[0]} is, or use File > Import Antennas." if waiting else ""
-        self.hint.setText(placing or TOOLS[tool].hint)
+        self.hint.setText(hint_for(self._workspace))
 
     def _note_progress(self) -> None:
         self._stalled = 0
+        if _WORKING in self.activity.text():
+            self._show_activity()
+
+    def _start_over(self) -> None:
+        self.show_place(None)
 
     def _watch(self) -> None:
         self._stalled = self._stalled + 1 if self._workspace.engine.is_busy else 0
+        self._show_activity()
+
+    def _show_activity(self) -> None:
         count = len(self._workspace.warnings)
         parts = (
             _WORKING if self._stalled > 1 else "",

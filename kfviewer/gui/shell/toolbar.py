@@ -19,15 +19,14 @@ _OUTLINES = {
     "pause": "M4 3h2v10H4zM10 3h2v10h-2z",
     "step": "M3 3l7 5-7 5zM13 3v10",
     "restart": "M13 3L6 8l7 5zM3 3v10",
-    "loop": "M2 8V7a3 3 0 0 1 3-3h8l-2-2M14 8v1a3 3 0 0 1-3 3H3l2 2",
     "new_noise": "M1 8l2-3 2 7 3-10 2 11 2-7 3 2",
     "fit": "M2 6V2h4M10 2h4v4M14 10v4h-4M6 14H2v-4",
-    "export_png": "M8 2v8M5 7l3 3 3-3M2 11v3h12v-3",
+    "export_figure": "M8 2v8M5 7l3 3 3-3M2 11v3h12v-3",
 }
 _GROUPS = (
     ("tool_select", "tool_antenna", "tool_path", "tool_wall"),
-    ("play", "step", "restart", "speed", "loop", "new_noise"),
-    ("fit", "export_png"),
+    ("play", "step", "restart", "speed", "new_noise"),
+    ("fit", "export_figure"),
 )
 
 

@@ -1,9 +1,10 @@
 """The main window. It only puts the parts together."""
 
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QEvent, QPoint, QSettings, QSize, Qt, QTimer
+from PySide6.QtCore import QByteArray, QEvent, QSettings, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QAbstractButton, QComboBox, QMainWindow, QMenu, QSplitter
 
@@ -11,6 +12,7 @@ from kfviewer.gui.commands.all import Commands
 from kfviewer.gui.commands.help import show_about, show_shortcuts
 from kfviewer.gui.menus import edit, file, view
 from kfviewer.gui.menus.actions import Actions, control_wants, telling_failures
+from kfviewer.gui.menus.context import show_room_menu
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import column
 from kfviewer.gui.panels.side import SidePanel
@@ -18,14 +20,13 @@ from kfviewer.gui.room.canvas import Canvas
 from kfviewer.gui.shell.advice_bar import AdviceBar
 from kfviewer.gui.shell.appearance import Appearance
 from kfviewer.gui.shell.live_bar import LiveBar
-from kfviewer.gui.shell.notes import NotesBar
+from kfviewer.gui.shell.notes import NotesBar, show_what_is_named
 from kfviewer.gui.shell.status import StatusBar
 from kfviewer.gui.shell.toolbar import Toolbar
 from kfviewer.gui.tabs.bottom import BottomTabs
 from kfviewer.gui.tabs.timeline import Timeline
 
 _USUAL_SIZE = QSize(1360, 860)
-_CONTEXT_MENU = ("rename", "pin", "delete", "Smooth Path", "Closed Path", "snap", "fit")
 
 
 def _shortened(folder: Path) -> str:
@@ -70,7 +71,10 @@ class MainWindow(QMainWindow):
         return views
 
     def _lay_out(self) -> None:
-        self.timeline, self.notes = Timeline(self.workspace.player), NotesBar(self.workspace)
+        self.timeline, self.notes = (
+            Timeline(self.workspace.player),
+            NotesBar(self.workspace, self.entries),
+        )
         self._rows = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         self.live = LiveBar(self.commands.devices, self.entries["disconnect"])
         self.advice = AdviceBar(self.workspace, self.entries)
@@ -102,7 +106,11 @@ class MainWindow(QMainWindow):
         document.history.indexChanged.connect(self._refresh)
         document.history.cleanChanged.connect(self._refresh)
         self.canvas.hovered.connect(self.status.show_place)
-        self.canvas.menu_wanted.connect(self._show_context_menu)
+        self.canvas.menu_wanted.connect(
+            partial(show_room_menu, self.entries, self.workspace, self.canvas)
+        )
+        self.workspace.example_opened.connect(self._show_what_is_named)
+        self.workspace.display.changed.connect(self._enlarge)
 
     def _refresh(self) -> None:
         document = self.workspace.document
@@ -114,18 +122,30 @@ class MainWindow(QMainWindow):
         self.setWindowTitle(f"{name.replace('[*]', '')}[*] – kfviewer")
         self.setWindowModified(document.is_modified)
 
-    def _show_context_menu(self, position: QPoint) -> None:
-        menu = QMenu(self)
-        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        menu.addActions([self.entries[name] for name in _CONTEXT_MENU])
-        menu.popup(position)
+    def _show_what_is_named(self) -> None:
+        notes, display = self.workspace.document.scenario.notes, self.workspace.display
+        was_stepping = display.options.stage is not None
+        show_what_is_named(notes, self.tabs, self.side.tabs)
+        if was_stepping:
+            self.workspace.player.play(display.options.stage is None)
+
+    def _enlarge(self) -> None:
+        """The tabs take the room's place, and give it back as it was."""
+        if (is_enlarged := self.workspace.display.options.enlarged) != self.canvas.isHidden():
+            if is_enlarged:
+                self._usual_rows = self._rows.sizes()
+            self.canvas.setHidden(is_enlarged)
+            self._rows.widget(0).layout().activate()  # type: ignore[union-attr]
+            self._rows.setSizes([1, 10_000] if is_enlarged else self._usual_rows)
+            (self.tabs.tabBar() if is_enlarged else self.canvas).setFocus()
 
     def _restore_layout(self) -> None:
         self.resize(self.screen().availableSize().boundedTo(_USUAL_SIZE))
         if self.size() != _USUAL_SIZE:
             self.setWindowState(Qt.WindowState.WindowMaximized)
-        self._rows.setSizes([10_000, 1])
-        self._columns.setSizes([10_000, 1])
+        self._usual_rows = [1, self.tabs.sizeHint().height()]
+        self._rows.setSizes(self._usual_rows)
+        self._columns.setSizes([1, self.side.minimumWidth()])
         for key, restore in (
             ("geometry", self.restoreGeometry),
             ("rows", self._rows.restoreState),
@@ -154,6 +174,7 @@ class MainWindow(QMainWindow):
         if not self.commands.files.may_discard():
             event.ignore()
             return
+        self.workspace.display.set(enlarged=False)
         settings = QSettings()
         settings.setValue("geometry", self.saveGeometry())
         settings.setValue("rows", self._rows.saveState())

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import cast
 
-from PySide6.QtCore import QSize
-from PySide6.QtGui import QAction
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QAction, QKeyEvent
 from PySide6.QtWidgets import QTabWidget
 
 from kfviewer.gui.model.workspace import Workspace
@@ -17,6 +17,9 @@ from kfviewer.gui.tabs.step import StepTab
 from kfviewer.gui.tabs.tab import Tab
 from kfviewer.scene.edits import has_heights
 
+_HEIGHT = 205
+"""Of every tab, so that nothing jumps when one is chosen."""
+
 
 class BottomTabs(QTabWidget):
     def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
@@ -24,7 +27,7 @@ class BottomTabs(QTabWidget):
         self.error = ErrorTab(workspace)
         self.consistency = ConsistencyTab(workspace, actions["tune"])
         self.ranges = RangesTab(workspace, actions["simulate"])
-        self.step = StepTab(workspace)
+        self.step = StepTab(workspace, actions["enlarge"])
         self.monte_carlo = MonteCarloTab(workspace, actions["monte_carlo"])
         self.addTab(self.error, "Error")
         self.addTab(self.consistency, "Consistency")
@@ -35,16 +38,17 @@ class BottomTabs(QTabWidget):
         self.setTabVisible(self.addTab(self.heights, "Height"), False)
         document = workspace.document
         document.changed.connect(lambda: self._show_heights(has_heights(document.scenario)))
-        self.currentChanged.connect(self._make_room)
         workspace.monte_carlo_changed.connect(lambda: self.setCurrentWidget(self.monte_carlo))
-        self._make_room()
+        # On a small screen the room comes first, and the charts can still be enlarged.
+        self.setMinimumSize(280, self.tabBar().sizeHint().height())
+        self._display = workspace.display
 
     @property
     def figure(self) -> str:
         return cast(Tab, self.currentWidget()).figure
 
     def sizeHint(self) -> QSize:
-        return self.minimumSize()
+        return QSize(280, _HEIGHT)
 
     def _show_heights(self, applies: bool) -> None:
         if applies != self.isTabVisible(index := self.indexOf(self.heights)):
@@ -52,6 +56,8 @@ class BottomTabs(QTabWidget):
                 self.setCurrentIndex(0)
             self.setTabVisible(index, applies)
 
-    def _make_room(self) -> None:
-        """The error plot leaves the most to the canvas; the others need more height."""
-        self.setMinimumHeight(170 if self.currentWidget() is self.error else 232)
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            self._display.set(enlarged=False)
+        else:
+            super().keyPressEvent(event)

@@ -10,7 +10,8 @@ from kfviewer.gui.drawing.theme import Theme
 from kfviewer.gui.model.engine import Derived
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import button_for, plain_label, row
-from kfviewer.gui.tabs.tab import ChartRow, FilterChoice, Tab
+from kfviewer.gui.tabs.chart_row import ChartRow
+from kfviewer.gui.tabs.tab import FilterChoice, Tab
 from kfviewer.progress import Progress
 
 

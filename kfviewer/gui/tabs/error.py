@@ -2,7 +2,8 @@
 
 from kfviewer.gui.charts.builders import error_chart, mode_charts
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.tabs.tab import ChartRow, Tab
+from kfviewer.gui.tabs.chart_row import ChartRow
+from kfviewer.gui.tabs.tab import Tab
 
 
 class ErrorTab(Tab):

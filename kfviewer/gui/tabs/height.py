@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent
-from PySide6.QtWidgets import QComboBox
+from PySide6.QtWidgets import QComboBox, QSizePolicy, QToolTip
 
 from kfviewer.gui.charts.builders import height_chart
 from kfviewer.gui.drawing.plot_view import PlotView
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.layout import column, plain_label, row
+from kfviewer.gui.panels.layout import plain_label, row
 from kfviewer.gui.room.hits import REACH
 from kfviewer.gui.room.selection import noun
-from kfviewer.gui.room.side_plot import SidePlot
-from kfviewer.gui.tabs.tab import ChartRow, Tab
+from kfviewer.gui.room.side_plot import SidePlot, side_entries
+from kfviewer.gui.tabs.chart_row import ChartRow
+from kfviewer.gui.tabs.tab import Tab
 from kfviewer.scene.edits import spliced, waypoint_heights, with_value
 from kfviewer.scene.scenario import Scenario
 
@@ -25,7 +26,7 @@ class SideView(PlotView):
         super().__init__(self.plot, "Side view")
         self._workspace, self._held = workspace, ""
         self.plot.box.setMouseEnabled(False, False)
-        self.setMinimumSize(160, 110)
+        self.setMinimumSize(160, 80)
         workspace.picture_changed.connect(self.refresh)
 
     def refresh(self) -> None:
@@ -43,7 +44,7 @@ class SideView(PlotView):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton and (key := self._grip_at(event)):
             self._held = key
-            self._workspace.display.set(selected=key)
+            self._workspace.display.set(selected=(key,))
             self._workspace.document.begin_gesture(f"Raise {noun(key)}")
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
@@ -51,6 +52,11 @@ class SideView(PlotView):
         if self._held and document.is_in_gesture:
             height = round(self.point_at(event.position())[1], 2)
             document.edit(f"Raise {noun(self._held)}", lambda s: _at_height(s, self._held, height))
+        across, up = self.point_at(event.position())
+        place = f"{'xy'[self.plot.axis]} {across:.2f}  z {up:.2f} m"
+        QToolTip.showText(
+            event.globalPosition().toPoint(), place * self.is_over_data(event.position()), self
+        )
         shape = Qt.CursorShape
         self.viewport().setCursor(
             shape.SizeVerCursor if self._held or self._grip_at(event) else shape.ArrowCursor
@@ -70,7 +76,7 @@ class SideView(PlotView):
             gaps = np.linalg.norm(frame.pixels(points) - mouse, axis=1)
             near += [(gaps[index], f"{where}.{index}") for index in np.flatnonzero(gaps <= REACH)]
         keys = [key for _, key in sorted(near)]
-        return selected if selected in keys else next(iter(keys), "")
+        return next((key for key in keys if key in selected), next(iter(keys), ""))
 
 
 def _at_height(scenario: Scenario, key: str, height: float) -> Scenario:
@@ -87,25 +93,29 @@ class HeightTab(Tab):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.side, self.charts, direction = SideView(workspace), ChartRow(workspace), QComboBox()
+        self.side, direction = SideView(workspace), QComboBox()
         direction.addItems(["x across", "y across"])
         direction.setAccessibleName("Side")
         direction.setToolTip("From which side the room is seen.")
         direction.activated.connect(self.side.look_along)
         header = row(
-            plain_label("Drag an antenna or a waypoint up or down.", wraps=False),
             direction,
-            stretched=0,
+            plain_label("Drag an antenna or a waypoint up or down.", wraps=False),
+            stretched=1,
         )
         header.setContentsMargins(6, 3, 6, 0)
-        self.column.addWidget(row(column(header, self.side, stretched=1), self.charts))
+        self.side.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.charts = ChartRow(workspace, self.side)
+        self.column.addWidget(header)
+        self.column.addWidget(self.charts, 1)
 
     def refresh(self) -> None:
         workspace, options = self.workspace, self.workspace.display.options
         self.side.refresh()
         if run := workspace.run:
             self.charts.show_charts(
-                [height_chart(run, options.theme, options.hidden, workspace.focus)]
+                [height_chart(run, options.theme, options.hidden, workspace.focus)],
+                side_entries(workspace.picture()),
             )
         else:
             self.charts.show_note("")

@@ -7,7 +7,8 @@ from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.figure_table import FigureTable, Row, figure, score_rows
 from kfviewer.gui.panels.layout import button_for, column, plain_label, row
-from kfviewer.gui.tabs.tab import ChartRow, Tab
+from kfviewer.gui.tabs.chart_row import ChartRow
+from kfviewer.gui.tabs.tab import Tab
 
 _INVITATION = "One run can be lucky. Repeat it on fresh noise to compare filters fairly."
 
@@ -41,7 +42,7 @@ class MonteCarloTab(Tab):
             self.charts.show_charts([Chart("Error (m)", "Share below (%)", note=_INVITATION)])
             self.table.show_rows([])
             return
-        self.charts.show_charts([c.without_legend() for c in monte_carlo_charts(result, theme)])
+        self.charts.show_charts(monte_carlo_charts(result, theme))
         bounds = [
             Row(f"Bound of a {name}", theme.text, (figure(bound), "", "", ""))
             for name, bound in result.rms_bounds.items()

@@ -12,7 +12,8 @@ from kfviewer.gui.model.engine import Derived
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.figure_table import FigureTable, Row, figure
 from kfviewer.gui.panels.layout import button_for, column, row
-from kfviewer.gui.tabs.tab import ChartRow, Tab
+from kfviewer.gui.tabs.chart_row import ChartRow
+from kfviewer.gui.tabs.tab import Tab
 from kfviewer.progress import Progress
 from kfviewer.sources.logs import Log
 from kfviewer.sources.placed_log import unplaced
@@ -78,13 +79,13 @@ class RangesTab(Tab):
 
 
 def _charts(diagnosis: Diagnosis, chosen: set[int], _: Progress) -> list[Chart]:
-    return [chart.without_legend() for chart in range_charts(diagnosis, chosen)]
+    return range_charts(diagnosis, chosen)
 
 
 def _logged(log: Log, chosen: set[int], _: Progress) -> list[Chart]:
     note = "Residuals appear once three antennas have a position."
     return [
-        logged_ranges_chart(log, chosen).without_legend(),
+        logged_ranges_chart(log, chosen),
         Chart(TIME, "Residual (m)", note=note),
     ]
 

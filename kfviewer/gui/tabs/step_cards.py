@@ -18,7 +18,7 @@ class Card(NamedTuple):
 
 
 def cards(inspection: Inspection, stage: int) -> list[Card] | str:
-    """The cards of one stage, or why there are none. Equation numbers are the paper's."""
+    """The cards of one stage, or why there are none. Equation numbers are Laaraiedh's."""
     step = inspection.step
     if inspection.name not in FILTERS:
         return "The inner numbers of your own filter are in its file: print them there."
@@ -35,14 +35,16 @@ def cards(inspection: Inspection, stage: int) -> list[Card] | str:
 
 def _predict_cards(step: KalmanStep) -> list[Card]:
     mean, covariance = step.previous
-    before = "Before: the position, then its rates."
+    before = "Before: position, then its rates."
     before = (
         f"The likeliest mode is {step.mode}. Its start is a mix of all." if step.mode else before
     )
     return [
         Card("X_k−1", mean, before),
-        Card("P_k−1", covariance, "How unsure the filter was of that."),
+        Card("A", step.A, "How the state carries on."),
         Card("X_k^− = A X_k−1 + B U_k", step.predicted[0], "(5) The tag carries on; U is zero."),
+        Card("P_k−1", covariance, "How unsure the filter was before."),
+        Card("Q", step.Q, "The doubt that one step adds."),
         Card("P_k^− = A P_k−1 A^T + Q", step.predicted[1], "(6) It may have turned: doubt grows."),
     ]
 
@@ -68,14 +70,17 @@ def _update_cards(inspection: Inspection, step: KalmanStep, stage: int) -> list[
 
 def _measure_cards(inspection: Inspection, step: KalmanStep, update: Update) -> list[Card]:
     used, antennas = step.measurement.antennas, inspection.run.scenario.antennas
-    measured, innovation, slopes = "The measured position.", "H X_k^−", ""
+    model, measured, expected = step.measurement, "The measured position.", "H X_k^−"
     if used is not None:
-        measured = f"The ranges from {', '.join(antennas[index].name for index in used[:4])}."
-        innovation, slopes = "h ( X_k^− )", ", with H the ranges' slopes"
+        measured = f"The ranges from {', '.join(antennas[index].name for index in used)}."
+        expected = "h ( X_k^− )"
     return [
-        Card("Y_k", step.measurement.Y, measured),
-        Card(f"V_k = Y_k − {innovation}", update.V, "(7) The surprise: measured less expected."),
-        Card("S_k = H P_k^− H^T + R", update.S, f"(8) How large a surprise is normal{slopes}."),
+        Card("Y_k", model.Y, measured),
+        Card(expected, model.Y - update.V, "What was expected."),
+        Card(f"V_k = Y_k − {expected}", update.V, "(7) The surprise."),
+        Card("H", model.H, "Picks the position." if used is None else "The ranges' slopes."),
+        Card("R", model.R, "The noise assumed."),
+        Card("S_k = H P_k^− H^T + R", update.S, "(8) How large a surprise is normal."),
         Card("N ( V_k ; 0 , S_k )", update.likelihood, "The likelihood of this measurement."),
     ]
 

@@ -1,6 +1,7 @@
 """Just enough typesetting for the filter's equations: italics, stacked scripts and matrices."""
 
 import re
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,7 @@ from PySide6.QtWidgets import QWidget
 from kfviewer.estimation.algebra.arrays import Floats
 
 _SYMBOL = re.compile(r"(?P<base>[^\s_^]+)(?:_(?P<below>[^\s^]+))?(?:\^(?P<above>\S+))?")
-_MOST_SHOWN = 4
-"""Rows or columns. A larger matrix shows its upper left corner."""
-_FORMULA_HEIGHT, _LINE = 28, 15
+_FORMULA_HEIGHT, _LINE = 26, 14
 
 
 class Symbol(NamedTuple):
@@ -22,6 +21,7 @@ class Symbol(NamedTuple):
     above: str
 
 
+@cache
 def _font(pixels: int, italic: bool = False) -> QFont:
     font = QFont(["Cambria", "STIX Two Text", "Times New Roman", "DejaVu Serif"])
     font.setStyleHint(QFont.StyleHint.Serif)
@@ -34,29 +34,22 @@ def _font_for(text: str, pixels: int) -> QFont:
     return _font(pixels, italic=text[:1].isalpha())
 
 
+@lru_cache(maxsize=4096)
 def _width(text: str, pixels: int) -> float:
     return QFontMetricsF(_font_for(text, pixels)).horizontalAdvance(text)
 
 
 def number_text(value: float) -> str:
-    """Three significant digits; positions keep their millimetres however large."""
-    is_plain = abs(value) >= 0.01 or abs(value) < 1e-12
-    text = (
-        f"{value + 0.0:.3f}"
-        if is_plain
-        else f"{value:.4f}"
-        if abs(value) >= 1e-3
-        else f"{value:.1e}"
-    )
-    return "0" if abs(value) < 1e-12 else text.replace("e-0", "e-").replace("-", "−")
+    """Four significant digits; positions keep their millimetres however large."""
+    size = abs(value)
+    text = f"{value:.3f}" if size >= 1 else f"{value:#.4g}" if size >= 1e-3 else f"{value:.3e}"
+    if size < 1e-12 or value == round(value):
+        text = f"{round(value)}"
+    return text.replace("e-0", "e-").replace("-", "−")
 
 
 def cells_of(matrix: Floats) -> list[list[str]]:
-    table = matrix.reshape(len(matrix), -1)
-    cells = [[number_text(v) for v in row[:_MOST_SHOWN]] for row in table[:_MOST_SHOWN].tolist()]
-    if table.shape[1] > _MOST_SHOWN:
-        cells = [[*row, "⋯"] for row in cells]
-    return [*cells, ["⋮"] * len(cells[0])] if len(table) > _MOST_SHOWN else cells
+    return [list(map(number_text, row)) for row in matrix.reshape(len(matrix), -1).tolist()]
 
 
 class Equation(QWidget):
@@ -73,7 +66,7 @@ class Equation(QWidget):
         self.setAccessibleName(formula)
         formula_width = sum(map(self._advance, self._symbols))
         width = max(formula_width, sum(self._column_widths()) + 32)
-        self.setMinimumSize(QSize(int(width) + 2, _FORMULA_HEIGHT + _LINE * len(self.cells) + 6))
+        self.setFixedSize(QSize(int(width) + 2, _FORMULA_HEIGHT + _LINE * len(self.cells) + 6))
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -101,13 +94,11 @@ class Equation(QWidget):
             left += self._advance(symbol)
 
     def _column_widths(self) -> list[float]:
-        return [
-            max(_width(cell, 12) for cell in cells) + 8 for cells in zip(*self.cells, strict=True)
-        ]
+        return [_width(max(cells, key=len), 11) + 8 for cells in zip(*self.cells, strict=True)]
 
     def _paint_value(self, painter: QPainter) -> None:
         top, height, left = _FORMULA_HEIGHT + 2, _LINE * len(self.cells), 18.0
-        painter.setFont(_font(12))
+        painter.setFont(_font(11))
         painter.drawText(QRectF(0, top, left, height), Qt.AlignmentFlag.AlignVCenter, "=")
         right = left
         for column, width in enumerate(self._column_widths()):

@@ -1,0 +1,133 @@
+"""Choosing a figure, with a preview."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtGui import QPixmap
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDialogButtonBox, QWidget
+
+from kfviewer.errors import InputError
+from kfviewer.gui import FIGURE_FORMATS, FIGURE_KINDS
+from kfviewer.gui.commands.dialogs import FormDialog
+from kfviewer.gui.drawing.theme import DARK, LIGHT
+from kfviewer.gui.exporting.figures import Panel, Paper, render, usual_paper
+from kfviewer.gui.panels.fields import SpinBox
+from kfviewer.gui.panels.layout import plain_label, row
+from kfviewer.limits import EXPORT_SIDES, MAX_GIF_SIDE
+from kfviewer.progress import Cancelled
+
+COPY = 2
+"""The dialog's result when the figure is to go on the clipboard."""
+_PREVIEW = 520, 340
+
+
+@dataclass(frozen=True)
+class Request:
+    kind: str = "both"
+    paper: Paper = field(default_factory=Paper)
+    whole_run: bool = True
+    fits: bool = True
+    """Whether the height follows from the width and the room."""
+    whole_room: bool = True
+    suffix: str = ".png"
+
+    def paper_for(self, panels: list[Panel]) -> Paper:
+        return self.paper.fitting(panels) if self.fits else self.paper
+
+
+class ExportDialog(FormDialog):
+    def __init__(
+        self, parent: QWidget, request: Request, panels_for: Callable[[Request], list[Panel]]
+    ) -> None:
+        super().__init__(parent, "Export Figure", "Save…")
+        self._panels_for, self._preview, self._suffix = panels_for, plain_label(), request.suffix
+        self.kind, self.area, self.format = QComboBox(), QComboBox(), QComboBox()
+        self.sides = [SpinBox(EXPORT_SIDES, "px", 100, decimals=0) for _ in range(2)]
+        self.dpi = SpinBox((30, 2400), "dpi", 50, decimals=0)
+        self.whole_run = QCheckBox("The whole run")
+        self.fits, self.dark = QCheckBox("Fit the height"), QCheckBox("Dark background")
+        self._show(request)
+        self._lay_out()
+        copy = self.buttons.addButton("Copy to Clipboard", QDialogButtonBox.ButtonRole.ActionRole)
+        copy.clicked.connect(lambda: self.done(COPY))
+        self.sides[1].valueChanged.connect(lambda: self.fits.setChecked(False))
+        self.format.currentIndexChanged.connect(self._change_format)
+        for signal in (
+            *(box.currentIndexChanged for box in (self.kind, self.area, self.format)),
+            *(box.toggled for box in (self.whole_run, self.fits, self.dark)),
+            *(side.valueChanged for side in self.sides),
+        ):
+            signal.connect(self._refresh)
+        self._refresh()
+
+    @property
+    def request(self) -> Request:
+        width, height, dpi = (round(box.value()) for box in (*self.sides, self.dpi))
+        return Request(
+            list(FIGURE_KINDS)[self.kind.currentIndex()],
+            Paper(width, height, dpi, DARK if self.dark.isChecked() else LIGHT),
+            self.whole_run.isChecked(),
+            self.fits.isChecked(),
+            self.area.currentIndex() == 0,
+            self._suffix,
+        )
+
+    def _show(self, request: Request) -> None:
+        self.kind.addItems(list(FIGURE_KINDS.values()))
+        self.kind.setCurrentText(FIGURE_KINDS[request.kind])
+        self.area.addItems(["The whole room", "The current view"])
+        self.area.setCurrentIndex(not request.whole_room)
+        self.format.addItems(list(FIGURE_FORMATS.values()))
+        self.format.setCurrentText(FIGURE_FORMATS[request.suffix])
+        self._show_size(request.paper)
+        self.whole_run.setChecked(request.whole_run)
+        self.fits.setChecked(request.fits)
+        self.dark.setChecked(request.paper.theme is DARK)
+
+    def _show_size(self, paper: Paper) -> None:
+        for box, value in zip(
+            (*self.sides, self.dpi), (paper.width, paper.height, paper.dpi), strict=True
+        ):
+            with QSignalBlocker(box):
+                if box is not self.dpi:
+                    box.setMaximum(MAX_GIF_SIDE if self._suffix == ".gif" else EXPORT_SIDES[1])
+                box.setValue(value)
+
+    def _change_format(self, index: int) -> None:
+        before, self._suffix = usual_paper(self._suffix), list(FIGURE_FORMATS)[index]
+        if usual_paper(self._suffix) != before:
+            self._show_size(usual_paper(self._suffix))
+
+    def _lay_out(self) -> None:
+        height = min(_PREVIEW[1], self.screen().availableSize().height() - 240)
+        self._preview.setFixedSize(_PREVIEW[0], max(height, 100))
+        self._preview.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.column.insertWidget(0, self._preview, alignment=Qt.AlignmentFlag.AlignHCenter)
+        self.dpi.setToolTip("Sets how large the figure is on a page. The pixels stay the same.")
+        self.whole_run.setToolTip("Unticked, the figure shows the present moment.")
+        self.fits.setToolTip("The height follows from the width, so that the room fills it.")
+        self.form.add(self.kind, self.area, label="Plot")
+        self.form.add(self.format, label="Format")
+        self.form.add(*self.sides, self.dpi, label="Size")
+        self.form.add_wide(row(self.fits, self.whole_run, self.dark))
+
+    def _refresh(self) -> None:
+        request, ratio, room = self.request, self.devicePixelRatioF(), self._preview.size()
+        self.area.setEnabled(request.kind in ("both", "room", "map"))
+        self.whole_run.setEnabled(
+            request.kind in ("both", "room", "height") and request.suffix != ".gif"
+        )
+        self.dpi.setEnabled(request.suffix != ".gif")
+        try:
+            panels = self._panels_for(request)
+        except (InputError, Cancelled) as error:
+            self._preview.setText(str(error))
+            return
+        self._show_size(paper := request.paper_for(panels))
+        scale = ratio * min(room.width() / paper.width, room.height() / paper.height)
+        image = render(
+            panels, replace(paper, width=int(paper.width * scale), height=int(paper.height * scale))
+        )
+        image.setDevicePixelRatio(ratio)
+        self._preview.setPixmap(QPixmap.fromImage(image))

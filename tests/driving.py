@@ -32,6 +32,7 @@ from kfviewer.gui.model.throttle import Throttle
 from kfviewer.gui.shell.window import MainWindow
 
 LEFT, NO_KEYS = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+RIGHT, SHIFT = Qt.MouseButton.RightButton, Qt.KeyboardModifier.ShiftModifier
 
 
 def isolate_settings(folder):
@@ -113,6 +114,12 @@ def typing(text):
         QTest.keyClick(field, Qt.Key.Key_Return)
 
     return answer
+
+
+def pick(menu, text):
+    """Clicks an entry of an open menu."""
+    (action,) = (one for one in menu.actions() if one.text().replace("&", "") == text)
+    QTest.mouseClick(menu, LEFT, NO_KEYS, menu.actionGeometry(action).center())
 
 
 def drop(app, *names):
@@ -205,9 +212,20 @@ class Driver:
     def release(self, point, keys=NO_KEYS):
         QTest.mouseRelease(self.canvas.viewport(), LEFT, keys, self.pixel(point))
 
-    def click(self, point):
-        self.press(point)
-        self.release(point)
+    def click(self, point, keys=NO_KEYS):
+        self.press(point, keys)
+        self.release(point, keys)
+
+    def right_click(self, point):
+        """The menu that opens, if one does."""
+        QTest.mouseClick(self.canvas.viewport(), RIGHT, NO_KEYS, self.pixel(point))
+        return QApplication.activePopupWidget()
+
+    def open_example(self, name):
+        self.document.history.setClean()
+        self.choose(name)
+        self.player.play(False)
+        return self.settle()
 
     def drag(self, *points, keys=NO_KEYS):
         self.press(points[0], keys)

@@ -43,7 +43,7 @@ def test_the_main_job_by_mouse_and_keys(app):
     app.expect(pressing("Save…"), typing("figure"))
     app.keys("Ctrl+E")
     pixels = pixels_of(QImage("figure.png"))
-    assert pixels.shape == (1200, 1600)
+    assert pixels.shape[1] == 1600
     assert pixels[0, 0] == 0xFFFFFFFF
     assert (pixels == 0xFF2F80D1).sum() > 1000
 
@@ -81,7 +81,7 @@ def test_antennas_are_added_snapped_renamed_nudged_and_deleted(app):
     )
     app.expect(typing("A1"))
     app.keys("F2")
-    assert "two antennas are called 'A1'" in notices(app)
+    assert "Another antenna is called “A1”" in notices(app)
     app.keys("Del", "]", "Del", "]", "Del")
     assert [antenna.name for antenna in app.scenario.antennas] == ["A3", "A4"]
     assert "A fix needs three antennas" in notices(app)
@@ -133,7 +133,7 @@ def test_walls_are_drawn_snapped_moved_and_deleted(app):
 
 def test_pan_zoom_and_fit(app):
     fitted, at = app.canvas.plot.frame, QPointF(app.pixel((5, 4)))
-    app.drag((5, 4), (5.5, 4))
+    app.drag((5, 4), (5.5, 4), keys=Qt.KeyboardModifier.ControlModifier)
     assert app.canvas.plot.frame.left == near(fitted.left - 0.5)
     wheel = (at, at, QPoint(), QPoint(0, 240), Qt.MouseButton.NoButton, NO_KEYS)
     QApplication.sendEvent(

@@ -103,15 +103,17 @@ def test_the_verdict_and_auto_tune(app):
 def test_the_inspector_zooms_in_and_walks_through_a_step(app, name):
     app.load(scenario(filter__trackers=[name]))
     app.player.seek(50)
-    whole, cards = app.canvas.plot.frame, app.window.tabs.step.cards
+    whole, sheet = app.canvas.plot.frame, app.window.tabs.step.sheet
     app.keys("Ctrl+4")
     run = app.settle()
     assert app.canvas.plot.frame.scale[0] > 2 * whole.scale[0]
     if name != "pf":
         step = app.workspace.inspection.value.step
-        assert cards[3].equation.cells == cells_of(kf_predict(*step.previous, step.A, step.Q)[1])
+        mean, covariance = kf_predict(*step.previous, step.A, step.Q)
+        wanted = step.previous[0], step.A, mean, step.previous[1], step.Q, covariance
+        assert [card.equation.cells for card in sheet.cards] == list(map(cells_of, wanted))
     app.keys(".", ".")
-    shown = cards[{"pf": 0, "imm": 3}.get(name, 1)].equation.cells
+    shown = sheet.cards[{"pf": 0, "imm": 3}.get(name, 1)].equation.cells
     assert shown[:2] == cells_of(run.tracks[name].position[50])
     app.keys(".", "Ctrl+1")
     app.settle()

@@ -23,6 +23,8 @@ class Axis(pg.AxisItem):
     def paint(self, painter: QPainter, *_: Any) -> None:
         """The stock one replays a QPicture, which a page of another resolution would rescale."""
         painter.setFont(self.style["tickFont"])
+        # In an SVG, an item with no clip of its own would keep that of the item before it.
+        painter.setClipRect(self.boundingRect().adjusted(-20, -20, 20, 20))
         if specs := self.generateDrawSpecs(painter):
             self.drawPicture(painter, *specs)
 

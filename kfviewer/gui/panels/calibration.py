@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from PySide6.QtGui import QAction
 
@@ -28,6 +29,14 @@ _VALUES = (
     ),
     ("outlier_mean", "Mean excess", (0.001, 1000), "m", 1.0, "By how much, on average."),
 )
+
+
+def _unused(key: str, document: Document) -> str:
+    if key.startswith("outlier") and not document.scenario.filter.reject_outliers:
+        return "Tick Reject outliers first."
+    if key == "outlier_mean" and not document.settled.calibration.outlier_share:
+        return "No ranges are taken to be obstructed."
+    return ""
 
 
 def _with_height(scenario: Scenario, height: float | None) -> Scenario:
@@ -77,7 +86,8 @@ class CalibrationPanel(Form):
             lambda s: not self._given(s).has_tag_height,
         )
         for key, label, span, unit, default, tip in _VALUES:
-            self._add_value(f"calibration.{key}", Binding.to("", label, tip), span, unit, default)
+            named = Binding.to("", label, tip, partial(_unused, key))
+            self._add_value(f"calibration.{key}", named, span, unit, default)
         keep, export = actions["keep_calibration"], actions["export_calibration"]
         self._more.add_wide(
             plain_label("Each antenna's bias is on the Room tab."),

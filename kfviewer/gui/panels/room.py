@@ -77,7 +77,8 @@ class RoomPanel(Form):
         size = [Binding.to(f"room.{side}", f"Room {side}", tip) for side in ("width", "depth")]
         tip = "The room's lower left corner."
         corner = [Binding.to(f"room.{axis}", f"Room {axis}", tip) for axis in "xy"]
-        height = replace(TAG_HEIGHT, read=self._height_of, write=self._with_height)
+        tip = f"{TAG_HEIGHT.tip} Waypoints may have their own; the map and 2-D filters keep this."
+        height = replace(TAG_HEIGHT, tip=tip, read=self._height_of, write=self._with_height)
         sides = (Number(self._document, b, (0.1, MAX_ROOM_SIDE), "m", 0.5) for b in size)
         self.add(*sides, label="Width, depth")
         self.add(*(Number(self._document, b, ANYWHERE, "m") for b in corner), label="Corner x, y")

@@ -5,17 +5,21 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QApplication
 
 from kfviewer.gui.app import configure
 from kfviewer.gui.commands.export_dialog import Request
 from kfviewer.gui.exporting.formats import save_png
+from kfviewer.gui.exporting.gif import gif_frame, palette_of, save_gif
 from kfviewer.progress import Cancelled
-from kfviewer.scene.examples import resource
 from tests.driving import Driver, isolate_settings
 from tests.sources.logs.layouts import WALK, lines
 
 FOLDER = Path(__file__).resolve().parents[1] / "screenshots"
+_POINTER = [(0, 0), (0, 18), (4, 14), (7, 21), (10, 20), (7, 13), (13, 13)]
 
 
 def shoot_import(driver):
@@ -35,6 +39,44 @@ def shoot_import(driver):
         driver.window.commands.files.open_files([log, antennas], asks=True)
 
 
+def _with_pointer(driver, place):
+    image = driver.window.grab().toImage()
+    tip = QPointF(driver.canvas.viewport().mapTo(driver.window, driver.pixel(place)))
+    with QPainter(image) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setBrush(Qt.GlobalColor.white)
+        painter.drawPolygon([tip + QPointF(*corner) for corner in _POINTER])
+    return image
+
+
+def film_drag(driver):
+    """The antennas crowd into one end of the hall, and the track at the other end frays."""
+    driver.open_example("1-hall")
+    driver.choose("end")
+    driver.choose("show_notes")
+    a2, a3 = (np.array([one.x, one.y]) for one in driver.scenario.antennas[1:3])
+    near2, near3, images = np.array([0.8, 2.4]), np.array([0.8, 4.6]), []
+    for start, end, drags in (
+        (a3, near3, True),
+        (near3, a2, False),
+        (a2, near2, True),
+        (near2, a2, True),
+        (a2, near3, False),
+        (near3, a3, True),
+    ):
+        if drags:
+            driver.press(tuple(start))
+        for share in (1 - np.cos(np.linspace(0, np.pi, 16 if drags else 7))) / 2:
+            driver.move(place := tuple(start + share * (end - start)))
+            driver.settle()
+            images.append(_with_pointer(driver, place))
+        if drags:
+            driver.release(tuple(end))
+    palette = palette_of(images[0])
+    frames = [gif_frame(image, palette) for image in images]
+    save_gif(frames, [0.08] * len(frames), FOLDER / "drag.gif")
+
+
 def main():
     if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -44,22 +86,27 @@ def main():
     driver = Driver((1280, 760))
 
     def shoot(name, example, share, *entries):
-        driver.window.commands.files.open_example(resource("examples", f"{example}.json"))
-        driver.settle()
+        driver.open_example(example)
         driver.player.step(int(share * driver.player.last) - driver.player.index)
         for entry in entries:
             driver.choose(entry)
             driver.settle()
         driver.canvas.setFocus()
         driver.settle()
+        assert not driver.window.status.activity.text().startswith("Working")
         save_png(driver.window.grab().toImage(), FOLDER / f"{name}.png")
 
-    shoot("window", "1-hall", 0.86, "Light")
+    driver.choose("Light")
+    driver.open_example("1-hall")
     save_png(driver.window.commands.exports.figure(Request()), FOLDER / "export.png")
     shoot("step", "1-hall", 0.3, "Step", "step", "step")
     shoot("log", "4-log", 0.8, "Ranges", "Dark")
     shoot("plan", "3-flat", 0.5, "Error", "Plan", "map_bound", "Light")
+    shoot("tags", "6-three-tags", 0.6)
+    shoot("drone", "7-drone", 0.8, "Height")
     shoot_import(driver)
+    driver.window.resize(1040, 680)
+    film_drag(driver)
     driver.close()
 
 

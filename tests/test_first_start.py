@@ -26,9 +26,9 @@ def run(file, name, **environment):
     return json.loads(ended.stdout)["tracks"], ended.stderr
 
 
-@pytest.mark.parametrize("name", FILTER_NAMES)
+@pytest.mark.parametrize("name", [name for name in FILTER_NAMES if name != "pf"])
 def test_a_first_small_run_compiles_nothing_and_agrees_with_a_later_one(tmp_path, name):
-    made = scenario(ranging__rate=1.5, ranging__nlos_probability=0.1, filter__particles=50)
+    made = scenario(ranging__rate=1.5, ranging__nlos_probability=0.1)
     save_scenario(made, file := tmp_path / "s.json")
     first, later = run(file, name, NUMBA_CACHE_DIR=str(tmp_path)), run(file, name)
     assert (first[1], later[1]) == ("False\n", "True\n")

@@ -1,14 +1,17 @@
 """The package as users get it: its API, its manual's examples, and its wheel."""
 
+import configparser
 import re
 import subprocess
 import sys
-import zipfile
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import kfviewer
+from kfviewer.estimation.compiling.folder import cache_folder
+from kfviewer.scene.examples import example_files
 from tests.launching import launch
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -46,23 +49,69 @@ def test_the_manuals_scenario_opens(tmp_path):
     assert kfviewer.load_scenario(tmp_path / "s.json").step_count > 50
 
 
-def test_the_wheel_runs_from_an_odd_path_with_its_examples(tmp_path):
-    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT]
+def from_wheel(folder):
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", folder, ROOT]
     subprocess.run(build, check=True, capture_output=True)
-    site = tmp_path / "dossier à moi"
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(site)
+    return next(folder.glob("*.whl"))
+
+
+def from_git(folder):
+    """A repository of the files as they now are, without those that git ignores."""
+    git = [
+        "git",
+        f"--git-dir={folder / 'kfviewer.git'}",
+        "-c",
+        "user.name=t",
+        "-c",
+        "user.email=t@t",
+    ]
+    tree = f"--work-tree={ROOT}"
+    for command in (["init", "--bare"], [tree, "add", "--all"], [tree, "commit", "-m", "Test"]):
+        subprocess.run(git + command, check=True, capture_output=True, cwd=ROOT)
+    return f"git+{(folder / 'kfviewer.git').as_uri()}"
+
+
+@pytest.mark.parametrize("source", [from_wheel, from_git])
+def test_an_installation_at_an_odd_path_runs_every_example(source, tmp_path):
+    site, offline = tmp_path / "dossier à moi", ["--no-deps", "--no-index", "--no-build-isolation"]
+    pip = [sys.executable, "-m", "pip", "install", *offline, "--no-compile", "--target", site]
+    subprocess.run([*pip, source(tmp_path)], check=True, capture_output=True)
     script = """
 from kfviewer.gui.commands.export_dialog import Request
+from kfviewer.gui.exporting.figures import Paper
 from kfviewer.scene.examples import example_files
 def export():
-    window.commands.files.open_example(example_files()[-1])
-    window.commands.exports.figure(Request()).save("figure.png")
-    print(example_files()[-1].relative_to(os.environ["PYTHONPATH"]).as_posix())
+    for path in example_files() + example_files("lessons"):
+        window.commands.files.open_example(path)
+        window.commands.exports.figure(Request(paper=Paper(600, 450))).save(f"{path.stem}.png")
+        print(path.is_relative_to(os.environ["PYTHONPATH"]))
     window.close()
 when(lambda: workspace.run, export)
 """
-    # The loops compiled for the checkout are not found from another path, so this is a first start.
-    ended = launch(script, tmp_path, PYTHONPATH=str(site), LC_ALL="de_DE.UTF-8")
-    assert ended.stdout == "kfviewer/resources/examples/7-drone.json\n", ended.stderr
-    assert (tmp_path / "figure.png").stat().st_size > 50_000
+    # The sources are the same, and so the checkout's machine code serves.
+    settings = {"NUMBA_CACHE_DIR": str(Path(cache_folder()).parent), "LC_ALL": "de_DE.UTF-8"}
+    ended = launch(script, tmp_path, PYTHONPATH=str(site), **settings)
+    examples = example_files() + example_files("lessons")
+    assert (ended.stdout, "Traceback" in ended.stderr) == ("True\n" * len(examples), False)
+    assert all((tmp_path / f"{path.stem}.png").stat().st_size > 40_000 for path in examples)
+
+
+def test_the_desktop_entry_names_the_command_and_its_icon():
+    entry = configparser.ConfigParser(interpolation=None)
+    entry.read(ROOT / "resources" / "kfviewer.desktop", encoding="utf-8")
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    assert entry["Desktop Entry"]["Exec"].split()[0] in project["project"]["scripts"]
+    shared = project["tool"]["hatch"]["build"]["targets"]["wheel"]["shared-data"]
+    assert Path(shared["resources/icon.svg"]).stem == entry["Desktop Entry"]["Icon"]
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
+        for link in re.findall(r"\]\(([^):]+)\)", page.read_text(encoding="utf-8")):
+            name, _, anchor = link.partition("#")
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, link)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+                assert anchor in slugs, (page.name, link)

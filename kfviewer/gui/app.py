@@ -23,6 +23,7 @@ def configure(application: QApplication) -> None:
     application.setOrganizationName("kfviewer")
     application.setApplicationName("kfviewer")
     application.setApplicationVersion(__version__)
+    application.setDesktopFileName("kfviewer")
     application.setWindowIcon(QIcon(str(resource("icon.svg"))))
     application.setStyle("Fusion")  # the one style that follows a palette on every system
     QLocale.setDefault(QLocale.c())

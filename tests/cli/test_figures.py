@@ -30,7 +30,7 @@ def figure(tmp_path, qapp):
 
 def test_an_svg_has_real_lines_and_text_and_one_legend(figure):
     root = ElementTree.parse(figure("f.svg")).getroot()
-    texts = [element.text for element in root.iter(f"{SVG}text")]
+    texts = [element.text.strip() for element in root.iter(f"{SVG}text")]
     assert {NAME, "x (m)"} <= set(texts)
     assert sum(text.startswith("Kalman") for text in texts) == 1
     assert not list(root.iter(f"{SVG}image"))

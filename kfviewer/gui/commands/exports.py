@@ -39,16 +39,18 @@ class ExportCommands:
         if answer == COPY:
             self.copy_figure(request.kind)
             return
-        panels = self._panels(request)
+        self._panels(request)  # what cannot be drawn is refused before a name is asked for
         if path := self._target("Export Figure", request.suffix, FIGURE_FORMATS[request.suffix]):
-            # A name typed with another format's ending gets that format.
-            suffix = (
-                path.suffix.lower() if path.suffix.lower() in FIGURE_FORMATS else request.suffix
-            )
-            time = animated_times(request.kind, self._run())
-            with self._jobs.here("Drawing") as progress:
-                save_figure(path, suffix, panels, request.paper_for(panels), time, progress)
-            self._workspace.reported.emit(f"Saved {path}")
+            self.save(request, path)
+
+    def save(self, request: Request, path: Path) -> None:
+        """A name with another format's ending gets that format."""
+        if (suffix := path.suffix.lower()) in FIGURE_FORMATS:
+            request = replace(request, suffix=suffix)
+        panels, time = self._panels(request), animated_times(request.kind, self._run())
+        with self._jobs.here("Drawing") as progress:
+            save_figure(path, request.suffix, panels, request.paper_for(panels), time, progress)
+        self._workspace.reported.emit(f"Saved {path}")
 
     def copy_figure(self, kind: str) -> None:
         QGuiApplication.clipboard().setImage(self.figure(replace(self._request, kind=kind)))

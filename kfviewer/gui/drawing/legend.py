@@ -1,6 +1,7 @@
 """A legend in a strip above the plot, where it never covers data."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pyqtgraph as pg
@@ -84,7 +85,7 @@ class Legend(pg.GraphicsWidget):
         elif style.width:
             sketch.line([(left, y), (right, y)], style)
         if style.marker:
-            sketch.markers((left + _SAMPLE / 2, y), style)
+            sketch.markers((left + _SAMPLE / 2, y), replace(style, size=max(style.size, 5)))
         room = box.adjusted(_SAMPLE + 4, 0, 0, 0)
         label = sketch.painter.fontMetrics().elidedText(
             entry.label, Qt.TextElideMode.ElideRight, int(room.width())

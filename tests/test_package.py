@@ -93,7 +93,7 @@ when(lambda: workspace.run, export)
     ended = launch(script, tmp_path, PYTHONPATH=str(site), **settings)
     examples = example_files() + example_files("lessons")
     assert (ended.stdout, "Traceback" in ended.stderr) == ("True\n" * len(examples), False)
-    assert all((tmp_path / f"{path.stem}.png").stat().st_size > 40_000 for path in examples)
+    assert all((tmp_path / f"{path.stem}.png").stat().st_size > 20_000 for path in examples)
 
 
 def test_the_desktop_entry_names_the_command_and_its_icon():

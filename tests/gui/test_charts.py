@@ -81,7 +81,7 @@ def test_pointing_at_a_legend_entry_brings_its_track_forward(app):
     assert pixels_of_the_kalman_filter() > 1.5 * buried
 
 
-@pytest.mark.parametrize("screen", [(1920, 1080, 2), (1280, 720, 1), (1366, 768, 1.5)])
+@pytest.mark.parametrize("screen", [(1920, 1080, 2), (1280, 720, 1), (1280, 720, 2)])
 def test_the_first_window_fits_the_screen_with_a_room_to_work_in(tmp_path, screen):
     width, height, factor = screen
     (tmp_path / "screen.json").write_text(
@@ -98,4 +98,14 @@ when(lambda: workspace.run, tell)
     across, down, room = map(int, ended.stdout.split())
     assert across <= width / factor + 1
     assert down <= height / factor + 1
-    assert room > 130
+    assert room > 90
+
+
+def test_in_the_smallest_window_the_room_comes_first_and_a_tab_opens_enlarged(app):
+    app.open_example("3-flat")
+    app.window.resize(1, 1)
+    app.settle()
+    assert app.canvas.plot.frame.height > 150
+    bar = app.window.tabs.tabBar()
+    QTest.mouseClick(bar, LEFT, pos=bar.tabRect(0).center())
+    assert charts(app)[0].height() > 180

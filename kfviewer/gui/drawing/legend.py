@@ -51,6 +51,11 @@ class Legend(pg.GraphicsWidget):
             self.entries, self._theme = entries, theme
             self._arrange()
 
+    def keep_to(self, rows: int) -> None:
+        if rows != self._most_rows:
+            self._most_rows = rows
+            self._arrange()
+
     def key_at(self, scene_point: QPointF) -> str:
         point = self.mapFromScene(scene_point)
         pairs = zip(self.entries, self._boxes, strict=True) if self.rect().contains(point) else ()

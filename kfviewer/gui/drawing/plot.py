@@ -68,6 +68,7 @@ class Plot(pg.GraphicsWidget):
             self.keep_as_image(axis)
         self.box.sigRangeChanged.connect(self._range_changed)
         self.box.sigResized.connect(self._wipe)
+        self.geometryChanged.connect(self._spare_a_low_plot)
 
     def _lay_out(self) -> None:
         font = plot_font(self.font())
@@ -139,6 +140,9 @@ class Plot(pg.GraphicsWidget):
             self.axes[0].spacing_for(frame.right - frame.left, frame.width),
             self.axes[1].spacing_for(frame.top - frame.bottom, frame.height),
         )
+
+    def _spare_a_low_plot(self) -> None:
+        self.legend.keep_to(int(np.clip((self.size().height() - 130) // 50, 1, 4)))
 
     def _wipe(self) -> None:
         """An axis draws a little outside its box, and would leave that behind when it shrinks."""

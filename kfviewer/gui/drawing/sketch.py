@@ -29,7 +29,7 @@ from PySide6.QtGui import (
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.theme import Style, Theme
-from kfviewer.gui.drawing.thinning import thin_dots, thin_line
+from kfviewer.gui.drawing.thinning import spaced, thin_dots, thin_line
 from kfviewer.scene.scenario import Point
 
 CHI_SQUARE_95 = 5.991464547107979
@@ -130,6 +130,8 @@ class Sketch:
     def markers(self, points: ArrayLike, style: Style) -> None:
         pixels = thin_dots(self.frame.pixels(points), self._size)
         pixels = pixels[np.isfinite(pixels[:, 0] + pixels[:, 1])]
+        if style.marker == "cross" and len(pixels) > 1:  # a row of them would be a solid bar
+            pixels = spaced(pixels, self._size, 1.5 * style.size)
         if self._is_vector:
             for x, y in pixels.tolist():
                 _draw_marker(self.painter, complex(x, y), style, QPen(Qt.PenStyle.NoPen))

@@ -17,6 +17,12 @@ def thin_dots(pixels: Floats, size: tuple[float, float]) -> Floats:
     return pixels[_first_visits(_cells(pixels, size))]
 
 
+def spaced(pixels: Floats, size: tuple[float, float], gap: float) -> Floats:
+    """The first point in each square of that side."""
+    shrink = CELL / gap
+    return pixels[_first_visits(_cells(shrink * pixels, (shrink * size[0], shrink * size[1])))]
+
+
 def thin_line(pixels: Floats, size: tuple[float, float]) -> Floats:
     """A line without the stretches that only retrace cells already drawn. NaN marks a break."""
     if len(pixels) <= FEW:

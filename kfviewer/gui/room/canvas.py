@@ -62,7 +62,7 @@ class Canvas(PlotView):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._deadline = QTimer(self, singleShot=True, interval=_WAIT_MILLISECONDS)
         self._deadline.timeout.connect(self._show)
-        self.setMinimumSize(280, min(260, int(0.42 * self.screen().availableSize().height())))
+        self.setMinimumSize(280, 120)
         self.plot.box.sigRangeChangedManually.connect(self._keep_view)
         self.plot.box.sigResized.connect(self._follow)
         self.plot.box.sigRangeChanged.connect(self._note_view)

@@ -66,8 +66,7 @@ class StatusBar(QStatusBar):
 
     def _note_progress(self) -> None:
         self._stalled = 0
-        if _WORKING in self.activity.text():
-            self._show_activity()
+        self._show_activity()
 
     def _start_over(self) -> None:
         self.show_place(None)

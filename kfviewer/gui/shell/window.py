@@ -21,12 +21,13 @@ from kfviewer.gui.shell.advice_bar import AdviceBar
 from kfviewer.gui.shell.appearance import Appearance
 from kfviewer.gui.shell.live_bar import LiveBar
 from kfviewer.gui.shell.notes import NotesBar, show_what_is_named
+from kfviewer.gui.shell.rows import Rows
 from kfviewer.gui.shell.status import StatusBar
 from kfviewer.gui.shell.toolbar import Toolbar
 from kfviewer.gui.tabs.bottom import BottomTabs
 from kfviewer.gui.tabs.timeline import Timeline
 
-_USUAL_SIZE = QSize(1360, 860)
+_USUAL_SIZE, _LEAST_SIZE = QSize(1360, 860), QSize(760, 480)
 
 
 def _shortened(folder: Path) -> str:
@@ -75,18 +76,13 @@ class MainWindow(QMainWindow):
             Timeline(self.workspace.player),
             NotesBar(self.workspace, self.entries),
         )
-        self._rows = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         self.live = LiveBar(self.commands.devices, self.entries["disconnect"])
         self.advice = AdviceBar(self.workspace, self.entries)
-        self._rows.addWidget(
-            column(self.notes, self.live, self.advice, self.canvas, self.timeline, stretched=3)
-        )
-        self._rows.addWidget(self.tabs)
+        above = column(self.notes, self.live, self.advice, self.canvas, self.timeline, stretched=3)
         self._columns = QSplitter(childrenCollapsible=False)
-        self._columns.addWidget(self._rows)
+        self._columns.addWidget(Rows(self.workspace.display, above, self.canvas, self.tabs))
         self._columns.addWidget(self.side)
-        for splitter in (self._rows, self._columns):
-            splitter.setStretchFactor(0, 1)
+        self._columns.setStretchFactor(0, 1)
         self.status = StatusBar(self.workspace)
         self.setCentralWidget(self._columns)
         self.addToolBar(Toolbar(self.workspace, self.entries))
@@ -110,7 +106,6 @@ class MainWindow(QMainWindow):
             partial(show_room_menu, self.entries, self.workspace, self.canvas)
         )
         self.workspace.example_opened.connect(self._show_what_is_named)
-        self.workspace.display.changed.connect(self._enlarge)
 
     def _refresh(self) -> None:
         document = self.workspace.document
@@ -129,26 +124,14 @@ class MainWindow(QMainWindow):
         if was_stepping:
             self.workspace.player.play(display.options.stage is None)
 
-    def _enlarge(self) -> None:
-        """The tabs take the room's place, and give it back as it was."""
-        if (is_enlarged := self.workspace.display.options.enlarged) != self.canvas.isHidden():
-            if is_enlarged:
-                self._usual_rows = self._rows.sizes()
-            self.canvas.setHidden(is_enlarged)
-            self._rows.widget(0).layout().activate()  # type: ignore[union-attr]
-            self._rows.setSizes([1, 10_000] if is_enlarged else self._usual_rows)
-            (self.tabs.tabBar() if is_enlarged else self.canvas).setFocus()
-
     def _restore_layout(self) -> None:
+        self.setMinimumSize(self.screen().availableSize().boundedTo(_LEAST_SIZE) - QSize(8, 24))
         self.resize(self.screen().availableSize().boundedTo(_USUAL_SIZE))
         if self.size() != _USUAL_SIZE:
             self.setWindowState(Qt.WindowState.WindowMaximized)
-        self._usual_rows = [1, self.tabs.sizeHint().height()]
-        self._rows.setSizes(self._usual_rows)
         self._columns.setSizes([1, self.side.minimumWidth()])
         for key, restore in (
             ("geometry", self.restoreGeometry),
-            ("rows", self._rows.restoreState),
             ("columns", self._columns.restoreState),
         ):
             if isinstance(state := QSettings().value(key), QByteArray):
@@ -174,10 +157,8 @@ class MainWindow(QMainWindow):
         if not self.commands.files.may_discard():
             event.ignore()
             return
-        self.workspace.display.set(enlarged=False)
         settings = QSettings()
         settings.setValue("geometry", self.saveGeometry())
-        settings.setValue("rows", self._rows.saveState())
         settings.setValue("columns", self._columns.saveState())
         self.commands.jobs.cancel()
         self.workspace.player.play(False)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import cast
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeyEvent
 from PySide6.QtWidgets import QTabWidget
 
@@ -16,9 +16,6 @@ from kfviewer.gui.tabs.ranges import RangesTab
 from kfviewer.gui.tabs.step import StepTab
 from kfviewer.gui.tabs.tab import Tab
 from kfviewer.scene.edits import has_heights
-
-_HEIGHT = 205
-"""Of every tab, so that nothing jumps when one is chosen."""
 
 
 class BottomTabs(QTabWidget):
@@ -39,16 +36,12 @@ class BottomTabs(QTabWidget):
         document = workspace.document
         document.changed.connect(lambda: self._show_heights(has_heights(document.scenario)))
         workspace.monte_carlo_changed.connect(lambda: self.setCurrentWidget(self.monte_carlo))
-        # On a small screen the room comes first, and the charts can still be enlarged.
         self.setMinimumSize(280, self.tabBar().sizeHint().height())
         self._display = workspace.display
 
     @property
     def figure(self) -> str:
         return cast(Tab, self.currentWidget()).figure
-
-    def sizeHint(self) -> QSize:
-        return QSize(280, _HEIGHT)
 
     def _show_heights(self, applies: bool) -> None:
         if applies != self.isTabVisible(index := self.indexOf(self.heights)):

@@ -125,6 +125,7 @@ def test_monte_carlo_runs_and_can_be_cancelled(app):
     app.expect(typing(30))
     app.keys("Ctrl+R")
     assert app.window.tabs.currentWidget().table.item(3, 0).text() == "Bound of a filter"
+    assert app.window.tabs.currentWidget().table.isColumnHidden(5)  # the one for 3-D
     first = app.workspace.monte_carlo
 
     def cancel():

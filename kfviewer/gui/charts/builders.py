@@ -189,7 +189,7 @@ def monte_carlo_charts(result: MonteCarlo, theme: Theme) -> list[Chart]:
         )
         rmse.append(Series(track_label(name), result.time, tally.rmse_by_step, style, key=name))
     for label, bound, dashes in (
-        ("Bound of one fix", result.fix_bound, (5.0, 2.0)),
+        ("Bound of a fix", result.fix_bound, (5.0, 2.0)),
         ("Bound of a filter", result.posterior_bound, (1.0, 2.0)),
     ):
         # Where nothing bounds the error, as in an outage, the bound would flatten the rest.

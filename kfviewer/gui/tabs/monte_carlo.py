@@ -43,8 +43,12 @@ class MonteCarloTab(Tab):
             self.table.show_rows([])
             return
         self.charts.show_charts(monte_carlo_charts(result, theme))
+        rms = result.rms_bounds
         bounds = [
-            Row(f"Bound of a {name}", theme.text, (figure(bound), "", "", ""))
-            for name, bound in result.rms_bounds.items()
+            Row(f"Bound of a {name}", theme.text, (figure(bound), "", "", "", figure(also)))
+            for name, bound, also in (
+                ("fix", rms["fix"], rms.get("fix_3d")),
+                ("filter", rms["filter"], None),
+            )
         ]
         self.table.show_rows(score_rows(result.scores, theme) + bounds)

@@ -148,3 +148,17 @@ def test_the_opening_window_has_no_more_controls_than_the_first_release(app):
     assert (
         20 < sum(not control.visibleRegion().isEmpty() for control in controls) <= CONTROLS_AT_FIRST
     )
+
+
+@pytest.mark.parametrize("entry", ["place", "export_figure", "connect", "survey"])
+def test_no_switch_in_a_dialog_is_cut_off(app, entry):
+    def measure(dialog):
+        boxes = [box for box in dialog.findChildren(QCheckBox) if box.isVisible()]
+        spare.extend(box.width() - box.sizeHint().width() for box in boxes)
+        dialog.reject()
+
+    spare = []
+    app.open_example("4-log")
+    app.expect(measure)
+    app.choose(entry)
+    assert min(spare) >= 0

@@ -3,7 +3,10 @@
 import shutil
 from pathlib import Path
 
-from kfviewer import load_scenario
+import numpy as np
+
+from kfviewer import Scenario, load_scenario, simulate
+from kfviewer.gui.room.notices import Notices
 from kfviewer.scene.examples import resource
 from tests.driving import drop, pressing, typing
 from tests.scenes import scenario
@@ -60,3 +63,30 @@ def test_the_bound_in_the_status_bar_is_todays(app):
     assert "error 0.1" in app.window.status.place.text()
     app.keys("M")
     assert "error" not in app.window.status.place.text()
+
+
+def test_an_antenna_of_a_nameless_column_keeps_its_ranges_when_it_is_renamed(app):
+    made = scenario(ranging__sigma=0.05, path__smooth=True)
+    ranges = simulate(made).ranges
+    np.savetxt("walk.csv", np.c_[ranges.time[::4], ranges.metres.reshape(-1, 4)], "%.3f", ",")
+    app.load(Scenario())
+    count = len(drop(app, "walk.csv").recording.ranges)
+    app.expect(typing("Door"))
+    app.keys("]", "F2")
+    assert len(app.settle().recording.ranges) == count
+    saved_as(app, "site")
+    again = drop(app, "site.json")
+    assert (again.scenario.antennas[0].name, len(again.recording.ranges)) == ("Door", count)
+
+
+def test_renaming_an_antenna_that_the_log_names_is_warned_of(app):
+    app.open_example("4-log")
+    app.expect(typing("Door"))
+    app.keys("]", "F2")
+    assert "The ranges know it as 1A01" in app.canvas.findChild(Notices).text()
+
+
+def test_a_hidden_track_is_back_in_the_next_document(app):
+    app.choose("show_measured")
+    app.open_example("3-too-much")
+    assert "measured" not in app.canvas.plot.picture.hidden

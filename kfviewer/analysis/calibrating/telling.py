@@ -34,9 +34,11 @@ def sentence(scenario: Scenario, learnt: Learnt, tag: str = "") -> str:
         if len(parts) > 1
         else " Nothing needs correcting." * (not (learnt.faults or learnt.tags))
     )
+    is_usual = scenario.filter.assumed_sigma is None and assumed == scenario.assumed_sigma
+    margin = ", as usual, to have a margin" * (is_usual and assumed > 1.2 * learnt.noise.value)
     return (
         f"Learnt from the ranges: {', '.join(parts)}.{rest} The filters assume {assumed:g} m "
-        "of noise."
+        f"of noise{margin}."
     )
 
 

@@ -137,11 +137,13 @@ def _verdict_of_nis(track: Track, name: str, drifts: bool) -> Verdict:
         return Verdict("overconfident", text)
     if ratio < low:
         cause = "It expects larger surprises than it meets."
+        cause += " For a tighter ellipse, lower Assumed noise." * (name in FILTERS)
         if drifts:
             cause = "The ranges' errors drift slowly, and the assumed noise covers that too."
         text = f"Underconfident: the mean NIS is {ratio:.2g}, below its band. {cause}"
         return Verdict("underconfident", text)
-    return _CONSISTENT
+    own = "Consistent: its errors are as large as its covariance says. Results says how large."
+    return _CONSISTENT if name in FILTERS else Verdict("consistent", own)
 
 
 def _verdict_of_settings(run: Run, name: str, progress: Progress) -> tuple[Verdict, bool]:

@@ -63,7 +63,7 @@ def _uncertainty_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart
         for name, track in run.tracks.items()
         if name != MEASURED and name not in hidden
     ]
-    return Chart(TIME, "Expected error (m)", series)
+    return Chart(TIME, "Likely error (m)", series)
 
 
 def mode_charts(run: Run, hidden: Collection[str]) -> list[Chart]:

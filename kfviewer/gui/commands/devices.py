@@ -55,6 +55,7 @@ class ConnectDialog(FormDialog):
         self.keep = QCheckBox("Use the open room and antennas")
         self.record = QCheckBox("Record to a file")
         self.keep.setChecked(has_site)
+        self.keep.setToolTip("Unticked, the room starts empty, and a walk can find the antennas.")
         self.record.setChecked(True)
         found = "\n".join(f"Found {device} {description}" for device, description in ports)
         self.form.add_wide(plain_label(_HELP), plain_label(found or "No serial port was found."))
@@ -156,8 +157,10 @@ class DeviceCommands(QObject):
         self._workspace.player.play(False)
         if self._live is None or not len(self._live.measurements.log.ranges):
             self._document.change_source("Disconnect", self._document.scenario)
-        elif self._live.record:
+            return
+        if self._live.record:
             self._logs.link(self._live.record)
+        self._logs.survey()
 
     def close(self) -> None:
         self._timer.stop()

@@ -104,6 +104,7 @@ class ExportDialog(FormDialog):
         self._preview.setFixedSize(_PREVIEW[0], max(height, 100))
         self._preview.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.column.insertWidget(0, self._preview, alignment=Qt.AlignmentFlag.AlignHCenter)
+        self.kind.setToolTip("Consistency is that of the filter which is chosen on its tab.")
         self.dpi.setToolTip("Sets how large the figure is on a page. The pixels stay the same.")
         self.whole_run.setToolTip("Unticked, the figure shows the present moment.")
         self.fits.setToolTip("The height follows from the width, so that the room fills it.")
@@ -123,6 +124,11 @@ class ExportDialog(FormDialog):
             panels = self._panels_for(request)
         except (InputError, Cancelled) as error:
             self._preview.setText(str(error))
+            panels = []
+        for button in self.buttons.buttons():
+            is_cancel = self.buttons.buttonRole(button) == QDialogButtonBox.ButtonRole.RejectRole
+            button.setEnabled(is_cancel or bool(panels))
+        if not panels:
             return
         self._show_size(paper := request.paper_for(panels))
         scale = ratio * min(room.width() / paper.width, room.height() / paper.height)

@@ -39,7 +39,6 @@ class ExportCommands:
         if answer == COPY:
             self.copy_figure(request.kind)
             return
-        self._panels(request)  # what cannot be drawn is refused before a name is asked for
         if path := self._target("Export Figure", request.suffix, FIGURE_FORMATS[request.suffix]):
             self.save(request, path)
 

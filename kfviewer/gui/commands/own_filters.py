@@ -65,7 +65,9 @@ class OwnFilterCommands(QObject):
         files = (*(one for one in old if own_name(one) != own_name(name)), name)
         if self._document.set("Load filter", "filter.files", files):
             self.set_running(name, True)
-            self._workspace.told.emit(f"Edit {name} and save it: the track follows.")
+            self._workspace.hinted.emit(
+                f"Edit {name} in any editor and save it: the track follows."
+            )
 
     def remove(self, path: str) -> None:
         files = tuple(one for one in self._document.scenario.filter.files or () if one != path)

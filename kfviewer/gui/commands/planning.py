@@ -49,7 +49,7 @@ class PlacementDialog(FormDialog):
         self.mount_height.setValue(max(self._heights, default=scenario.height))
         self.fewest.toggled.connect(self.count.setDisabled)
         self.form.add(self.count, label="Number")
-        self.form.add(self.fewest, label=" ")
+        self.form.add_wide(self.fewest)
         self.form.add(self.target, label="Target")
         self.form.add(self.area, label="Cover")
         self.form.add(self.mounts, label="Mount")

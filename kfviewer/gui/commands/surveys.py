@@ -148,7 +148,7 @@ class SurveyCommands:
             made = with_value(made, "calibration.align", True)
         self._document.edit("Find antennas", lambda _: made)
         self._workspace.display.set(tool="select", selected=())
-        self._workspace.surveyed.emit(" ".join([found.summary, *found.warnings]))
+        self._workspace.surveyed.emit(found.summary, " ".join(found.warnings))
 
     def _move(self, label: str, degrees: float, is_mirrored: bool = False) -> None:
         motion = Rigid.about(surveying.centre_of(self._document.scenario), degrees, is_mirrored)

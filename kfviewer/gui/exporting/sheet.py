@@ -1,6 +1,7 @@
 """The installer's sheet: the plan to scale, the antennas' table, and the accuracy map."""
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ _COLUMNS = {
     "y (m)": 105,
     "Height (m)": 95,
     "Nearest wall": 200,
-    "Nearest across it": 200,
+    "Second wall": 200,
 }
 
 
@@ -60,7 +61,8 @@ def write_sheet(accuracy: AccuracyMap, path: Path) -> None:
                 painter,
                 scenario,
                 "antennas",
-                "Coordinates and directions are as on the plan.",
+                "Coordinates and directions are as on the plan. Measure each antenna from its two "
+                "walls, which stand at an angle to each other.",
             )
             _paint_table(painter, rows[first : first + most])
         writer.newPage()
@@ -94,9 +96,9 @@ def _write(
 
 def _head(painter: QPainter, scenario: Scenario, what: str, note: str) -> None:
     width = _PAGE.width() * _PER_MILLIMETRE
-    _write(
-        painter, QRectF(0, 0, width, 24), f"{scenario.title or 'Installation'}: {what}", 18, True
-    )
+    title = f"{scenario.title or 'Installation'}: {what}"
+    _write(painter, QRectF(0, 0, width - 90, 24), title, 18, True)
+    _write(painter, QRectF(width - 82, 0, 82, 24), date.today().isoformat())
     _write(painter, QRectF(0, 24, width, 20), note)
 
 
@@ -122,7 +124,8 @@ def _paint_plan(painter: QPainter, scenario: Scenario, body: QRectF) -> None:
         painter,
         scenario,
         "plan",
-        f"Scale 1:{scale} when printed on A4 at 100 %. x runs to the right, and y up.",
+        f"Scale 1:{scale} when printed on A4 at 100 %. x runs to the right, and y up. "
+        "The floor spans {:.2f} by {:.2f} m.".format(*np.ptp(points[:2], axis=0)),
     )
     painter.save()
     painter.translate(body.topLeft())

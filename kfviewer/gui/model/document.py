@@ -11,11 +11,13 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from kfviewer.analysis.calibrating.learnt import NOTHING, settled
 from kfviewer.analysis.running.opening import Measurements, scenario_for_real_ranges
+from kfviewer.analysis.running.renaming import cut_off, with_columns_renamed
 from kfviewer.analysis.running.results import tags_of
 from kfviewer.errors import InputError
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import refusal
 from kfviewer.scene.scenario import LogLink, Scenario
+from kfviewer.sources.logs.names import listed
 
 Change = Callable[[Scenario], Scenario]
 
@@ -154,11 +156,26 @@ class Document(QObject):
             self.refused.emit(f"{cause} Nothing was changed.")
             return False
         if edited != self.scenario:
+            edited = self._keeping_ranges(edited)
             if self._gesture:
                 self.show(edited, self.live)
             else:
                 self.change_source(label, edited, self.live)
         return True
+
+    def _keeping_ranges(self, edited: Scenario) -> Scenario:
+        """A renamed antenna keeps its ranges if it can, and else the user hears why not."""
+        measurements = self.measurements
+        if not (measurements and (names := cut_off(self.scenario, edited, measurements))):
+            return edited
+        if (found := with_columns_renamed(edited, measurements, names)) and found[0].log:
+            self.logs[found[0].log] = found[1]
+            return found[0]
+        self.refused.emit(
+            f"The ranges know it as {listed(names)}, and are left out under another name. "
+            "Undo takes it back."
+        )
+        return edited
 
     def change_source(self, label: str, scenario: Scenario, live: LiveRanges | None = None) -> None:
         """One undo step that may also bring in a device's ranges, or leave them."""

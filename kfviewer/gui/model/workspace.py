@@ -19,7 +19,7 @@ from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.engine import Derived, Engine
 from kfviewer.gui.model.player import Player
 from kfviewer.gui.room.paint_step import UPDATE
-from kfviewer.gui.room.picture import CLOUD, Picture
+from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS, Picture
 
 
 class Workspace(QObject):
@@ -31,8 +31,10 @@ class Workspace(QObject):
     """Why something that the user tried did not happen."""
     reported = Signal(str)
     """That something is done."""
-    surveyed = Signal(str)
-    """What a survey has found."""
+    hinted = Signal(str)
+    """What to do next."""
+    surveyed = Signal(str, str)
+    """What a survey has found, and its warnings."""
     example_opened = Signal(Path)
     measured = Signal(float)
     """The distance between two points that were clicked on the floor plan."""
@@ -121,7 +123,8 @@ class Workspace(QObject):
 
     def _start_over(self) -> None:
         self.monte_carlo, self._inspector = None, Inspector()
-        self.display.set(selected=(), tool="select", map_view=None, map_height=None)
+        hidden = self.display.options.hidden & {CIRCLES, LINKS, CLOUD}  # taste, not content
+        self.display.set(selected=(), tool="select", map_view=None, map_height=None, hidden=hidden)
         self.player.seek(0)
 
     def _take_results(self) -> None:

@@ -128,7 +128,7 @@ class CalibrationPanel(Form):
         if not document.is_simulated:
             is_waiting = document.learnt is NOTHING and document.scenario.calibration.enabled
             self.summary.setText(
-                "Waiting for ranges to learn from."
+                "Waiting for ranges from three placed antennas."
                 if is_waiting
                 else sentence(document.scenario, document.learnt, document.tag)
             )

@@ -13,11 +13,18 @@ from PySide6.QtCore import (
     Qt,
 )
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QHeaderView, QSizePolicy, QTableView
+from PySide6.QtWidgets import (
+    QHeaderView,
+    QSizePolicy,
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
+    QTableView,
+)
 
 from kfviewer.errors import InputError
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.cells import Column, numbers_beside, pasted, value_of, with_cells
+from kfviewer.gui.panels.layout import plain_tip
 from kfviewer.gui.panels.table_clipboard import TableClipboard, rows_of, shown_columns
 from kfviewer.gui.room.selection import noun
 from kfviewer.scene.edits import value_at
@@ -85,6 +92,8 @@ class _Items(QAbstractTableModel):
     def data(self, index: Index, role: int = 0) -> Any:
         if role == _Role.ForegroundRole and self._is_learnt(index):
             return QColor(self._workspace.display.options.theme.faint)
+        if role == _Role.ToolTipRole and isinstance(name := self._value(index), str):
+            return plain_tip(name)
         if role not in (_Role.DisplayRole, _Role.EditRole, _Role.CheckStateRole):
             return None
         value = self._value(index)
@@ -104,6 +113,14 @@ class _Items(QAbstractTableModel):
         return self._workspace.document.edit(f"Edit {noun(self._key)}", change)
 
 
+class _Names(QStyledItemDelegate):
+    """Names mostly differ at their ends."""
+
+    def initStyleOption(self, option: QStyleOptionViewItem, index: Index) -> None:
+        super().initStyleOption(option, index)
+        option.textElideMode = Qt.TextElideMode.ElideMiddle
+
+
 class ItemTable(QTableView):
     """Its selected rows and the canvas's selection follow each other."""
 
@@ -116,6 +133,9 @@ class ItemTable(QTableView):
         self.setSelectionMode(QTableView.SelectionMode.ExtendedSelection)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setTabKeyNavigation(False)
+        self.setWordWrap(False)
+        if columns[0].key == "name":
+            self.setItemDelegateForColumn(0, _Names(self))
         self.verticalHeader().hide()
         self.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
         self.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)

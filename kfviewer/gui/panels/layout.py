@@ -5,6 +5,7 @@ import html
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import (
+    QCheckBox,
     QFormLayout,
     QHBoxLayout,
     QLabel,
@@ -90,7 +91,8 @@ class Form(QWidget):
         caption = plain_label(label or controls[0].accessibleName(), wraps=False)
         caption.setToolTip(controls[0].toolTip())
         for control in controls:  # a spin box would be as wide as its largest value
-            control.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            if not isinstance(control, QCheckBox):
+                control.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.rows.addRow(caption, row(*controls))
 
     def show_row(self, control: QWidget, is_shown: bool) -> None:

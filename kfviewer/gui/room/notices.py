@@ -28,7 +28,8 @@ class Notices(QLabel):
         self.hide()
         canvas.installEventFilter(self)
         self._expiry.timeout.connect(self._forget)
-        workspace.told.connect(self._tell)
+        workspace.told.connect(lambda text: self._tell(f"⚠ {text}"))
+        workspace.hinted.connect(self._tell)
         workspace.document.replaced.connect(self._forget)
         workspace.picture_changed.connect(self._refresh)
         workspace.diagnosis.changed.connect(self._refresh)
@@ -56,7 +57,7 @@ class Notices(QLabel):
     def _refresh(self) -> None:
         options = self._workspace.display.options
         warnings = [] if NOTICES in options.hidden else self._workspace.warnings
-        lines = [f"⚠ {text}" for text in (self._passing, *warnings) if text]
+        lines = [self._passing] * bool(self._passing) + [f"⚠ {text}" for text in warnings]
         if len(lines) > _MOST_SHOWN:
             lines[_MOST_SHOWN - 1 :] = [f"and {len(lines) - _MOST_SHOWN + 1} more: View > Warnings"]
         theme = options.theme

@@ -1,4 +1,4 @@
-"""Above the canvas: a fault with the buttons that cure it, or what to do after a survey."""
+"""Above the canvas: a fault with the buttons that cure it, or what to do about a survey."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,6 +11,7 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import plain_label
 
 _AFTER_A_SURVEY = {"flip_layout": "Flip", "turn_layout": "Turn 90°", "move_layout": "Move"}
+_WITH_NO_PLACES = {"survey": "Find…", "import_antennas": "Import…", "tool_antenna": "Click"}
 
 
 class AdviceBar(QWidget):
@@ -20,6 +21,8 @@ class AdviceBar(QWidget):
         self._dismissed: set[tuple[str, ...]] = set()
         self._commands: list[Callable[[], object]] = []
         self._key: tuple[str, ...] = ()
+        self._warnings = ""
+        self._found: object = None
         self.label, close = plain_label(), QToolButton(autoRaise=True)
         close.setText("✕")
         close.setToolTip("Leave it as it is")
@@ -38,8 +41,9 @@ class AdviceBar(QWidget):
             signal.connect(self._refresh)
         self.hide()
 
-    def _take_survey(self, text: str) -> None:
-        self._survey = text
+    def _take_survey(self, summary: str, warnings: str = "") -> None:
+        self._survey, self._warnings = summary, warnings
+        self._found = self._workspace.document.scenario.antenna_positions
         self._refresh()
 
     def _start_over(self) -> None:
@@ -72,12 +76,27 @@ class AdviceBar(QWidget):
             self.setStyleSheet(style)
         self.setVisible(bool(text))
 
+    def _offers(self, labels: Mapping[str, str]) -> dict[str, Callable[[], object]]:
+        return {label: self._actions[name].trigger for name, label in labels.items()}
+
+    def _lacks_places(self) -> bool:
+        document, tool = self._workspace.document, self._workspace.display.options.tool
+        is_heard = document.measurements is not None and bool(document.measurements.log.names)
+        is_wanted = tool != "antenna" and () not in self._dismissed
+        return is_heard and is_wanted and not document.scenario.antennas
+
     def _advice(self) -> tuple[str, dict[str, Callable[[], object]]]:
         document, self._key = self._workspace.document, ()
         if self._survey and any(one.uncertainty for one in document.scenario.antennas):
-            return self._survey, {
-                label: self._actions[name].trigger for name, label in _AFTER_A_SURVEY.items()
-            }
+            is_as_found = self._found == document.scenario.antenna_positions
+            text = self._survey if is_as_found else "Lay the antennas that were found on your plan."
+            return f"{text} {self._warnings}".strip(), self._offers(_AFTER_A_SURVEY)
+        if self._lacks_places():
+            text = (
+                "Where are the antennas? Carry the tag round the room and have them found, import "
+                "their positions, or click where each one is."
+            )
+            return text, self._offers(_WITH_NO_PLACES)
         # While antennas are being placed the layout is unfinished, and the canvas must hold still.
         for fault in (
             self._workspace.faults if self._workspace.display.options.tool != "antenna" else ()

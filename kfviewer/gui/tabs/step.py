@@ -83,12 +83,13 @@ class StepTab(Tab):
             "Mohamed Laaraiedh, “Implementation of Kalman Filter with Python Language”"
         )
         self._note.setMargin(8)
-        self._add_controls(enlarge)
+        self._enlarge = button_for(enlarge)
+        self._add_controls()
         self.column.addWidget(self._note)
         self.column.addWidget(scrolling(self.sheet), 1)
         workspace.inspection.changed.connect(self.refresh_if_shown)
 
-    def _add_controls(self, enlarge: QAction) -> None:
+    def _add_controls(self) -> None:
         for stage, label in enumerate(_STAGES):
             self._stages.addButton(QRadioButton(label), stage)
         self._stages.idClicked.connect(lambda stage: self.workspace.display.set(stage=stage))
@@ -104,7 +105,7 @@ class StepTab(Tab):
                 self._place,
                 back,
                 forward,
-                button_for(enlarge, "Enlarge"),
+                self._enlarge,
                 stretched=4,
             )
         )
@@ -122,6 +123,8 @@ class StepTab(Tab):
     def refresh(self) -> None:
         inspection, stage = self.workspace.inspection.value, self.workspace.display.options.stage
         self._choice.refresh()
+        is_enlarged = self.workspace.display.options.enlarged
+        self._enlarge.setText("Back to the Room" if is_enlarged else "Enlarge")
         self._stages.button(stage or 0).setChecked(True)
         whose = "; equation numbers are Laaraiedh's" * bool(
             inspection and isinstance(inspection.step, KalmanStep)

@@ -149,7 +149,9 @@ class RandomUser:
     def load(self):
         self.undo_everything()
         self.app.window.commands.files.open_example(self.draw.choice(self.examples))
+        self.app.document.undo()  # the survey of a log with no positions
         self.first = self.app.scenario
+        self.app.document.redo()
 
     def undo_everything(self):
         while self.app.document.history.canUndo():

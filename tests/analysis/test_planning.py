@@ -55,6 +55,14 @@ def test_floor_without_an_unambiguous_fix_is_not_covered(made):
     assert accuracy_map(made).summary == (0, None, 0)
 
 
+@pytest.mark.parametrize("reach", [4, 50], ids=["one antenna", "a line of them"])
+def test_in_three_dimensions_ranges_from_one_direction_give_no_bound(reach):
+    line = [(1 + k, 1 + 0.7 * k, 1 + 0.3 * k) for k in (0, 6, 7, 8)]
+    made = changed(scenario(line, ranging__max_range=reach), filter__estimate_height=True)
+    along = np.linspace(-1, 1, 200)[:, None] * (1, 0.7, 0.3) + 1
+    assert not (bounds_at(made, along).metres < 100).any()
+
+
 def test_a_delaying_wall_worsens_the_bound_and_not_the_gdop():
     clear, walled = (
         accuracy_map(scenario(walls=w)) for w in ([], [{**DIVIDER, "blocks": False, "excess": 0.3}])

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 )
 
 from kfviewer.gui.panels.item_table import ItemTable
-from tests.driving import LEFT, pixels_of
+from tests.driving import LEFT
 from tests.scenes import changed
 
 KINDS = (QAbstractSpinBox, QSlider, QComboBox, QAbstractButton)
@@ -42,10 +42,11 @@ FOR_LATER = {"Linked", "Learnt", "Pin", "Material", "Wall excess", "Target"}
 
 
 def outcome(app):
-    """The tracks, the map and the room as it is drawn."""
-    run = app.settle()
+    """The tracks, the map, and what else is drawn: the room and the names."""
+    run, picture = app.settle(), app.workspace.picture()
     tracks = {name: track.table.tobytes() for name, track in run.tracks.items()}
-    return tracks, pixels_of(app.canvas.grab().toImage()).tobytes()
+    bound = picture.accuracy and (picture.map_view, picture.accuracy.bound.tobytes())
+    return tracks, bound, run.scenario.room, [one.name for one in run.scenario.antennas]
 
 
 def settings(app):
@@ -59,7 +60,7 @@ def move(control):
         QTest.keyClick(control, Qt.Key.Key_Up if control.currentIndex() > 0 else Qt.Key.Key_Down)
     else:
         has_room = control.value() < control.maximum()
-        QTest.keyClick(control, Qt.Key.Key_PageUp if has_room else Qt.Key.Key_PageDown)
+        QTest.keyClick(control, Qt.Key.Key_Up if has_room else Qt.Key.Key_Down)
 
 
 def edit(model, index):
@@ -107,13 +108,14 @@ def restore(app, scenario, options):
 def test_every_enabled_control_has_an_effect(app, mode):
     dead, count = [], 0
     for page in pages(app, mode):
-        before = settings(app)
+        before, seen = settings(app), outcome(app)
         for name, moving in moves_on(page):
-            seen, count = outcome(app), count + 1
+            count += 1
             moving()
             if settings(app) == before if name in FOR_LATER else outcome(app) == seen:
                 dead.append(name)
             restore(app, *before)
+        assert outcome(app) == seen  # or any control would seem to have an effect
     assert not dead, ", ".join(dead)
     assert count > 20
 

@@ -55,8 +55,8 @@ class Bounds(NamedTuple):
     @property
     def metres(self) -> Floats:
         """The bound on the RMS error on the floor; NaN where a point is not covered."""
-        spread = np.sqrt(self.covariance[:, 0] + self.covariance[:, 2])
-        return np.where(self.covered > 0, spread, np.nan)
+        variance = self.covariance[:, 0] + self.covariance[:, 2]
+        return np.sqrt(np.where(self.covered > 0, variance, np.nan))
 
 
 def position_bounds(
@@ -101,15 +101,17 @@ def _fill(
                 squared, weights[i], biases[i] = summed(squared, outer(J), w * w), w, added
                 heard, is_clear = heard + 1, is_clear and added == 0
         error = inverse(plain, axes)
-        out.heard[p], out.gdop[p] = heard, math.sqrt(trace(error))
+        # With all that is heard in one direction, the inverse is rounding error of either sign.
+        is_fixed = heard > axes and min(error[0], error[2]) > 0
+        out.heard[p], out.gdop[p] = heard, math.sqrt(abs(trace(error)))
         if not is_clear and uses_walls:
             error = _sandwich(inverse(normal, axes), squared)
         error = widened(error, model.variance)
         # In three dimensions the side below the antennas is taken, so a mirror image does no harm.
-        out.covered[p] = heard > axes and (
+        out.covered[p] = is_fixed and (
             axes == 3 or _is_unambiguous(model, metres, weights, point, trace(error))
         )
-        if not (is_clear or uses_walls) and heard > axes:
+        if not (is_clear or uses_walls) and is_fixed:
             error = biased_error(model, links, heard)
         out.covariance[p, 0], out.covariance[p, 1] = error[0], error[1]
         out.covariance[p, 2], out.covariance[p, 3] = error[2], error[5]

@@ -12,6 +12,7 @@ from kfviewer.estimation.custom.files import LOADED
 # The tests neither need a display nor disturb one, unless QT_QPA_PLATFORM says otherwise.
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ["KFVIEWER_NO_BACKGROUND"] = "1"  # no compiler may outlive them
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers, started later, fill the cores
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

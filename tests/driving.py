@@ -160,10 +160,10 @@ class Driver:
         self.document.replace(scenario)
         return self.settle()
 
-    def settle(self):
+    def settle(self, with_charts=True):
         """Wait for every result, and give the run."""
         spin(0.002)
-        throttles = self.window.findChildren(Throttle)
+        throttles = self.window.findChildren(Throttle) if with_charts else []
         wait_until(
             lambda: not (self.workspace.engine.is_busy or any(t.is_waiting for t in throttles))
         )

@@ -43,7 +43,7 @@ FOR_LATER = {"Linked", "Learnt", "Pin", "Material", "Wall excess", "Target"}
 
 def outcome(app):
     """The tracks, the map, and what else is drawn: the room and the names."""
-    run, picture = app.settle(), app.workspace.picture()
+    run, picture = app.settle(with_charts=False), app.workspace.picture()
     tracks = {name: track.table.tobytes() for name, track in run.tracks.items()}
     bound = picture.accuracy and (picture.map_view, picture.accuracy.bound.tobytes())
     return tracks, bound, run.scenario.room, [one.name for one in run.scenario.antennas]

@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,7 @@ EMPTY = math.nan
 DAMAGED = math.inf
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
+_LONGEST = 400
 _NO_VALUE = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
@@ -80,7 +82,7 @@ class NumberStyle:
 
 
 def _split_suffix(cell: str) -> tuple[str, str | None]:
-    text = unicodedata.normalize("NFKC", cell[:400]).strip().replace("−", "-").lstrip("'")
+    text = unicodedata.normalize("NFKC", cell[:_LONGEST]).strip().replace("−", "-").lstrip("'")
     text = _ACCOUNTING_MINUS.sub(r"-\1\2", text)
     suffixed = _WITH_SUFFIX.fullmatch(text)
     unit = unit_named(suffixed[2]) if suffixed else None
@@ -88,6 +90,11 @@ def _split_suffix(cell: str) -> tuple[str, str | None]:
 
 
 def is_number(cell: str) -> bool:
+    return _is_number(cell[:_LONGEST])
+
+
+@lru_cache(4096)  # each reading that is tried asks about the same cells
+def _is_number(cell: str) -> bool:
     return math.isfinite(NumberStyle().value(_split_suffix(cell)[0]))
 
 

@@ -1,6 +1,7 @@
 """Calibration, cures and the survey in the real window."""
 
 import json
+import socket
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,11 +10,14 @@ import pytest
 from numpy.testing import assert_allclose
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
+from scipy.spatial.distance import pdist
 
 from kfviewer import load_scenario
 from kfviewer.scene.examples import resource
 from kfviewer.sources.links import antennas_of
-from tests.driving import LEFT, drop, pressing, spin, typing
+from kfviewer.sources.live import Listener
+from tests.driving import LEFT, drop, pressing, spin, typing, wait_until
+from tests.loopback import free_address
 from tests.rooms import installation, with_fault, write_log
 from tests.scenes import rmse
 
@@ -140,3 +144,22 @@ def test_a_truth_in_another_frame_is_offered_alignment(app):
     assert rmse(drop(app, "truth.csv"), "ekf") > 3
     assert rmse(press(app, "Align Truth"), "ekf") < 0.1
     assert rmse(press(app, "Align truth"), "ekf") > 3
+
+
+def test_a_live_walk_with_no_positions_is_advised_and_surveyed_when_it_stops(app):
+    address, advice = free_address(), app.window.advice
+    app.window.commands.devices.start(Listener(f"udp://127.0.0.1:{address[1]}"), None, keep=False)
+    rounds = zip(ROOM.time[::5], ROOM.metres[::5], strict=True)
+    lines = (f"{t:.1f},A{n},{one:.2f}\n" for t, metres in rounds for n, one in enumerate(metres))
+    with socket.socket(type=socket.SOCK_DGRAM) as device:
+        # One burst is spaced by the sender's clock, so the walk keeps its pace.
+        device.sendto("".join(lines).encode(), address)
+    wait_until(advice.isVisible)
+    assert [button.text() for button in advice.buttons] == ["Find…", "Import…", "Click"]
+    app.expect(typing("site.json"), pressing("OK"))
+    app.keys("Ctrl+S")
+    QTest.mouseClick(app.window.live.stop, LEFT)
+    app.settle()
+    found = antennas_of(app.scenario)[:, :2]
+    assert_allclose(pdist(found), pdist(ROOM.antennas[:, :2]), atol=0.3)
+    assert app.document.is_modified  # unrecorded ranges cannot be surveyed again

@@ -96,9 +96,10 @@ class SurveyCommands:
             return
         held = surveying.usually_held(scenario, measurements.log)
         try:
-            was_modified = self._document.is_modified
+            # A log that is opened again gives the same, so there is no work to lose.
+            is_repeatable = not (self._document.is_modified or self._document.live)
             self._survey(scenario, measurements, measurements.unsurveyed, held)
-            if not was_modified:  # opening it again gives the same, so there is no work to lose
+            if is_repeatable:
                 self._document.history.setClean()
         except Cancelled:
             pass

@@ -79,7 +79,7 @@ class LivePrinter:
         if times[-1] - self._printed_at.get(tag, -math.inf) >= _PRINT_EVERY:
             recent = {t: at for t, at in self._printed_at.items() if times[-1] - at < _PRINT_EVERY}
             self._printed_at = recent | {tag: times[-1]}
-            cells = " ".join(f"{value:11.3f}" for value in table[-1]).replace("nan", "  -")
+            cells = " ".join(f"{value:z11.3f}" for value in table[-1]).replace("nan", "  -")
             print_text(f"{times[-1]:15.3f} {cells}" + f"  {tag}" * self._has_tags)
 
     def _print_json(self, tag: str, times: Floats, table: Floats) -> None:

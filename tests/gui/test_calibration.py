@@ -163,3 +163,4 @@ def test_a_live_walk_with_no_positions_is_advised_and_surveyed_when_it_stops(app
     found = antennas_of(app.scenario)[:, :2]
     assert_allclose(pdist(found), pdist(ROOM.antennas[:, :2]), atol=0.3)
     assert app.document.is_modified  # unrecorded ranges cannot be surveyed again
+    assert app.player.index == app.player.last > 0

@@ -72,6 +72,11 @@ def table(app):
     return found
 
 
+def test_zero_has_no_sign(app, table):
+    app.document.set("Move", "antennas.1.x", -0.0)
+    assert table.model().index(1, 1).data() == "0"
+
+
 def test_a_table_copies_a_range(app, table):
     click_cell(table, 1, 0)
     click_cell(table, 2, 2, SHIFT)

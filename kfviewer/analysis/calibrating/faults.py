@@ -106,7 +106,7 @@ def _place(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
     return Fault(
         h.PLACE,
         f"{name} is not where it is said to be: the ranges put it {away:.2f} m away, at "
-        f"({x:.2f}, {y:.2f}) ± {doubt:.2f} m.",
+        f"({x:z.2f}, {y:z.2f}) ± {doubt:.2f} m.",
         (name,),
         (_moving("Move It There", {name: place}),),
         (x, y, doubt),
@@ -125,7 +125,7 @@ def _elevation(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
     place, doubt = cause.values.places[index], 2 * cause.doubts.places[index, 2]
     return Fault(
         h.ELEVATION,
-        f"The height of {name} is wrong: the ranges say {place[2]:.2f} ± {doubt:.2f} m, not "
+        f"The height of {name} is wrong: the ranges say {place[2]:z.2f} ± {doubt:.2f} m, not "
         f"{scenario.antennas[index].z:g} m.",
         (name,),
         (_moving("Use That Height", {name: place}),),
@@ -134,7 +134,7 @@ def _elevation(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
 
 def _elevations(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
     places = {one.name: at for one, at in zip(scenario.antennas, cause.values.places, strict=True)}
-    heights = ", ".join(f"{name} {place[2]:.1f}" for name, place in list(places.items())[:8])
+    heights = ", ".join(f"{name} {place[2]:z.1f}" for name, place in list(places.items())[:8])
     return Fault(
         h.ELEVATIONS,
         f"The antennas' heights are wrong or forgotten: with the tag at "

@@ -31,7 +31,7 @@ class Axis(pg.AxisItem):
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         """In full: the stock labels round map coordinates to six digits."""
         places = max(0, math.ceil(-math.log10(spacing) - 1e-9))
-        return [f"{value + 0.0:.{places}f}".replace("-", "−") for value in values]
+        return [f"{value:z.{places}f}".replace("-", "−") for value in values]
 
     def tickSpacing(self, low: float, high: float, size: float) -> list[tuple[float, float]]:
         return [(self.spacing_for(abs(high - low), size), 0)] if high != low and size > 0 else []

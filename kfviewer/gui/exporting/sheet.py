@@ -159,7 +159,7 @@ def _rows(scenario: Scenario) -> list[list[str]]:
         [
             str(number),
             one.name,
-            *(f"{value + 0.0:.2f}" for value in (one.x, one.y, one.z)),
+            *(f"{value:z.2f}" for value in (one.x, one.y, one.z)),
             *map(str, nearest_walls(scenario, one)),
         ]
         for number, one in enumerate(scenario.antennas, 1)

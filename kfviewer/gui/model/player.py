@@ -53,10 +53,11 @@ class Player(QObject):
         return float(self._times[index] - self._times[0]) if len(self._times) else 0.0
 
     def set_times(self, times: Floats) -> None:
-        was_at_end = 0 < self.index == self.last
+        stays_at_end = self.follows if self.is_playing else 0 < self.index == self.last
         self._times = times
-        if (self.follows and self.is_playing) or (was_at_end and not self.is_playing):
-            self._elapsed = self.seconds_at(self.last)
+        if stays_at_end or self._elapsed == math.inf:
+            # With no track yet, as before a survey, it waits at the end of the one to come.
+            self._elapsed = self.seconds_at(self.last) if len(times) else math.inf
         self.index = self._index_at(self._elapsed)
         self.moved.emit()
 

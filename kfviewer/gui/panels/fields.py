@@ -92,7 +92,7 @@ class SpinBox(QDoubleSpinBox):
         self.setMinimumWidth(64)
 
     def textFromValue(self, value: float) -> str:
-        return f"{value:.6f}".rstrip("0").rstrip(".")
+        return f"{value:z.6f}".rstrip("0").rstrip(".")
 
     def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
         result: Any = super().validate(text.replace(",", "."), position)

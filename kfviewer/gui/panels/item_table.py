@@ -101,7 +101,7 @@ class _Items(QAbstractTableModel):
             return None
         if isinstance(value, bool):
             return Qt.CheckState.Checked if value else Qt.CheckState.Unchecked
-        return value if isinstance(value, str) else f"{value:.12g}"
+        return value if isinstance(value, str) else f"{value:z.12g}"
 
     def setData(self, index: Index, value: Any, role: int = 0) -> bool:
         old, column = self._value(index), self._columns[index.column()]

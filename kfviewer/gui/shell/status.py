@@ -49,7 +49,7 @@ class StatusBar(QStatusBar):
             return
         x, y = self._mouse
         accuracy, view = self._workspace.accuracy.value, self._workspace.display.options.map_view
-        text = f"x {x:.2f}  y {y:.2f} m"
+        text = f"x {x:z.2f}  y {y:z.2f} m"
         if accuracy and view and (cell := accuracy.cell_at(x, y)):
             value = getattr(accuracy, view)[cell]
             pattern = {

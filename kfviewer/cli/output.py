@@ -60,7 +60,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str | float | Non
 
 
 def _cell(value: str | float | None) -> str:
-    return "-" if value is None else _printable(value) if isinstance(value, str) else f"{value:z.3f}"
+    return (
+        "-" if value is None else _printable(value) if isinstance(value, str) else f"{value:z.3f}"
+    )
 
 
 def _printable(text: str) -> str:

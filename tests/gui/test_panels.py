@@ -1,5 +1,6 @@
 import threading
 
+import numpy as np
 import pytest
 from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtTest import QTest
@@ -119,6 +120,22 @@ def test_the_inspector_zooms_in_and_walks_through_a_step(app, name):
     app.settle()
     assert app.player.index == 51
     assert app.canvas.plot.frame.scale[0] < 1.1 * whole.scale[0]
+
+
+@pytest.mark.parametrize(
+    ("values", "shown"),
+    [
+        ([1.0, -0.0, 0.012345678, -4.2e-7, 3e-17], ["1", "0", "0.01235", "−4.200e−7", "0"]),
+        ([8.9e-16, -4.4e-16], ["0", "0"]),
+        ([5411234.5678], ["5411234.568"]),
+        # Likelihoods of many ranges.
+        ([5.1568e-14], ["5.157e−14"]),
+        ([4.8031e162], ["4.803e162"]),
+        ([np.inf, np.nan], ["inf", "nan"]),
+    ],
+)
+def test_a_step_shows_numbers_of_any_size(values, shown):
+    assert cells_of(np.array([values])) == [shown]
 
 
 def test_monte_carlo_runs_and_can_be_cancelled(app):

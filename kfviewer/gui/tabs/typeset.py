@@ -40,16 +40,20 @@ def _width(text: str, pixels: int) -> float:
 
 
 def number_text(value: float) -> str:
-    """Four significant digits; positions keep their millimetres however large."""
+    """Four significant digits; positions keep their millimetres, also in map coordinates."""
     size = abs(value)
-    text = f"{value:.3f}" if size >= 1 else f"{value:#.4g}" if size >= 1e-3 else f"{value:.3e}"
-    if size < 1e-12 or value == round(value):
-        text = f"{round(value)}"
-    return text.replace("e-0", "e-").replace("-", "−")
+    if size and not 1e-3 <= size < 1e10:
+        form = ".3e"
+    else:
+        form = "z.0f" if value.is_integer() else ".3f" if size >= 1 else "#.4g"
+    return f"{value:{form}}".replace("e-0", "e-").replace("e+", "e").replace("-", "−")
 
 
 def cells_of(matrix: Floats) -> list[list[str]]:
-    return [list(map(number_text, row)) for row in matrix.reshape(len(matrix), -1).tolist()]
+    """Rounding error in a matrix shows as zero. A lone number, a likelihood, may be that small."""
+    table = matrix.reshape(len(matrix), -1)
+    shown = np.where((np.abs(table) < 1e-12) & (table.size > 1), 0.0, table)
+    return [list(map(number_text, row)) for row in shown.tolist()]
 
 
 class Equation(QWidget):

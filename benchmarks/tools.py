@@ -34,6 +34,6 @@ def main():
     monte_carlo(every, 1000)
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
     show(
-        "Monte Carlo, 1,000 runs of four filters",
+        "Monte Carlo, 1,000 runs of every filter",
         f"{wall:5.2f} s, {processor / wall:.1f} cores busy",
     )

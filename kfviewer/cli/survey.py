@@ -20,7 +20,7 @@ def execute(arguments: Namespace) -> None:
     (save_scenario if is_scenario else write_antennas)(found.scenario, arguments.out)
     warn(warnings := [*measurements.log.warnings, *found.warnings])
     antennas = [{key: getattr(one, key) for key in _COLUMNS} for one in found.scenario.antennas]
-    values, doubts = found.result.values, found.result.doubts
+    values, deviations = found.result.values, found.result.deviations
     if arguments.json:
         radios = {
             "noise": found.result.noise.sigma,
@@ -31,7 +31,7 @@ def execute(arguments: Namespace) -> None:
         print_json({"summary": found.summary, "antennas": antennas, **radios, "warnings": warnings})
         return
     print_text(found.summary)
-    if doubts.heights[0]:
+    if deviations.heights[0]:
         print(f"The tag's height comes out as {values.heights[0]:.2f} m.")
     header = ("Antenna", "x (m)", "y (m)", "z (m)", "Within (m)")
     print_table(header, (list(antenna.values()) for antenna in antennas))

@@ -19,7 +19,7 @@ MEASURED = "measured"
 SMOOTHED = "_smoothed"
 
 
-class Entry(NamedTuple):
+class FilterKind(NamedTuple):
     location: str
     """The module in this package, and the class in it."""
     label: str
@@ -29,28 +29,28 @@ class Entry(NamedTuple):
 
 
 FILTERS = {
-    "kf": Entry(
+    "kf": FilterKind(
         "filters.kalman.KalmanTracker",
         "Kalman",
         "The paper's filter: smooths the measured positions. Needs three antennas at a time.",
     ),
-    "ekf": Entry(
+    "ekf": FilterKind(
         "filters.extended.ExtendedKalmanTracker",
         "EKF",
         "Extended Kalman filter: uses each range as it comes, however few antennas answer.",
     ),
-    "ukf": Entry(
+    "ukf": FilterKind(
         "filters.unscented.UnscentedKalmanTracker",
         "UKF",
         "Unscented Kalman filter: like the EKF, but allows for the curve of the range circles.",
     ),
-    "pf": Entry(
+    "pf": FilterKind(
         "filters.particle.ParticleTracker",
         "Particle",
         "Particle filter: a cloud of guesses, which can hold two solutions at once. The slowest.",
         slow=True,
     ),
-    "imm": Entry(
+    "imm": FilterKind(
         "filters.imm.ImmTracker",
         "IMM",
         "Interacting multiple models: EKFs for standing still, steady motion and manoeuvres, "

@@ -15,7 +15,7 @@ _NOISE, _DROPOUT, _OBSTRUCTION, _EXCESS = range(4)
 def simulate(scenario: Scenario, seed: int | None = None) -> Recording:
     """Walk `path` once and measure it. `seed` overrides the scenario's.
 
-    Step k of an antenna always meets the same random draws, whatever else changes.
+    Round k of an antenna always meets the same random draws, whatever else changes.
     """
     time = np.arange(scenario.step_count) / scenario.ranging.rate
     plan, height = scenario.path.at(time), scenario.path.height_at(time, scenario.height)

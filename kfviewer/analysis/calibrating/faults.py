@@ -7,7 +7,7 @@ import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.calibration import hypotheses as h
-from kfviewer.estimation.calibration.calibrate import Calibration, Cause
+from kfviewer.estimation.calibration.calibrate import CalibrationFit, Cause
 from kfviewer.estimation.calibration.rough import UNITS
 from kfviewer.estimation.calibration.stuck import Stuck
 from kfviewer.scene.edits import with_value
@@ -54,7 +54,7 @@ class Fault(NamedTuple):
         return f"{self.text} Or: {others} The ranges cannot tell which. {self.advice}".strip()
 
 
-def of_causes(found: Calibration, scenario: Scenario, tags: Sequence[str]) -> list[Fault]:
+def of_causes(found: CalibrationFit, scenario: Scenario, tags: Sequence[str]) -> list[Fault]:
     """Those that want the user to act come first."""
     faults = [_flying(found.noise.sigma, found.noise_in_3d)] if found.noise_in_3d else []
     for causes in found.causes:
@@ -99,9 +99,12 @@ def _names(cause: Cause, scenario: Scenario) -> tuple[str, ...]:
     return tuple(scenario.antennas[index].name for index in cause.term.antennas)
 
 
-def _place(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
+def _place(cause: Cause, scenario: Scenario, _: CalibrationFit) -> Fault:
     (index,), (name,) = cause.term.antennas, _names(cause, scenario)
-    place, doubt = cause.values.places[index], 2 * float(np.hypot(*cause.doubts.places[index, :2]))
+    place, doubt = (
+        cause.values.places[index],
+        2 * float(np.hypot(*cause.deviations.places[index, :2])),
+    )
     (x, y, _z), away = place.tolist(), np.linalg.norm(place - scenario.antenna_positions[index])
     return Fault(
         h.PLACE,
@@ -113,16 +116,16 @@ def _place(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
     )
 
 
-def _swap(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
+def _swap(cause: Cause, scenario: Scenario, _: CalibrationFit) -> Fault:
     one, other = names = _names(cause, scenario)
     places = np.array([scenario.antenna_positions[index] for index in cause.term.antennas[::-1]])
     cure = _moving(f"Swap {one} and {other}", dict(zip(names, places, strict=True)))
     return Fault(h.SWAP, f"The names of {one} and {other} are swapped.", names, (cure,))
 
 
-def _elevation(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
+def _elevation(cause: Cause, scenario: Scenario, _: CalibrationFit) -> Fault:
     (index,), (name,) = cause.term.antennas, _names(cause, scenario)
-    place, doubt = cause.values.places[index], 2 * cause.doubts.places[index, 2]
+    place, doubt = cause.values.places[index], 2 * cause.deviations.places[index, 2]
     return Fault(
         h.ELEVATION,
         f"The height of {name} is wrong: the ranges say {place[2]:z.2f} ± {doubt:.2f} m, not "
@@ -132,7 +135,7 @@ def _elevation(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
     )
 
 
-def _elevations(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
+def _elevations(cause: Cause, scenario: Scenario, _: CalibrationFit) -> Fault:
     places = {one.name: at for one, at in zip(scenario.antennas, cause.values.places, strict=True)}
     heights = ", ".join(f"{name} {place[2]:z.1f}" for name, place in list(places.items())[:8])
     return Fault(
@@ -144,8 +147,8 @@ def _elevations(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
     )
 
 
-def _height(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
-    height, doubt = float(cause.values.heights[0]), 2 * cause.doubts.heights[0]
+def _height(cause: Cause, scenario: Scenario, _: CalibrationFit) -> Fault:
+    height, doubt = float(cause.values.heights[0]), 2 * cause.deviations.heights[0]
     levels, found = cause.values.places[:, 2], f"{height:.2f} ± {doubt:.2f} m"
     if scenario.has_tag_height:
         cure = Cure("Use That Height", lambda made: made.changed(tag_height=round(height, 2)))
@@ -161,7 +164,7 @@ def _height(cause: Cause, scenario: Scenario, _: Calibration) -> Fault:
     return Fault(h.HEIGHT, text, advice="That is allowed for.")
 
 
-def _scale(cause: Cause, _: Scenario, __: Calibration) -> Fault:
+def _scale(cause: Cause, _: Scenario, __: CalibrationFit) -> Fault:
     scale = float(cause.values.scale[0])
     long, small = ("long", "small") if scale > 0 else ("short", "large")
     text = (
@@ -171,13 +174,13 @@ def _scale(cause: Cause, _: Scenario, __: Calibration) -> Fault:
     return Fault(h.SCALE, text, advice="The ranges are corrected.")
 
 
-def _offset(cause: Cause, _: Scenario, __: Calibration) -> Fault:
+def _offset(cause: Cause, _: Scenario, __: CalibrationFit) -> Fault:
     offset = float(np.median(cause.values.offsets) + np.median(cause.values.biases))
     text = f"All ranges are {_long(offset)}, as from radios whose delay is not calibrated."
     return Fault(h.OFFSET, text, advice="That is corrected.")
 
 
-def _bias(cause: Cause, scenario: Scenario, _: Calibration) -> Fault | None:
+def _bias(cause: Cause, scenario: Scenario, _: CalibrationFit) -> Fault | None:
     apart = cause.values.biases - np.median(cause.values.biases)
     which = cause.term.antennas or tuple(np.flatnonzero(abs(apart) > _NOTABLE_BIAS).tolist())
     if not which or abs(apart[list(which)]).max() < _NOTABLE_BIAS:
@@ -191,7 +194,7 @@ def _bias(cause: Cause, scenario: Scenario, _: Calibration) -> Fault | None:
     return Fault(h.BIAS, text, names, advice="That is corrected.")
 
 
-def _obstruction(cause: Cause, scenario: Scenario, found: Calibration) -> Fault:
+def _obstruction(cause: Cause, scenario: Scenario, found: CalibrationFit) -> Fault:
     (name,), noise = _names(cause, scenario), found.noise
     text = (
         f"The link to {name} is obstructed: {100 * noise.shares[cause.term.antennas[0]]:.0f} % of "
@@ -205,7 +208,7 @@ def _long(metres: float) -> str:
     return f"{abs(metres):.2f} m too {'long' if metres > 0 else 'short'}"
 
 
-_WORDERS: dict[str, Callable[[Cause, Scenario, Calibration], Fault | None]] = {
+_WORDERS: dict[str, Callable[[Cause, Scenario, CalibrationFit], Fault | None]] = {
     h.PLACE: _place,
     h.SWAP: _swap,
     h.ELEVATION: _elevation,

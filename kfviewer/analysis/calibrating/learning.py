@@ -14,7 +14,7 @@ from kfviewer.analysis.running.run import run_trackers, settings_for
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.calibration.calibrate import (
     MOST_RANGES,
-    Calibration,
+    CalibrationFit,
     calibrate,
     without_stuck,
 )
@@ -143,16 +143,25 @@ def _of_the_fit(
 
 
 def _with_values(
-    learnt: Learnt, found: Calibration, scenario: Scenario, is_open: Parameters, factor: float
+    learnt: Learnt, found: CalibrationFit, scenario: Scenario, is_open: Parameters, factor: float
 ) -> list[Learnt]:
     """The ranges were divided by `factor` before the fit."""
-    values, doubts = found.values.copy(), found.doubts.like(2 * found.doubts.flat * is_open.flat)
+    values, deviations = (
+        found.values.copy(),
+        found.deviations.like(2 * found.deviations.flat * is_open.flat),
+    )
     values.scale[:] = (1 + values.scale) * factor - 1
-    for part in (values.offsets, values.biases, doubts.offsets, doubts.biases, doubts.scale):
+    for part in (
+        values.offsets,
+        values.biases,
+        deviations.offsets,
+        deviations.biases,
+        deviations.scale,
+    ):
         part *= factor
 
     def estimates(part: str) -> list[Estimate | None]:
-        pairs = zip(getattr(values, part).tolist(), getattr(doubts, part).tolist(), strict=True)
+        pairs = zip(getattr(values, part).tolist(), getattr(deviations, part).tolist(), strict=True)
         return [
             Estimate(round(value, 4), round(doubt, 4)) if doubt else None for value, doubt in pairs
         ]
@@ -168,7 +177,7 @@ def _with_values(
     return [replace(shared, offset=offset, tag_height=height) for offset, height in own]
 
 
-def _noise(found: Calibration, scenario: Scenario, is_sound: bool) -> dict[str, Any]:
+def _noise(found: CalibrationFit, scenario: Scenario, is_sound: bool) -> dict[str, Any]:
     """Errors that drift are larger than their scatter, so only white ones lower the default."""
     noise, default = found.noise, scenario.ranging.sigma
     measured, count = noise.sigma / float(1 + found.values.scale[0]), found.ranges / found.drift

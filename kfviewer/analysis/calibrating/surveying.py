@@ -11,7 +11,7 @@ from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.algebra.rigid import Rigid, best_rigid, fit_rigid
 from kfviewer.estimation.calibration.calibrate import without_stuck
-from kfviewer.estimation.calibration.surveying.frame import Survey
+from kfviewer.estimation.calibration.surveying.frame import SurveyFit
 from kfviewer.estimation.calibration.surveying.survey import HOW_TO_WALK, survey
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.progress import Progress, silent
@@ -31,7 +31,7 @@ class Surveyed(NamedTuple):
     scenario: Scenario
     summary: str
     warnings: list[str]
-    result: Survey
+    result: SurveyFit
 
 
 def needs_survey(scenario: Scenario, measurements: Measurements) -> bool:
@@ -110,7 +110,7 @@ def surveyed(
 
 
 def _in_frame(
-    result: Survey, heard: list[Antenna], before: Mapping[str, Antenna], held: Collection[str]
+    result: SurveyFit, heard: list[Antenna], before: Mapping[str, Antenna], held: Collection[str]
 ) -> tuple[Floats, str]:
     """The places, and what fixes their frame."""
     places, names = result.values.places, [one.name for one in heard]
@@ -146,7 +146,7 @@ def _on_the_side_of(
     return min(places, image, key=lambda one: float(((one - earlier)[old] ** 2).sum()))
 
 
-def _warnings(result: Survey, heard: list[Antenna]) -> list[str]:
+def _warnings(result: SurveyFit, heard: list[Antenna]) -> list[str]:
     warnings, spots = [], result.values.places[:, :2]
     if twofold := [one.name for one, flag in zip(heard, result.is_ambiguous, strict=True) if flag]:
         warnings.append(
@@ -154,7 +154,7 @@ def _warnings(result: Survey, heard: list[Antenna]) -> list[str]:
         )
     elif result.uncertainty.max() > max(_UNSURE * np.hypot(*np.ptp(spots, axis=0)), 0.2):
         why = " On this walk, a bias of all ranges looks just like a larger layout."
-        why *= result.size_doubt > 0.5
+        why *= result.size_share > 0.5
         warnings.append(
             f"The survey is sure only to {result.uncertainty.max():.2f} m.{why} {HOW_TO_WALK}"
         )
@@ -168,7 +168,7 @@ def _warnings(result: Survey, heard: list[Antenna]) -> list[str]:
             f"The held antennas are {result.disagreement:.2f} m from where the ranges put them. "
             "Check their positions and names."
         )
-    if scale := float(result.values.scale[0] * (result.doubts.scale[0] > 0)):
+    if scale := float(result.values.scale[0] * (result.deviations.scale[0] > 0)):
         warnings.append(
             f"By the held antennas, the ranges are {100 * scale:+.1f} % off. That is allowed for."
         )

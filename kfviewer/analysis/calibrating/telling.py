@@ -25,8 +25,8 @@ def sentence(scenario: Scenario, learnt: Learnt, tag: str = "") -> str:
     if scale := learnt.scale:
         parts.append(f"scale {_about(Estimate(100 * scale.value, 100 * scale.uncertainty))} %")
     if learnt.biases:
-        values, doubts = zip(*learnt.biases.values(), strict=True)
-        parts.append(f"biases {min(values):+.2f} to {max(values):+.2f} (± {max(doubts):.2f}) m")
+        values, deviations = zip(*learnt.biases.values(), strict=True)
+        parts.append(f"biases {min(values):+.2f} to {max(values):+.2f} (± {max(deviations):.2f}) m")
     if learnt.tag_height:
         parts.append(f"tag height {_about(learnt.tag_height, '')} m")
     rest = (

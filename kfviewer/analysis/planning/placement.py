@@ -62,7 +62,7 @@ def place(scenario: Scenario, count: int, goal: Goal, progress: Progress = silen
     """The best places found for `count` antennas in all, pinned ones included."""
     before, start = assess(scenario, goal), _with_count(scenario, count)
     start = at_height(start, goal.height)
-    candidates = [_with_names_kept(_Search(start, goal, progress).best(), scenario)]
+    candidates = [_with_names_kept(_PlacementSearch(start, goal, progress).best(), scenario)]
     is_on_floor = floor_of(start).contains(antennas_of(start)) | [a.pinned for a in start.antennas]
     if count == len(scenario.antennas) and not goal.on_walls and is_on_floor.all():
         candidates.append(start)
@@ -139,7 +139,7 @@ def _with_count(scenario: Scenario, count: int) -> Scenario:
     return scenario
 
 
-class _Search:
+class _PlacementSearch:
     """Differential evolution on a coarse grid, then Powell's method on a finer one."""
 
     def __init__(self, scenario: Scenario, goal: Goal, progress: Progress) -> None:

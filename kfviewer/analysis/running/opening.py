@@ -23,8 +23,8 @@ from kfviewer.scene.messages import explain
 from kfviewer.scene.scenario import Filtering, LogLink, Ranging, Scenario
 from kfviewer.scene.storage import is_scenario, read_scenario
 from kfviewer.sources.logs import (
+    KnownAntennas,
     Log,
-    Site,
     read_antennas,
     read_log,
     read_truth,
@@ -119,13 +119,13 @@ def link_to(*paths: Path, **more: Any) -> LogLink:
         ) from error
 
 
-def site_of(scenario: Scenario, antennas: AntennasFile | None = None) -> Site:
+def site_of(scenario: Scenario, antennas: AntennasFile | None = None) -> KnownAntennas:
     """What a log is read against: the antennas of a file if there is one, else a scenario's."""
     if antennas:
         height = (antennas.scenario or scenario).tag_height
         known = list(antennas.heights) if antennas.unsurveyed() else antennas.places
-        return Site(known, height, antennas.in_metres, antennas.has_names)
-    return Site(_places_of(scenario), scenario.tag_height)
+        return KnownAntennas(known, height, antennas.in_metres, antennas.has_names)
+    return KnownAntennas(_places_of(scenario), scenario.tag_height)
 
 
 def _places_of(scenario: Scenario) -> Places:

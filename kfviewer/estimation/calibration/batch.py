@@ -17,7 +17,7 @@ from kfviewer.estimation.calibration.parameters import Parameters
 from kfviewer.estimation.calibration.sample import Sample
 from kfviewer.estimation.compiled import loop
 
-_AGILITIES = (0.01, 1000.0)
+_PROCESS_NOISE_SPAN = (0.01, 1000.0)
 _OF_THE_TRACK = ("positions", "_geometry", "residuals")
 _USUAL_DRIFT = 10.0
 """A fault makes the residuals drift far more, and must not weaken the data against the prior."""
@@ -49,7 +49,7 @@ class Fit:
     values: Parameters
     prior: Prior
     noise: Noise
-    agility: float = 0.3
+    process_noise: float = 0.3
     """The process noise, in m²/s³."""
 
     @cached_property
@@ -86,7 +86,9 @@ class Fit:
     @cached_property
     def _stiffness(self) -> Floats:
         """Of each second difference of the knots, on each axis. Heights change less."""
-        return np.outer(self.sample.stiffness / self.agility, [1, 1, 10][: self.knots.shape[1]])
+        return np.outer(
+            self.sample.stiffness / self.process_noise, [1, 1, 10][: self.knots.shape[1]]
+        )
 
     @cached_property
     def _roughness(self) -> float:
@@ -167,15 +169,15 @@ class Fit:
 
     def with_noise_learnt(self, freedom: float, is_thorough: bool) -> "Fit":
         absorbed = float(np.clip(freedom / (self.judged.honest.sum() + 1e-9), 0, 0.8))
-        noise, agility, prior = self.noise, self.agility, self.prior
+        noise, process_noise, prior = self.noise, self.process_noise, self.prior
         for _ in range(2):
             noise = noise.refined(self.residuals, self.sample.ranges.antenna, absorbed)
         if is_thorough:  # MacKay's rule; position and speed of each piece cost no roughness
             unbound = self.knots.size - np.count_nonzero(self._stiffness)
             change = np.clip(self._roughness / max(freedom - unbound, 1), 0.2, 5)
-            agility = float(np.clip(agility * change, *_AGILITIES))
+            process_noise = float(np.clip(process_noise * change, *_PROCESS_NOISE_SPAN))
             prior = prior._replace(drift=min(self.drift, _USUAL_DRIFT))
-        learnt = replace(self, noise=noise, agility=agility, prior=prior)
+        learnt = replace(self, noise=noise, process_noise=process_noise, prior=prior)
         vars(learnt).update({key: getattr(self, key) for key in _OF_THE_TRACK})
         return learnt
 
@@ -207,7 +209,7 @@ class Fit:
         full[np.ix_(self.free, self.free)] = own
         return full
 
-    def doubts(self) -> Parameters:
+    def deviations(self) -> Parameters:
         """Each parameter's standard deviation."""
         return self.values.like(np.sqrt(self.covariance().diagonal()))
 
@@ -237,7 +239,9 @@ def optimised(fit: Fit, rounds: int = 30, is_thorough: bool = False) -> Fit:
         if done and (is_thorough or done % 3 == 0):
             freedom = fit.freedom
         learnt = (trial if is_better else fit).with_noise_learnt(freedom, is_thorough)
-        changes = np.log([learnt.noise.sigma / fit.noise.sigma, learnt.agility / fit.agility])
+        changes = np.log(
+            [learnt.noise.sigma / fit.noise.sigma, learnt.process_noise / fit.process_noise]
+        )
         fit = learnt
         if saving < 2e-4 * len(fit.residuals) + 0.05 and (abs(changes) < (0.01, 0.1)).all():
             break

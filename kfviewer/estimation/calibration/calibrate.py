@@ -13,7 +13,7 @@ from kfviewer.estimation.calibration.parameters import Parameters
 from kfviewer.estimation.calibration.sample import spline_sample, thinned
 from kfviewer.estimation.calibration.selection import (
     STRONG,
-    Finding,
+    Trial,
     first_fit,
     held,
     is_telling,
@@ -41,13 +41,13 @@ class Cause(NamedTuple):
 
     term: h.Term
     values: Parameters
-    doubts: Parameters
+    deviations: Parameters
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class CalibrationFit:
     values: Parameters
-    doubts: Parameters
+    deviations: Parameters
     """Standard deviations; 0 for a parameter that keeps the value that it was given."""
     noise: Noise
     drift: float
@@ -90,7 +90,7 @@ def calibrate(
     is_open: Parameters,
     settings: Settings,
     progress: Progress = silent,
-) -> Calibration | None:
+) -> CalibrationFit | None:
     """`is_open` is 1 for each scale, offset and bias that may be learnt.
 
     Places and heights are always put to the test. None if the ranges make no track. One fit of
@@ -102,8 +102,8 @@ def calibrate(
     found = _of_group(*own, settings, part_of(progress, 0, 1 / len(groups)))
     if found is None or len(groups) == 1:
         return found
-    values, doubts = given.copy(), given.like(0)
-    for whole, part in ((values, found.values), (doubts, found.doubts)):
+    values, deviations = given.copy(), given.like(0)
+    for whole, part in ((values, found.values), (deviations, found.deviations)):
         whole.flat[: whole.first_tag] = part.flat[: whole.first_tag]
         whole.set_tags(groups[0], part)
     kinds = {causes[0].term.kind for causes in found.causes} & {h.HEIGHT} | {h.OFFSET}
@@ -113,14 +113,14 @@ def calibrate(
             [tags[n] for n in group], values.of_tags(group), is_open.of_tags(group), kinds, settings
         ):
             values.set_tags(group, fit.values)
-            doubts.set_tags(group, fit.doubts())
+            deviations.set_tags(group, fit.deviations())
 
     def of_all(cause: Cause) -> Cause:
         is_of_tags = cause.term.kind in (h.OFFSET, h.HEIGHT)
-        return Cause(cause.term, values, doubts) if is_of_tags else cause
+        return Cause(cause.term, values, deviations) if is_of_tags else cause
 
     causes = tuple(tuple(map(of_all, some)) for some in found.causes)
-    return replace(found, values=values, doubts=doubts, causes=causes)
+    return replace(found, values=values, deviations=deviations, causes=causes)
 
 
 def _of_further_tags(
@@ -145,7 +145,7 @@ def _of_group(
     is_open: Parameters,
     settings: Settings,
     progress: Progress = silent,
-) -> Calibration | None:
+) -> CalibrationFit | None:
     starter = starter_for(tags, given.antennas, settings, MOST_RANGES)
     if starter is None or len(np.unique(starter.sample.ranges.antenna)) <= settings.dimension:
         return None
@@ -160,28 +160,28 @@ def _of_group(
         h.ELEVATIONS: True,
     }
     flying = _in_3d(fit) if settings.dimension == 2 else None
-    fit, findings = select(fit, starter, [k for k in applies if applies[k]], True, progress)
+    fit, accepted = select(fit, starter, [k for k in applies if applies[k]], True, progress)
     noise_in_3d = flying.noise.sigma if flying and _is_much_better(flying, fit) else None
     if noise_in_3d:  # a height that changes looks like many a fault of the antennas
-        findings = [one for one in findings if not one.term.is_fault or one.term.kind == h.SWAP]
-    # The doubts allow for small biases even where there is no evidence of them.
-    doubts, fit = fit.doubts(), without_idle_biases(fit)
-    doubts.flat[fit.prior.sigma.flat == 0] = 0
+        accepted = [one for one in accepted if not one.term.is_fault or one.term.kind == h.SWAP]
+    # The deviations allow for small biases even where there is no evidence of them.
+    deviations, fit = fit.deviations(), without_idle_biases(fit)
+    deviations.flat[fit.prior.sigma.flat == 0] = 0
     blocked = (
         h.Term(h.OBSTRUCTION, (n,)) for n in range(given.antennas) if fit.noise.is_obstructed(n)
     )
-    findings = [one for one in findings if one.term.kind != h.OBSTRUCTION]
-    findings += [Finding(term, fit) for term in blocked]
+    accepted = [one for one in accepted if one.term.kind != h.OBSTRUCTION]
+    accepted += [Trial(term, fit) for term in blocked]
     causes = tuple(
-        (Cause(one.term, fit.values, doubts), *map(_cause, one.rivals)) for one in findings
+        (Cause(one.term, fit.values, deviations), *map(_cause, one.rivals)) for one in accepted
     )
     count, spread = (
         len(fit.residuals),
         np.ptp(np.quantile(fit.positions, [0.05, 0.95], axis=0), axis=0),
     )
     is_at_rest = bool(np.linalg.norm(spread) < max(0.5, 4 * fit.noise.sigma))
-    return Calibration(
-        fit.values, doubts, fit.noise, fit.drift, is_at_rest, noise_in_3d, count, causes
+    return CalibrationFit(
+        fit.values, deviations, fit.noise, fit.drift, is_at_rest, noise_in_3d, count, causes
     )
 
 
@@ -198,7 +198,7 @@ def _in_3d(fit: Fit) -> Fit | None:
         return None
     height = height - 1 if abs(levels - height).max() < 0.3 else height
     knots = np.column_stack([fit.knots, np.full(len(fit.knots), height)])
-    free = optimised(replace(fit, knots=knots, agility=max(fit.agility, 0.3)), 10)
+    free = optimised(replace(fit, knots=knots, process_noise=max(fit.process_noise, 0.3)), 10)
     tags = (free.positions[fit.sample.tag == tag, 2] for tag in np.unique(fit.sample.tag))
     climbs = max(np.ptp(np.quantile(heights, [0.1, 0.9])) for heights in tags) > 0.4
     # Where the antennas tell little of the height, a free one only soaks up their other errors.
@@ -208,8 +208,8 @@ def _in_3d(fit: Fit) -> Fit | None:
     return free if climbs and is_told else None
 
 
-def _cause(finding: Finding) -> Cause:
-    return Cause(finding.term, finding.fit.values, finding.fit.doubts())
+def _cause(trial: Trial) -> Cause:
+    return Cause(trial.term, trial.fit.values, trial.fit.deviations())
 
 
 def without_idle_biases(fit: Fit) -> Fit:
@@ -232,11 +232,11 @@ def without_idle_biases(fit: Fit) -> Fit:
 
 def _has_sure_bias(plainer: Fit, fit: Fit) -> bool:
     """Among antennas that stand close together, an unsure bias moves the track by a great deal."""
-    values, doubts = fit.values.like(fit.values.flat - fit.prior.mean.flat), fit.doubts()
+    values, deviations = fit.values.like(fit.values.flat - fit.prior.mean.flat), fit.deviations()
     sigmas = 5 if fit.drifts else 3
     spread = abs(values.biases - values.biases.mean())
     return bool(
-        (abs(values.offsets + values.biases.mean()) > sigmas * doubts.offsets).any()
-        or (spread > sigmas * doubts.biases).any()
+        (abs(values.offsets + values.biases.mean()) > sigmas * deviations.offsets).any()
+        or (spread > sigmas * deviations.biases).any()
         or fit.evidence(1) - plainer.evidence(1) > 0.25 * len(fit.residuals)
     )

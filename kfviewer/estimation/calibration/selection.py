@@ -32,16 +32,16 @@ _SIGNIFICANT = 3.0
 """Standard deviations."""
 
 
-class Finding(NamedTuple):
+class Trial(NamedTuple):
     term: Term
     fit: Fit
-    rivals: tuple["Finding", ...] = ()
+    rivals: tuple["Trial", ...] = ()
     """Others that the ranges support about as well."""
 
 
-class Selection(NamedTuple):
+class Chosen(NamedTuple):
     fit: Fit
-    findings: list[Finding]
+    accepted: list[Trial]
 
 
 def first_fit(starter: Starter, values: Parameters, prior: Prior) -> Fit | None:
@@ -52,7 +52,7 @@ def first_fit(starter: Starter, values: Parameters, prior: Prior) -> Fit | None:
         noise = fit.noise
         wary = Noise(0.8 * noise.sigma, np.maximum(noise.shares, 0.4), noise.excess)
         other = starter.start(fit.values, prior, noise=wary)
-        other = other and settled(replace(other, agility=fit.agility))
+        other = other and settled(replace(other, process_noise=fit.process_noise))
         if other is None or other.evidence(1) < fit.evidence(1) + 0.005 * len(fit.residuals):
             break
         fit = other
@@ -61,21 +61,21 @@ def first_fit(starter: Starter, values: Parameters, prior: Prior) -> Fit | None:
 
 def select(
     fit: Fit, starter: Starter, kinds: Collection[str], faults: bool, progress: Progress = silent
-) -> Selection:
+) -> Chosen:
     """Add the best hypothesis while one is strong. `kinds` are the shared ones to try."""
-    first, findings = fit, list[Finding]()
+    first, accepted = fit, list[Trial]()
     for done in range(_MOST_TERMS):
-        taken, begun = {finding.term for finding in findings}, []
+        taken, begun = {trial.term for trial in accepted}, []
         for one in _hypotheses(fit, starter, [k for k in kinds if Term(k) not in taken], faults):
             progress(done / _MOST_TERMS)
             if one.term not in taken and (trial := _begun(one, fit, starter)):
-                begun.append(Finding(one.term, trial))
+                begun.append(Trial(one.term, trial))
         best = _best(fit, _finalists(fit, begun))
         if best is None:
             break
-        findings.append(best)
+        accepted.append(best)
         fit = best.fit
-    return _pruned(first, fit, findings)
+    return _pruned(first, fit, accepted)
 
 
 def settled(fit: Fit) -> Fit:
@@ -92,23 +92,25 @@ def _begun(one: Hypothesis, fit: Fit, starter: Starter) -> Fit | None:
     """A few rounds tell which hypotheses are worth fitting to the end."""
     if one.is_far:
         return first_fit(starter, one.values, one.prior)
-    begun = replace(one.track or fit, values=one.values, prior=one.prior, agility=fit.agility)
+    begun = replace(
+        one.track or fit, values=one.values, prior=one.prior, process_noise=fit.process_noise
+    )
     return optimised(begun, 4 if one.track else 2)
 
 
-def _finalists(fit: Fit, begun: list[Finding]) -> list[Finding]:
+def _finalists(fit: Fit, begun: list[Trial]) -> list[Trial]:
     """The best, and any shared one that has gained at all: those are slow to settle."""
     drift = fit.prior.drift
     begun = sorted(begun, key=lambda one: -one.fit.evidence(drift))
     return [
-        Finding(term, settled(own))
+        Trial(term, settled(own))
         for rank, (term, own, _) in enumerate(begun)
         if (rank < _FINALISTS or not term.is_fault)
         and own.evidence(drift) > fit.evidence(drift) - 1
     ]
 
 
-def _best(fit: Fit, trials: list[Finding]) -> Finding | None:
+def _best(fit: Fit, trials: list[Trial]) -> Trial | None:
     if not trials:
         return None
     # How far the errors drift shows only once the misfit is explained.
@@ -133,7 +135,7 @@ def _best(fit: Fit, trials: list[Finding]) -> Finding | None:
     return best._replace(rivals=tuple(one for one in rivals if not one.term.includes(best.term)))
 
 
-def _is_plainer(other: Finding, best: Finding, lead: float) -> bool:
+def _is_plainer(other: Trial, best: Trial, lead: float) -> bool:
     """Whether it explains as much in a simpler way."""
     if best.term.includes(other.term) and lead < STRONG + _RARITY:
         return True
@@ -156,7 +158,10 @@ def _matters(term: Term, before: Fit, after: Fit) -> bool:
     """Whether what the term changed is both sure and large enough to act on."""
     if not is_telling(before, after, term.is_fault or term.kind == h.SCALE):
         return False
-    change, doubt = after.values.like(after.values.flat - before.prior.mean.flat), after.doubts()
+    change, doubt = (
+        after.values.like(after.values.flat - before.prior.mean.flat),
+        after.deviations(),
+    )
     which = list(term.antennas) or slice(None)
     least = max(_LEAST_METRES, 0.5 * after.noise.sigma)
     if term.kind in (h.SWAP, h.OBSTRUCTION):
@@ -178,18 +183,18 @@ def _matters(term: Term, before: Fit, after: Fit) -> bool:
     return bool((abs(size) > np.maximum(least, _SIGNIFICANT * sigma)).any())
 
 
-def _pruned(first: Fit, fit: Fit, findings: list[Finding]) -> Selection:
+def _pruned(first: Fit, fit: Fit, accepted: list[Trial]) -> Chosen:
     """An early term may only have stood in for a later one. It goes if the fit does without."""
-    priors = [first.prior, *(finding.fit.prior for finding in findings)]
-    for index in range(len(findings) - 2, -1, -1):
-        term, own = findings[index].term, priors[index + 1].sigma.flat != priors[index].sigma.flat
+    priors = [first.prior, *(trial.fit.prior for trial in accepted)]
+    for index in range(len(accepted) - 2, -1, -1):
+        term, own = accepted[index].term, priors[index + 1].sigma.flat != priors[index].sigma.flat
         if own.any():
             plainer = held(fit, own, priors[index])
             if _gain(term, plainer, fit, fit.drift) < STRONG / 2 or not _matters(
                 term, plainer, fit
             ):
-                fit, findings = plainer, findings[:index] + findings[index + 1 :]
-    return Selection(fit, findings)
+                fit, accepted = plainer, accepted[:index] + accepted[index + 1 :]
+    return Chosen(fit, accepted)
 
 
 def held(fit: Fit, which: Flags, prior: Prior) -> Fit:

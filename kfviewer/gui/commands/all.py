@@ -2,6 +2,7 @@
 
 from PySide6.QtWidgets import QWidget
 
+from kfviewer.gui.commands.autosave import Autosave
 from kfviewer.gui.commands.devices import DeviceCommands
 from kfviewer.gui.commands.exports import ExportCommands
 from kfviewer.gui.commands.files import FileCommands
@@ -9,7 +10,6 @@ from kfviewer.gui.commands.jobs import Jobs
 from kfviewer.gui.commands.logs import LogCommands
 from kfviewer.gui.commands.own_filters import OwnFilterCommands
 from kfviewer.gui.commands.planning import PlanCommands
-from kfviewer.gui.commands.recovery import Recovery
 from kfviewer.gui.commands.studies import StudyCommands
 from kfviewer.gui.commands.surveys import SurveyCommands
 from kfviewer.gui.model.workspace import Workspace
@@ -26,4 +26,4 @@ class Commands:
         self.own_filters = OwnFilterCommands(window, workspace)
         self.files = FileCommands(window, workspace, self.logs, self.plans, self.own_filters)
         self.devices = DeviceCommands(window, workspace, self.files, self.logs)
-        self.recovery = Recovery(window, workspace, self.files)
+        self.recovery = Autosave(window, workspace, self.files)

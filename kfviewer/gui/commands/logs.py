@@ -25,7 +25,7 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.progress import Cancelled, Progress
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.scenario import LogLink, Scenario
-from kfviewer.sources.logs import Preview, Site, preview_log
+from kfviewer.sources.logs import KnownAntennas, Preview, preview_log
 from kfviewer.sources.placed_log import unplaced
 
 TABLES = "*.csv *.tsv *.txt *.dat *.xlsx *.json *.mat *.npy *.npz"
@@ -64,7 +64,7 @@ class LogCommands:
                         return scenario, measurements
             return open_with_neighbours(fresh, link, report)
 
-        def site() -> Site:
+        def site() -> KnownAntennas:
             return site_of(own if borrows else fresh, given or antennas_beside(link))
 
         opened = self._read(self._ask(link, site, None) if asks else link, job, site)
@@ -168,7 +168,10 @@ class LogCommands:
         )
 
     def _read(
-        self, link: LogLink, job: Callable[[LogLink, Progress], Opened], site: Callable[[], Site]
+        self,
+        link: LogLink,
+        job: Callable[[LogLink, Progress], Opened],
+        site: Callable[[], KnownAntennas],
     ) -> Opened:
         """Read a log, asking about whatever is ambiguous. The scenario's link holds the answers."""
         try:
@@ -177,7 +180,10 @@ class LogCommands:
             return self._read(self._ask(link, site, question), job, site)
 
     def _ask(
-        self, link: LogLink, find_site: Callable[[], Site], question: AmbiguousInputError | None
+        self,
+        link: LogLink,
+        find_site: Callable[[], KnownAntennas],
+        question: AmbiguousInputError | None,
     ) -> LogLink:
         site, options = self._jobs.run("Reading", lambda _: find_site()), link.all_options
 

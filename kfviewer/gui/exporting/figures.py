@@ -73,7 +73,7 @@ def usual_paper(suffix: str) -> Paper:
     return Paper(800, 600, 100) if suffix == ".gif" else Paper()
 
 
-class Figure:
+class FigureLayout:
     """Panels under one legend: one above the other, or in two columns if there are many."""
 
     def __init__(self, panels: Sequence[Panel], theme: Theme, page: QRectF) -> None:
@@ -144,12 +144,12 @@ class Figure:
 
 
 def render(panels: Sequence[Panel], paper: Paper) -> QImage:
-    with Figure(panels, paper.theme, paper.page) as figure:
+    with FigureLayout(panels, paper.theme, paper.page) as figure:
         return figure.image(paper)
 
 
 def paint_figure(painter: QPainter, panels: Sequence[Panel], theme: Theme, page: QRectF) -> None:
-    with Figure(panels, theme, page) as figure:
+    with FigureLayout(panels, theme, page) as figure:
         figure.paint(painter)
 
 

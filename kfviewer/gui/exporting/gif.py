@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.files import replacing
-from kfviewer.gui.exporting.figures import Figure, Panel, Paper
+from kfviewer.gui.exporting.figures import FigureLayout, Panel, Paper
 from kfviewer.limits import MAX_GIF_SIDE
 from kfviewer.progress import Progress
 
@@ -33,7 +33,7 @@ def animation(
     count = int(np.clip((time[-1] - time[0]) / _FRAME_SECONDS, 2, _MOST_FRAMES))
     steps = np.searchsorted(time[:-1], np.linspace(time[0], time[-1], count))
     frames = []
-    with Figure(panels, paper.theme, paper.page) as figure:
+    with FigureLayout(panels, paper.theme, paper.page) as figure:
         figure.show_moment(time, len(time) - 1)
         palette = palette_of(figure.image(paper))
         for done, step in enumerate(steps.tolist()):

@@ -15,7 +15,7 @@ _SWITCH_WORDS = dict.fromkeys(("true", "yes", "1", "x"), True) | dict.fromkeys(
 )
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     key: str
     title: str
     tip: str
@@ -29,7 +29,7 @@ def numbers_beside(scenario: Scenario, key: str) -> tuple[float, ...]:
     return value_at(scenario, key) or (0.0,) * len(scenario.path.points)
 
 
-def value_of(text: str, column: Column) -> str | float | bool | None:
+def value_of(text: str, column: TableColumn) -> str | float | bool | None:
     text = text.strip()
     if column.key == "name":
         return text
@@ -55,7 +55,7 @@ def _number(text: str) -> float:
         return math.nan
 
 
-def with_cells(scenario: Scenario, key: str, rows: dict[int, dict[Column, Any]]) -> Scenario:
+def with_cells(scenario: Scenario, key: str, rows: dict[int, dict[TableColumn, Any]]) -> Scenario:
     """Rows past the end of the list at `key` are new items. All is checked once, at the end."""
     missing = range(len(value_at(scenario, key)), max(rows) + 1)
     if key == WAYPOINTS:
@@ -74,7 +74,9 @@ def with_cells(scenario: Scenario, key: str, rows: dict[int, dict[Column, Any]])
     return with_value(scenario, key, items)
 
 
-def _with_waypoints(scenario: Scenario, rows: dict[int, dict[Column, Any]], added: int) -> Scenario:
+def _with_waypoints(
+    scenario: Scenario, rows: dict[int, dict[TableColumn, Any]], added: int
+) -> Scenario:
     path = scenario.path.spliced(len(scenario.path.points), 0, *[scenario.room.centre] * added)
     longer = scenario.model_copy(update={"path": path})
     points, lists = [list(point) for point in path.points], dict[str, list[float]]()
@@ -94,8 +96,8 @@ def _with_waypoints(scenario: Scenario, rows: dict[int, dict[Column, Any]], adde
 
 
 def pasted(
-    rows: list[list[str]], top: int, columns: Sequence[Column]
-) -> dict[int, dict[Column, Any]]:
+    rows: list[list[str]], top: int, columns: Sequence[TableColumn]
+) -> dict[int, dict[TableColumn, Any]]:
     """The values of pasted cells, by row. A line of headings is passed over."""
     has_numbers = [any(map(is_number, row)) for row in rows[:2]]
     skipped, found = int(has_numbers == [False, True]), {}
@@ -115,7 +117,7 @@ def pasted(
     return found
 
 
-def _by_heading(headings: Sequence[str], columns: Sequence[Column]) -> list[Column]:
+def _by_heading(headings: Sequence[str], columns: Sequence[TableColumn]) -> list[TableColumn]:
     """The columns in the headings' order. A survey's uncertainty is never typed in."""
     known = {_plain(column.title): column for column in columns}
     known |= dict.fromkeys(("antenna", "anchor", "id"), known["name"]) if "name" in known else {}

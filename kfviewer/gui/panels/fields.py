@@ -41,7 +41,7 @@ class Binding:
         )
 
 
-class Link:
+class BoundControl:
     """Keeps one widget and one value in step, in both directions."""
 
     def __init__(
@@ -123,7 +123,7 @@ class Number(SpinBox):
     ) -> None:
         is_whole, self._factor = isinstance(span[0] + step, int), 100 if unit == "%" else 1
         super().__init__(span, unit, step, 0 if is_whole else 6)
-        self._link = Link(
+        self._link = BoundControl(
             document, binding, self, lambda value: self.setValue(value * self._factor)
         )
         self.valueChanged.connect(self._write)
@@ -139,7 +139,7 @@ class LogSlider(QSlider):
     def __init__(self, document: Document, binding: Binding, span: tuple[float, float]) -> None:
         super().__init__(Qt.Orientation.Horizontal)
         self._low, self._decades = span[0], math.log10(span[1] / span[0])
-        self._link = Link(document, binding, self, self._show)
+        self._link = BoundControl(document, binding, self, self._show)
         self.setRange(0, _SLIDER_TICKS)
         self.setSingleStep(5)
         self.setPageStep(30)
@@ -166,7 +166,7 @@ class LogSlider(QSlider):
 class Check(QCheckBox):
     def __init__(self, document: Document, binding: Binding) -> None:
         super().__init__(binding.label)
-        self._link = Link(document, binding, self, self.setChecked)
+        self._link = BoundControl(document, binding, self, self.setChecked)
         self.toggled.connect(self._link.write)
 
 
@@ -175,7 +175,7 @@ class Choice(QComboBox):
         super().__init__()
         keys = list(labels)
         self.addItems(list(labels.values()))
-        self._link = Link(
+        self._link = BoundControl(
             document, binding, self, lambda key: self.setCurrentIndex(keys.index(key))
         )
         self.activated.connect(lambda index: self._link.write(keys[index]))

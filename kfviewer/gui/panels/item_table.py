@@ -23,7 +23,7 @@ from PySide6.QtWidgets import (
 
 from kfviewer.errors import InputError
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.cells import Column, numbers_beside, pasted, value_of, with_cells
+from kfviewer.gui.panels.cells import TableColumn, numbers_beside, pasted, value_of, with_cells
 from kfviewer.gui.panels.layout import plain_tip
 from kfviewer.gui.panels.table_clipboard import TableClipboard, rows_of, shown_columns
 from kfviewer.gui.room.selection import noun
@@ -38,7 +38,7 @@ _ROW_HEIGHT, _MOST_ROWS = 21, 8
 
 
 class _Items(QAbstractTableModel):
-    def __init__(self, workspace: Workspace, key: str, columns: Sequence[Column]) -> None:
+    def __init__(self, workspace: Workspace, key: str, columns: Sequence[TableColumn]) -> None:
         super().__init__(workspace)
         self._workspace, self._key, self._columns = workspace, key, columns
         self._items: tuple[Any, ...] = ()
@@ -124,7 +124,7 @@ class _Names(QStyledItemDelegate):
 class ItemTable(QTableView):
     """Its selected rows and the canvas's selection follow each other."""
 
-    def __init__(self, workspace: Workspace, key: str, columns: Sequence[Column]) -> None:
+    def __init__(self, workspace: Workspace, key: str, columns: Sequence[TableColumn]) -> None:
         super().__init__()
         self._display, self._key, self._columns = workspace.display, key, columns
         self._document, self._is_following = workspace.document, False

@@ -8,7 +8,7 @@ from PySide6.QtGui import QAction
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.calibration import TAG_HEIGHT
-from kfviewer.gui.panels.cells import Column
+from kfviewer.gui.panels.cells import TableColumn
 from kfviewer.gui.panels.fields import Binding, Check, Number
 from kfviewer.gui.panels.item_table import ItemTable
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
@@ -39,23 +39,23 @@ PATH_SWITCHES = (
     ),
 )
 _ANTENNA_COLUMNS = (
-    Column("name", "Name", "In a log, ranges belong to the antenna of the same name."),
-    Column("x", "x (m)", "Position across the room."),
-    Column("y", "y (m)", "Position along the room."),
-    Column("z", "z (m)", "Height. An antenna far above the tag says little when it is near."),
-    Column("bias", "Bias (m)", "How much too long its simulated ranges are."),
-    Column(
+    TableColumn("name", "Name", "In a log, ranges belong to the antenna of the same name."),
+    TableColumn("x", "x (m)", "Position across the room."),
+    TableColumn("y", "y (m)", "Position along the room."),
+    TableColumn("z", "z (m)", "Height. An antenna far above the tag says little when it is near."),
+    TableColumn("bias", "Bias (m)", "How much too long its simulated ranges are."),
+    TableColumn(
         "known_bias",
         "Bias (m)",
         "Taken off its ranges. Grey is learnt; empty it to learn it again.",
     ),
-    Column("pinned", "Pin", "Automatic placement and a survey leave it where it is."),
+    TableColumn("pinned", "Pin", "Automatic placement and a survey leave it where it is."),
 )
 _WAYPOINT_COLUMNS = (
-    Column("0", "x (m)", "Across the room."),
-    Column("1", "y (m)", "Along it."),
-    Column("z", "z (m)", "Its height.", "path.heights"),
-    Column("", "Pause (s)", "How long the tag stands there.", "path.pauses"),
+    TableColumn("0", "x (m)", "Across the room."),
+    TableColumn("1", "y (m)", "Along it."),
+    TableColumn("z", "z (m)", "Its height.", "path.heights"),
+    TableColumn("", "Pause (s)", "How long the tag stands there.", "path.pauses"),
 )
 
 

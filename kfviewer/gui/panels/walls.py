@@ -7,7 +7,7 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QComboBox
 
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.cells import Column
+from kfviewer.gui.panels.cells import TableColumn
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.item_table import ItemTable
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
@@ -18,12 +18,12 @@ from kfviewer.scene.pieces import WALLS
 from kfviewer.scene.scenario import Wall
 
 _COLUMNS = (
-    Column("start.0", "x₁", "Where it starts, in metres."),
-    Column("start.1", "y₁", "Where it starts, in metres."),
-    Column("end.0", "x₂", "Where it ends, in metres."),
-    Column("end.1", "y₂", "Where it ends, in metres."),
-    Column("excess", "Adds", "The metres that it adds to a range through it."),
-    Column("blocks", "Blocks", "No signal passes."),
+    TableColumn("start.0", "x₁", "Where it starts, in metres."),
+    TableColumn("start.1", "y₁", "Where it starts, in metres."),
+    TableColumn("end.0", "x₂", "Where it ends, in metres."),
+    TableColumn("end.1", "y₂", "Where it ends, in metres."),
+    TableColumn("excess", "Adds", "The metres that it adds to a range through it."),
+    TableColumn("blocks", "Blocks", "No signal passes."),
 )
 
 

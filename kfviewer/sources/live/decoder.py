@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.live.link import Line
-from kfviewer.sources.live.rows import Rows
+from kfviewer.sources.live.rows import RowDecoder
 from kfviewer.sources.live.tags import Follower
 from kfviewer.sources.logs.devices.formats import DeviceFormat, Reading
 from kfviewer.sources.logs.devices.lines import DamagedLine, Heard, LineParser, Messages, PlaceVotes
 from kfviewer.sources.logs.devices.pattern import pattern_for
 from kfviewer.sources.logs.limits import MAX_METRES
-from kfviewer.sources.logs.log import Notes
+from kfviewer.sources.logs.log import Remarks
 from kfviewer.sources.logs.names import antenna_key, is_name, tidy_name
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.text.headings import RANGE_METRES
 
 _CUT = re.compile(r"\d\d?,(?:\d+|\d+\.\d\d)")
@@ -27,7 +27,7 @@ _TOUCHING = 0.5
 
 
 @dataclass(eq=False)
-class Step:
+class Round:
     """Ranges that share a time, in metres by antenna index."""
 
     metres: dict[int, float] = field(default_factory=dict)
@@ -52,28 +52,28 @@ class Decoder:
         """Of the options, the pattern and the unit count. `antennas` are the known ones."""
         self.names: list[str] = []
         self.votes = PlaceVotes()
-        self._warn, self._options, site = warn, options or LogOptions(), Site(antennas)
+        self._warn, self._options, site = warn, options or LogOptions(), KnownAntennas(antennas)
         has_pattern = self._options.pattern is not None
-        self._pattern = pattern_for(self._options, site, Notes()) if has_pattern else None
+        self._pattern = pattern_for(self._options, site, Remarks()) if has_pattern else None
         self._streams: dict[str, tuple[Messages, LineParser]] = {}
-        self._rows = Rows(self._options, site)
+        self._rows = RowDecoder(self._options, site)
         self._follower = Follower(tag)
         self._indices: dict[str, int] = {}
         self._latest: dict[str, float] = {}
         self._is_device = False
         self._damaged = self._lines = 0
-        self._open_steps: dict[str, Step] = {}
+        self._open_steps: dict[str, Round] = {}
 
-    def close_steps(self, only: Container[Step] | None = None) -> list[Step]:
+    def close_steps(self, only: Container[Round] | None = None) -> list[Round]:
         """End the steps that plain lines with one time have begun: all, or only these."""
         tags = [tag for tag, step in self._open_steps.items() if only is None or step in only]
         return [self._open_steps.pop(tag) for tag in tags]
 
     @property
-    def open_steps(self) -> set[Step]:
+    def open_steps(self) -> set[Round]:
         return set(self._open_steps.values())
 
-    def decode(self, line: Line) -> list[Step]:
+    def decode(self, line: Line) -> list[Round]:
         """The steps that this line completes. Raises InputError if --tag cannot apply."""
         if line.sender not in self._streams:
             if len(self._streams) == _MOST_SENDERS:
@@ -94,7 +94,7 @@ class Decoder:
                 self._count_damage()
         return steps
 
-    def _heard(self, heard: Heard, message: str, sender: str) -> list[Step]:
+    def _heard(self, heard: Heard, message: str, sender: str) -> list[Round]:
         device, prefix, reading = heard
         self._is_device = True
         if device.no_ranges:
@@ -111,9 +111,9 @@ class Decoder:
         # A line is recorded as it is only if it would read back the same.
         text = None if self._options.range_unit else message[len(prefix) :].strip()
         metres = self._numbered(reading, scale)
-        return [Step(metres, text, reading.time, device, tag, bool(reading.tag))] if metres else []
+        return [Round(metres, text, reading.time, device, tag, bool(reading.tag))] if metres else []
 
-    def _plain(self, text: str, sender: str) -> list[Step]:
+    def _plain(self, text: str, sender: str) -> list[Round]:
         # The end of a device's cut line can look like a plain one, and a port opens mid-line.
         if self._is_device or (self._lines == 1 and not sender and _CUT.fullmatch(text)):
             return []
@@ -130,17 +130,17 @@ class Decoder:
             return []
         return self._gathered(reading, 1.0, sender) if reading else []
 
-    def _gathered(self, reading: Reading, scale: float, sender: str) -> list[Step]:
+    def _gathered(self, reading: Reading, scale: float, sender: str) -> list[Round]:
         """Lines with one time make one step."""
         if (tag := self._follower.name_of(reading.tag, sender, is_a_tags_own=False)) is None:
             return []
         if not (metres := self._numbered(reading, scale)):
             return []
-        step, steps = self._open_steps.pop(tag, None), list[Step]()
+        step, steps = self._open_steps.pop(tag, None), list[Round]()
         if step and not (reading.time == step.time and step.metres.keys().isdisjoint(metres)):
             steps.append(step)
             step = None
-        step = step or Step(time=reading.time, tag=tag)
+        step = step or Round(time=reading.time, tag=tag)
         step.metres.update(metres)
         if not (reading.time and len(reading.names) == 1):
             return [*steps, step]

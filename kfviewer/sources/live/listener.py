@@ -13,7 +13,7 @@ from kfviewer.errors import InputError
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.limits import MAX_ANTENNAS, MAX_TAGS
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.live.decoder import Decoder, Step
+from kfviewer.sources.live.decoder import Decoder, Round
 from kfviewer.sources.live.link import Link
 from kfviewer.sources.live.mqtt_link import MqttLink, without_password
 from kfviewer.sources.live.network_links import NETWORK_SOURCES, open_network_link
@@ -68,7 +68,7 @@ class Listener:
         self.tags: list[str] = self._roster.names
         self._stampers: dict[str, tuple[Stamper, list[Stamped]]] = {}
         """By tag, with the steps that wait for it to get a place."""
-        self._open_steps, self._looked_at = set[Step](), 0.0
+        self._open_steps, self._looked_at = set[Round](), 0.0
         self._last_line = time.monotonic()
         self._last_step: float | None = None
 
@@ -119,7 +119,7 @@ class Listener:
         if len(self._warnings) < _MOST_WARNINGS and warning not in self._warnings:
             self._warnings.append(warning)
 
-    def _receive(self, link: Link, timeout: float) -> list[Step]:
+    def _receive(self, link: Link, timeout: float) -> list[Round]:
         lines = link.receive(max(timeout, 0.0))
         steps = [step for line in lines for step in self._decoder.decode(line)]
         if lines:
@@ -133,8 +133,8 @@ class Listener:
             link.leave_alone()
         return steps
 
-    def _deliver(self, steps: list[Step]) -> Ranges:
-        by_tag: dict[str, list[Step]] = {}
+    def _deliver(self, steps: list[Round]) -> Ranges:
+        by_tag: dict[str, list[Round]] = {}
         for step in steps:
             by_tag.setdefault(antenna_key(step.tag), []).append(step)
         ready = [one for key, own in by_tag.items() for one in self._admitted(key, own)]
@@ -154,7 +154,7 @@ class Listener:
             np.repeat([place for place, _ in ready], sizes) if len(self.tags) > 1 else None,
         )
 
-    def _admitted(self, key: str, steps: list[Step]) -> list[tuple[int, Stamped]]:
+    def _admitted(self, key: str, steps: list[Round]) -> list[tuple[int, Stamped]]:
         """One tag's steps with its place, and those that had waited for it."""
         if key not in self._stampers:
             self._stampers[key] = Stamper(), []

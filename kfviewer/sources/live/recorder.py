@@ -8,7 +8,7 @@ from typing import NamedTuple
 from kfviewer.errors import InputError
 from kfviewer.files import MEGABYTE, describe, replacing, unwritable
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.live.decoder import Step
+from kfviewer.sources.live.decoder import Round
 from kfviewer.sources.logs import limits, read_log
 from kfviewer.sources.logs.log import Point
 
@@ -21,7 +21,7 @@ class RecordingStopped(Exception):
 
 class Stamped(NamedTuple):
     time: float
-    step: Step
+    step: Round
 
 
 class Recorder:
@@ -59,7 +59,7 @@ class Recorder:
         else:
             self.write("".join(self._as_text(time, step, names) for time, step in steps))
 
-    def _as_text(self, time: float, step: Step, names: Sequence[str]) -> str:
+    def _as_text(self, time: float, step: Round, names: Sequence[str]) -> str:
         if step.text is not None:
             return f"{time:.6f} {step.text}\n"
         header, self._header = "" if self._header else _PLAIN, _PLAIN

@@ -15,7 +15,7 @@ from kfviewer.sources.logs.layout.layout import find_layout
 from kfviewer.sources.logs.layout.row_reader import RowReader
 from kfviewer.sources.logs.names import tidy_name
 from kfviewer.sources.logs.no_answer import is_marker
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.tables.header import header_by_names
 from kfviewer.sources.logs.tables.json_tables import line_records
 from kfviewer.sources.logs.tables.labelled import labelled_record
@@ -36,10 +36,10 @@ _RETRY_LINES = 20
 """A first row of zeros tells nothing, so fields that gave no layout are tried again this seldom."""
 
 
-class Rows:
+class RowDecoder:
     """With only one row to go by, the headings must say what is what."""
 
-    def __init__(self, options: LogOptions, site: Site) -> None:
+    def __init__(self, options: LogOptions, site: KnownAntennas) -> None:
         self._options, self._site = options, site
         self._titles: list[str] = []
         self._names: list[str] = []
@@ -106,12 +106,14 @@ class Rows:
 
 
 class _RecordReader:
-    def __init__(self, first: Record, options: LogOptions, site: Site) -> None:
+    def __init__(self, first: Record, options: LogOptions, site: KnownAntennas) -> None:
         def records(_: Progress) -> Records:
             yield 1, first
 
         table = RecordTable(records, "live")
-        self._layout = layout = find_layout(table, options.changed(rate=1), Site(site.names))
+        self._layout = layout = find_layout(
+            table, options.changed(rate=1), KnownAntennas(site.names)
+        )
         is_wide = layout.channels[0].antenna is None
         is_known = is_wide and all(site.find(one.name) for one in layout.channels)
         if not (layout.is_by_headings or is_known):

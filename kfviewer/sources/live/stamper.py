@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from kfviewer.sources.live.decoder import Step
+from kfviewer.sources.live.decoder import Round
 from kfviewer.sources.logs.text.clock import DEFAULT_RATE
 from kfviewer.sources.logs.text.headings import SECONDS
 from kfviewer.sources.logs.text.numbers import NumberStyle
@@ -26,7 +26,7 @@ class Stamper:
         self._periods: deque[float] = deque(maxlen=15)
         self._in_round: set[int] = set()
 
-    def stamps(self, steps: Sequence[Step], now: float) -> list[float]:
+    def stamps(self, steps: Sequence[Round], now: float) -> list[float]:
         """Rising Unix times that end at `now`, which is by the monotonic clock."""
         starts = [self._starts_round(step) for step in steps]
         period = self._period(steps, sum(starts[1:]))
@@ -46,12 +46,12 @@ class Stamper:
             stamps.append(self._last_stamp / _MICROSECONDS)
         return stamps
 
-    def _starts_round(self, step: Step) -> bool:
+    def _starts_round(self, step: Round) -> bool:
         is_new = not self._in_round or not self._in_round.isdisjoint(step.metres)
         self._in_round = set(step.metres) if is_new else self._in_round.union(step.metres)
         return is_new
 
-    def _period(self, steps: Sequence[Step], rounds: int) -> float:
+    def _period(self, steps: Sequence[Round], rounds: int) -> float:
         """By the sender's own clock if it has one; else as rounds have come so far."""
         first, last = (_seconds(step.time) for step in (steps[0], steps[-1]))
         if rounds and _LIKELY_ROUND[0] <= (last - first) / rounds < _LIKELY_ROUND[1]:

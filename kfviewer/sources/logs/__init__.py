@@ -7,12 +7,12 @@ from kfviewer.sources.logs.positions.antennas import read_antennas
 from kfviewer.sources.logs.positions.truth import read_truth, truth_within
 from kfviewer.sources.logs.preview import Preview, preview_log
 from kfviewer.sources.logs.reader import read_log
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 
 __all__ = [
+    "KnownAntennas",
     "Log",
     "Preview",
-    "Site",
     "antenna_key",
     "beside",
     "kind_of_file",

@@ -17,9 +17,9 @@ from kfviewer.sources.logs.devices.device_log import first_device_lines, read_de
 from kfviewer.sources.logs.layout.layout import Layout, UnclearLayout, find_layout
 from kfviewer.sources.logs.layout.matching import MARGIN
 from kfviewer.sources.logs.layout.range_table import read_range_table
-from kfviewer.sources.logs.log import Part
+from kfviewer.sources.logs.log import FileLog
 from kfviewer.sources.logs.positions.antennas import antennas_among
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.tables.delimited import DelimitedTable
 from kfviewer.sources.logs.tables.header import filled, is_value
 from kfviewer.sources.logs.tables.hints import RANGE_WORD, words_of
@@ -43,7 +43,9 @@ class _Tried(NamedTuple):
 class FileReader:
     """Its attributes tell how far it got, for a preview to show even if reading fails."""
 
-    def __init__(self, path: Path, options: LogOptions, site: Site, lone: str = "") -> None:
+    def __init__(
+        self, path: Path, options: LogOptions, site: KnownAntennas, lone: str = ""
+    ) -> None:
         """`lone` names the antenna, should the file be all one antenna's."""
         self._path, self._options, self._site, self._lone = path, options, site, lone
         self._most_blocks: int | None = None
@@ -52,14 +54,14 @@ class FileReader:
         self.table: Table | None = None
         self.layout: Layout | None = None
 
-    def read(self, progress: Progress, most_blocks: int | None = None) -> Part:
+    def read(self, progress: Progress, most_blocks: int | None = None) -> FileLog:
         self._most_blocks = most_blocks
         with contents(self._path, self._options.encoding) as found:
             if isinstance(found, Text):
                 return self._from_text(found, progress)
             return self._from_tables(found, progress)
 
-    def _from_text(self, text: Text, progress: Progress) -> Part:
+    def _from_text(self, text: Text, progress: Progress) -> FileLog:
         is_binary = text.is_binary()
         self.lines = [] if is_binary else text.head
         if self._options.pattern is not None or self._is_device(text):
@@ -107,7 +109,7 @@ class FileReader:
             raise AmbiguousInputError(f"{problem} {advice} {start}", "pattern")
         raise InputError(f"{problem} {start}")
 
-    def _from_tables(self, tables: Tables, progress: Progress) -> Part:
+    def _from_tables(self, tables: Tables, progress: Progress) -> FileLog:
         self.tables = tables
         if not tables.all:
             raise InputError("found neither a table of ranges nor a list of records in it.")
@@ -120,7 +122,9 @@ class FileReader:
         else:
             own = None if self._site else antennas_among(tables, self._options)
             self._site = (
-                Site(own[1], self._site.tag_height, True, own[1].has_names) if own else self._site
+                KnownAntennas(own[1], self._site.tag_height, True, own[1].has_names)
+                if own
+                else self._site
             )
             part = self._from_table(self._best_of(tables, among), progress)
             if own and any(map(self._site.find, part.log.names)):
@@ -164,7 +168,7 @@ class FileReader:
             )
         return _Tried(table, layout, layout.score + bonus)
 
-    def _from_table(self, tried: _Tried, progress: Progress) -> Part:
+    def _from_table(self, tried: _Tried, progress: Progress) -> FileLog:
         self.table, layout = tried.table, tried.outcome
         if isinstance(layout, InputError):
             self.layout = layout.guess if isinstance(layout, UnclearLayout) else None
@@ -178,7 +182,7 @@ class FileReader:
         part.notes.has_header = tried.table.has_header or tried.table.is_sparse or bool(self.tables)
         return part
 
-    def _from_lines(self, lines: LineSource, progress: Progress) -> Part:
+    def _from_lines(self, lines: LineSource, progress: Progress) -> FileLog:
         blocks = islice(lines.blocks(progress), self._most_blocks)
         return read_device_log(lines.head, blocks, self._options, self._site)
 

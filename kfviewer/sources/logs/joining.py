@@ -11,7 +11,7 @@ from kfviewer.estimation.algebra.arrays import Indices
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.limits import MAX_TAGS
 from kfviewer.sources.logs import limits
-from kfviewer.sources.logs.log import Log, Notes, Part, named_ranges
+from kfviewer.sources.logs.log import FileLog, Log, Remarks, named_ranges
 from kfviewer.sources.logs.names import (
     Numbering,
     antenna_key,
@@ -23,7 +23,7 @@ from kfviewer.sources.logs.names import (
 from kfviewer.sources.logs.text.clock import is_unix_time, typical_gap
 
 
-def joined(parts: Mapping[Path, Part], in_given_order: bool) -> Part:
+def joined(parts: Mapping[Path, FileLog], in_given_order: bool) -> FileLog:
     """`in_given_order` allows files whose clocks each start anew to follow one another."""
     notes = _merged_notes(parts)
     parts = _without_copies(_named_by_files(parts, notes), notes)
@@ -51,7 +51,7 @@ def joined(parts: Mapping[Path, Part], in_given_order: bool) -> Part:
     return replace(first, log=log, notes=notes)
 
 
-def _merged_notes(parts: Mapping[Path, Part]) -> Notes:
+def _merged_notes(parts: Mapping[Path, FileLog]) -> Remarks:
     """What all files share is said once, and the rest with the file's name."""
     every = [part.notes for part in parts.values()]
 
@@ -65,7 +65,7 @@ def _merged_notes(parts: Mapping[Path, Part]) -> Notes:
         )
         return list(dict.fromkeys(texts))
 
-    return Notes(
+    return Remarks(
         merged("warnings", "{}: {}"),
         merged("assumptions", "in {}, {}"),
         {
@@ -78,7 +78,7 @@ def _merged_notes(parts: Mapping[Path, Part]) -> Notes:
     )
 
 
-def _named_by_files(parts: Mapping[Path, Part], notes: Notes) -> Mapping[Path, Part]:
+def _named_by_files(parts: Mapping[Path, FileLog], notes: Remarks) -> Mapping[Path, FileLog]:
     """An id that is the same in each antenna's file is the tag's; the file names the antenna."""
     ids = {part.log.names for part in parts.values()}
     if len(ids) > 1 or len(ids.pop()) > 1:
@@ -92,9 +92,9 @@ def _named_by_files(parts: Mapping[Path, Part], notes: Notes) -> Mapping[Path, P
     return named
 
 
-def _without_copies(parts: Mapping[Path, Part], notes: Notes) -> Mapping[Path, Part]:
+def _without_copies(parts: Mapping[Path, FileLog], notes: Remarks) -> Mapping[Path, FileLog]:
     """A recording is often published twice, as a bag and as a table. The smaller file is kept."""
-    kept: dict[Path, Part] = {}
+    kept: dict[Path, FileLog] = {}
     for path in sorted(parts, key=lambda one: one.stat().st_size):
         twins = [other for other, part in kept.items() if _are_copies(part.log, parts[path].log)]
         if twins:
@@ -118,7 +118,7 @@ def _are_copies(one: Log, other: Log) -> bool:
     return np.allclose(np.sort(one.ranges.metres), np.sort(other.ranges.metres), rtol=0, atol=1e-3)
 
 
-def _check_alike(parts: Mapping[Path, Part]) -> None:
+def _check_alike(parts: Mapping[Path, FileLog]) -> None:
     if len({part.has_times for part in parts.values()}) > 1:
         names = listed(path.name for path, part in parts.items() if not part.has_times)
         raise InputError(f"there are no times in {names}, so it cannot be joined to the others.")
@@ -134,7 +134,9 @@ def _check_alike(parts: Mapping[Path, Part]) -> None:
         raise AmbiguousInputError(problem, "range_unit", ("m", "cm", "mm"))
 
 
-def _one_after_another(parts: Mapping[Path, Part], in_given_order: bool, notes: Notes) -> list[Log]:
+def _one_after_another(
+    parts: Mapping[Path, FileLog], in_given_order: bool, notes: Remarks
+) -> list[Log]:
     """The logs, with any that repeats the times of an earlier one moved to follow it."""
     logs: dict[Path, Log] = {}
     for path, part in parts.items():

@@ -65,7 +65,7 @@ class Log:
 
 
 @dataclass
-class Notes:
+class Remarks:
     """What a reader has to tell, gathered as it goes."""
 
     warnings: list[str] = field(default_factory=list)
@@ -84,11 +84,11 @@ class Notes:
 
 
 @dataclass(eq=False)
-class Part:
+class FileLog:
     """The ranges of one file, before the files are joined and laid against the antennas."""
 
     log: Log
-    notes: Notes
+    notes: Remarks
     in_metres: bool
     """False if the file states no unit, so that the ranges are still as written."""
     has_times: bool

@@ -12,13 +12,13 @@ from kfviewer.sources.logs import limits
 from kfviewer.sources.logs.file_reader import FileReader
 from kfviewer.sources.logs.folders import logs_in
 from kfviewer.sources.logs.joining import joined
-from kfviewer.sources.logs.log import Log, Part, Point
+from kfviewer.sources.logs.log import FileLog, Log, Point
 from kfviewer.sources.logs.names import NoSuchTag, distinguishing, listed
 from kfviewer.sources.logs.settling import settled
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.text.lines import naming
 
-Known = Site | Mapping[str, Point] | Collection[str]
+Known = KnownAntennas | Mapping[str, Point] | Collection[str]
 _DEFAULTS = LogOptions()
 
 
@@ -40,7 +40,10 @@ def read_log(
 class RecordingReader:
     def __init__(self, paths: Path | Sequence[Path], options: LogOptions, known: Known) -> None:
         self._given = [paths] if isinstance(paths, Path) else list(dict.fromkeys(paths))
-        self._options, self._site = options, known if isinstance(known, Site) else Site(known)
+        self._options, self._site = (
+            options,
+            known if isinstance(known, KnownAntennas) else KnownAntennas(known),
+        )
         found = {one: logs_in(one) if os.path.isdir(one) else [one] for one in self._given}  # noqa: PTH112
         files = [file for group in found.values() for file in group]
         if len(files) > limits.MAX_FILES:
@@ -72,7 +75,7 @@ class RecordingReader:
 
     def _parts(
         self, progress: Progress, most_blocks: int | None
-    ) -> tuple[dict[Path, Part], dict[Path, InputError]]:
+    ) -> tuple[dict[Path, FileLog], dict[Path, InputError]]:
         """A folder may hold other things too, but each file that was named must be read."""
         parts, failures, share = {}, {}, 0.95 / len(self.readers)
         for index, (path, reader) in enumerate(self.readers.items()):

@@ -9,9 +9,9 @@ from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.scene.log_options import LogOptions, choices_of
 from kfviewer.sources.logs.layout.fit import sample_rounds
 from kfviewer.sources.logs.layout.matching import MARGIN, Match, matches
-from kfviewer.sources.logs.log import Log, Notes, Part, scaled_places
+from kfviewer.sources.logs.log import FileLog, Log, Remarks, scaled_places
 from kfviewer.sources.logs.names import antenna_key, listed, wanted_tags, which_tag
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.text.clock import DEFAULT_RATE
 from kfviewer.sources.logs.text.headings import METRES, RANGE_METRES
 
@@ -22,7 +22,7 @@ _VIOLENT, _BRISK = 4.0, 1.5
 """m/s² that a range keeps up through half a log: more than any drive, and a brisk one."""
 
 
-def settled(part: Part, site: Site, options: LogOptions) -> Log:
+def settled(part: FileLog, site: KnownAntennas, options: LogOptions) -> Log:
     log, notes = part.log, part.notes
     heard = set(map(antenna_key, log.tags))
     if "tag" in notes.used and options.tag and antenna_key(options.tag) not in heard:
@@ -45,7 +45,7 @@ def settled(part: Part, site: Site, options: LogOptions) -> Log:
     )
 
 
-def _matched(log: Log, in_metres: bool, site: Site, notes: Notes) -> Log:
+def _matched(log: Log, in_metres: bool, site: KnownAntennas, notes: Remarks) -> Log:
     ranges = log.ranges
     own = log.busiest.ranges
     rounds = sample_rounds(own.antenna, own.metres, len(log.names))
@@ -86,7 +86,7 @@ def _choose(found: list[Match]) -> Match:
     )
 
 
-def _at_likely_rate(log: Log, notes: Notes) -> Log:
+def _at_likely_rate(log: Log, notes: Remarks) -> Log:
     """10 Hz, unless the tag would then be flung about."""
     acceleration = _acceleration(log.busiest.ranges)
     if acceleration <= _VIOLENT:

@@ -19,7 +19,7 @@ class Naming(NamedTuple):
     needs_fit: bool = False
 
 
-class Site:
+class KnownAntennas:
     """Antennas in the order of their file. They may come as names alone."""
 
     def __init__(
@@ -45,12 +45,14 @@ class Site:
     def find(self, name: str) -> str | None:
         return self._by_key.get(antenna_key(name))
 
-    def with_places(self, places: Mapping[str, Point]) -> "Site":
+    def with_places(self, places: Mapping[str, Point]) -> "KnownAntennas":
         """With the antennas that a log carries, where these are new."""
         new = {name: place for name, place in places.items() if not self.find(name)}
         if not new:
             return self
-        return Site(self.places | new, self.tag_height, self.in_metres and bool(self.places))
+        return KnownAntennas(
+            self.places | new, self.tag_height, self.in_metres and bool(self.places)
+        )
 
     def namings(self, names: Sequence[str]) -> list[Naming]:
         """Matching names, and then the other ways that would place more of the log's antennas."""

@@ -8,7 +8,7 @@ import pytest
 
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.scene.log_options import LogOptions
-from kfviewer.sources.logs import Site, read_log
+from kfviewer.sources.logs import KnownAntennas, read_log
 from tests.sources.logs.layouts import WALK, as_table, is_walk, lines, walk, written
 
 T, M, NAMES, SITE = WALK.time, WALK.metres, WALK.names, WALK.site
@@ -130,7 +130,7 @@ def test_numbered_antennas_are_not_matched_to_column_numbers(read):
 
 @pytest.mark.parametrize("rows", [[0, 1, 2], [1, 2, 3]])
 def test_ids_may_count_unnamed_antennas_from_0_or_from_1(read, rows):
-    site = Site(dict(zip("1234", SITE.values(), strict=True)), has_names=False)
+    site = KnownAntennas(dict(zip("1234", SITE.values(), strict=True)), has_names=False)
     log = read(lines(T, *M.T[rows], header=["time", 1, 2, 3]), site)
     assert log.names == tuple(str(row + 1) for row in rows) and log.warnings
 

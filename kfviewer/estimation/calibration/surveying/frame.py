@@ -25,15 +25,15 @@ from kfviewer.estimation.calibration.surveying.uncertainty import (
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class SurveyFit:
     values: Parameters
     uncertainty: Floats
     """Metres, for each antenna; 0 for one that was held."""
-    doubts: Parameters
+    deviations: Parameters
     noise: Noise
     is_ambiguous: Flags
     """For each antenna, whether it fits about as well in a quite different place."""
-    size_doubt: float
+    size_share: float
     """The share of the antennas' error that may be a wrong size of the whole layout."""
     disagreement: float
     """RMS metres between the held antennas and where the ranges alone put them."""
@@ -60,10 +60,10 @@ def sized(fit: Fit, given: Parameters) -> Fit:
     return settled(replace(fit, values=values, knots=knots, prior=prior))
 
 
-def framed(fit: Fit, given: Parameters, jumps: Floats) -> Survey:
+def framed(fit: Fit, given: Parameters, jumps: Floats) -> SurveyFit:
     is_held, covariance = np.isfinite(given.places[:, 0]), shape_covariance(fit)
     growth = motions_of(fit)[:, 3]
-    size_doubt = float(growth @ covariance @ growth / covariance.trace())
+    size_share = float(growth @ covariance @ growth / covariance.trace())
     places, targets = fit.values.places, given.places[is_held]
     motion, disagreement, has_side = _convention(places), 0.0, False
     if is_held.any():
@@ -88,13 +88,13 @@ def framed(fit: Fit, given: Parameters, jumps: Floats) -> Survey:
         is_held, 0, np.maximum(np.hypot(radii, unseen_errors(fit)) + disagreement, jumps)
     )
     is_ambiguous = (jumps > 2 * radii) & ~is_held
-    return Survey(
+    return SurveyFit(
         fit.values,
         uncertainty,
-        fit.doubts(),
+        fit.deviations(),
         fit.noise,
         is_ambiguous,
-        size_doubt,
+        size_share,
         disagreement,
         fit.drifts and (fit.noise.is_walled or fit.noise.sigma > 0.3),
         has_side,

@@ -15,7 +15,7 @@ from kfviewer.estimation.calibration.parameters import Parameters
 from kfviewer.estimation.calibration.sample import rounds_of
 from kfviewer.estimation.calibration.selection import STRONG, first_fit, select
 from kfviewer.estimation.calibration.starts import Starter
-from kfviewer.estimation.calibration.surveying.frame import Survey, framed, sized
+from kfviewer.estimation.calibration.surveying.frame import SurveyFit, framed, sized
 from kfviewer.estimation.calibration.surveying.layouts import (
     fitted_to_rounds,
     flat_ranges,
@@ -48,7 +48,7 @@ def survey(
     given: Parameters,
     is_open: Parameters,
     progress: Progress = silent,
-) -> Survey:
+) -> SurveyFit:
     """Antennas whose x is NaN are sought, and the others fix the frame. All must be heard.
 
     Raises `InputError` with advice if the walk cannot tell.

@@ -19,9 +19,9 @@ from kfviewer.sources.logs.devices.formats import DeviceFormat
 from kfviewer.sources.logs.devices.lines import DamagedLine, Heard, LineParser, Messages, PlaceVotes
 from kfviewer.sources.logs.devices.pattern import pattern_for
 from kfviewer.sources.logs.devices.prefixes import prefix_times
-from kfviewer.sources.logs.log import Log, Notes, Part, named_ranges, numbered
+from kfviewer.sources.logs.log import FileLog, Log, Remarks, named_ranges, numbered
 from kfviewer.sources.logs.names import NO_NAME, Numbering, followed_tags, listed
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.text import clock
 from kfviewer.sources.logs.text.headings import RANGE_METRES
 from kfviewer.sources.logs.text.lines import Lines
@@ -52,9 +52,9 @@ def first_device_lines(head: Sequence[str], only: DeviceFormat | None = None) ->
 
 
 def read_device_log(
-    head: Sequence[str], blocks: Iterable[Lines], options: LogOptions, site: Site
-) -> Part:
-    notes = Notes(used={"pattern"})
+    head: Sequence[str], blocks: Iterable[Lines], options: LogOptions, site: KnownAntennas
+) -> FileLog:
+    notes = Remarks(used={"pattern"})
     pattern = None if options.pattern is None else pattern_for(options, site, notes)
     sample = first_device_lines(head, pattern)
     if pattern and not sample:
@@ -110,7 +110,7 @@ class _DeviceLines:
     """A device's intact lines as numbers: some arrays by line, others by range."""
 
     def __init__(
-        self, sample: list[Heard], pattern: DeviceFormat | None, options: LogOptions, notes: Notes
+        self, sample: list[Heard], pattern: DeviceFormat | None, options: LogOptions, notes: Remarks
     ) -> None:
         self._options, self._notes = options, notes
         self._messages = Messages()
@@ -173,7 +173,7 @@ class _DeviceLines:
         self._metres.frombytes((np.array(batch.ranges) * scale).tobytes())
         limits.check_range_count(max(len(self._metres), len(self._size)))
 
-    def part(self) -> Part:
+    def part(self) -> FileLog:
         antenna, metres = np.asarray(self._antenna), np.asarray(self._metres)
         line = np.repeat(np.arange(len(self._size)), self._size)
         sizes, warnings = np.asarray(self._size), self._notes.warnings
@@ -206,7 +206,7 @@ class _DeviceLines:
             tags=tuple(tags),
         )
         in_metres = bool(self._unit or self._options.range_unit)
-        return Part(log, self._notes, in_metres, self._times is not None)
+        return FileLog(log, self._notes, in_metres, self._times is not None)
 
     def _tell(self, has_tags: bool) -> None:
         self._notes.warnings[:0] = self._damage.warnings()

@@ -13,8 +13,8 @@ from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs.devices.formats import DeviceFormat, Reading, distinct
 from kfviewer.sources.logs.limits import MAX_PATTERN_CHARACTERS
-from kfviewer.sources.logs.log import Notes
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.log import Remarks
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.text.headings import METRES, unit_named
 from kfviewer.sources.logs.text.stamps import STAMP
 
@@ -38,7 +38,7 @@ class Token(NamedTuple):
     text: str
 
 
-def pattern_for(options: LogOptions, site: Site, notes: Notes) -> DeviceFormat:
+def pattern_for(options: LogOptions, site: KnownAntennas, notes: Remarks) -> DeviceFormat:
     """Ranges with no {antenna} are those of the known antennas, in order."""
     text = options.pattern or ""
     if "{antenna}" in text.casefold():

@@ -11,7 +11,7 @@ import numpy as np
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.sources.logs.layout.sample import Channel, Column
 from kfviewer.sources.logs.names import NO_NAME, distinguishing, is_name, tidy_name
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.tables.hints import NAMED, RANGE_WORD, WORDED, numbered_tokens
 from kfviewer.sources.logs.text.headings import ANTENNA_WORDS, RANGE_METRES, Heading
 
@@ -132,7 +132,7 @@ def _follows(earlier: Sequence[Column], column: Column) -> bool:
     )
 
 
-def named_wide_forms(columns: Sequence[Column], site: Site) -> Iterator[Candidate]:
+def named_wide_forms(columns: Sequence[Column], site: KnownAntennas) -> Iterator[Candidate]:
     """A column for each antenna, which its heading names."""
     usable = [one for one in columns if one.heading.text and (one.is_numeric or one.is_silent)]
     names = {one.index: antenna_name(one.heading, site) for one in usable}
@@ -151,7 +151,7 @@ def named_wide_forms(columns: Sequence[Column], site: Site) -> Iterator[Candidat
             yield _wide(family, slots)._replace(is_numbered=all(map(str.isdecimal, slots)))
 
 
-def untitled_wide_forms(columns: Sequence[Column], site: Site) -> Iterator[Candidate]:
+def untitled_wide_forms(columns: Sequence[Column], site: KnownAntennas) -> Iterator[Candidate]:
     """A column for each antenna, in the order of the antennas file."""
     free = [one for one in columns if is_free(one)]
     live = [one for one in free if one.may_be_ranges]
@@ -202,7 +202,7 @@ def _are_alike(group: Sequence[Column]) -> bool:
     return is_one_size and len(kinds) == len({one.unit for one in live})
 
 
-def antenna_name(heading: Heading, site: Site) -> str:
+def antenna_name(heading: Heading, site: KnownAntennas) -> str:
     """The antenna that a heading such as `range_A1 (cm)` names, spelt as a known one if it can."""
     bare = _RANGE_AFFIX.sub("", heading.name)
     is_closed = sum(map(bare.count, "[(")) >= sum(map(bare.count, "])"))

@@ -19,7 +19,7 @@ _NOISE_ALLOWANCE = 0.5
 """Metres added to the site's size, so that a radio's own noise does not spoil a small one."""
 
 
-class Fit(NamedTuple):
+class Agreement(NamedTuple):
     misfit: float
     """The typical residual of a round, as a share of the site's size."""
     redundancy: float
@@ -42,7 +42,7 @@ def sample_rounds(antenna: Indices, values: Floats, count: int) -> Floats:
     return rounds
 
 
-def fit(rounds: Floats, places: Floats, tag_height: float) -> Fit | None:
+def fit(rounds: Floats, places: Floats, tag_height: float) -> Agreement | None:
     """None if no round has the three ranges that it takes to disagree."""
     rounds = rounds[np.isfinite(rounds).sum(axis=1) > 2]
     if not len(rounds):
@@ -57,7 +57,7 @@ def fit(rounds: Floats, places: Floats, tag_height: float) -> Fit | None:
         heights = [tag_height - places[:, 2].mean(), low - 2, low - 1, low, 0, high, high + 1]
         squares = _least_squares(rounds, antennas, np.unique(np.round(heights, 1)))
         misfit = float(np.median(np.sqrt(squares / redundancy), axis=1).min()) / size
-    return Fit(misfit, float(np.median(redundancy)))
+    return Agreement(misfit, float(np.median(redundancy)))
 
 
 def _impossibility(rounds: Floats, antennas: Floats) -> float:

@@ -8,9 +8,9 @@ from kfviewer.errors import AmbiguousInputError
 from kfviewer.scene.log_options import LogOptions, flag_for
 from kfviewer.sources.logs.layout.candidates import antenna_name
 from kfviewer.sources.logs.layout.sample import Channel
-from kfviewer.sources.logs.log import Notes
+from kfviewer.sources.logs.log import Remarks
 from kfviewer.sources.logs.names import is_name, listed, tidy_name
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.tables.table import Table
 
 _SPAN = re.compile(r"\s*([0-9]{1,9})\s*(?:[-–:]\s*([0-9]{1,9})\s*)?")
@@ -25,7 +25,7 @@ def spans(columns: Sequence[int]) -> str:
 
 
 def given_channels(
-    table: Table, options: LogOptions, site: Site, notes: Notes
+    table: Table, options: LogOptions, site: KnownAntennas, notes: Remarks
 ) -> tuple[Channel, ...]:
     """None unless `range_columns` is given."""
     if options.range_columns is None:
@@ -50,7 +50,7 @@ def given_channels(
     )
 
 
-def in_order(site: Site, count: int, option: str, notes: Notes) -> list[str]:
+def in_order(site: KnownAntennas, count: int, option: str, notes: Remarks) -> list[str]:
     """The first antennas of a site, for as many ranges."""
     if count > len(site.names):
         raise AmbiguousInputError(

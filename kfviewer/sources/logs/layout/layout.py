@@ -17,9 +17,9 @@ from kfviewer.sources.logs.layout.scoring import Scored, Scorer
 from kfviewer.sources.logs.layout.times import find_time
 from kfviewer.sources.logs.layout.wording import missing, question, tell
 from kfviewer.sources.logs.limits import check_antenna_count
-from kfviewer.sources.logs.log import Notes
+from kfviewer.sources.logs.log import Remarks
 from kfviewer.sources.logs.names import antenna_key
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.tables.hints import NAMED, WORDED
 from kfviewer.sources.logs.tables.table import Table
 from kfviewer.sources.logs.tables.time_column import time_columns
@@ -44,7 +44,7 @@ class Layout:
     """If not, the column's values count as tags only where they take turns."""
     score: float
     is_by_headings: bool
-    notes: Notes
+    notes: Remarks
 
     @property
     def form(self) -> str:
@@ -61,17 +61,17 @@ class UnclearLayout(AmbiguousInputError):
         self.guess, self.score = guess, guess.score
 
 
-def find_layout(table: Table, options: LogOptions, site: Site, lone: str = "") -> Layout:
+def find_layout(table: Table, options: LogOptions, site: KnownAntennas, lone: str = "") -> Layout:
     """`lone` is the antenna's name, if the table may be all one antenna's."""
     return _Search(table, options, site, lone).layout()
 
 
 class _Search:
-    def __init__(self, table: Table, options: LogOptions, site: Site, lone: str) -> None:
+    def __init__(self, table: Table, options: LogOptions, site: KnownAntennas, lone: str) -> None:
         self._table, self._options, self._site, self._lone = table, options, site, lone
         mark = DECIMAL_MARKS.get(options.decimal or "")
         self._columns = [Column(table, index, mark) for index in range(len(table.titles))]
-        self._notes = Notes(used=set(COLUMN_OPTIONS))
+        self._notes = Remarks(used=set(COLUMN_OPTIONS))
         self._time, self._tag = self._given("time_column"), self._given("tag_column")
         times = time_columns(table) if options.time_column is None else []
         self._free = [one for one in self._columns if one not in (self._time, self._tag)]
@@ -142,7 +142,7 @@ class _Search:
         )
         rivals = [one for one in others if one.rivals(best)]
         if rivals or not (is_chosen or self._is_supported(best)):
-            guess = Layout(best.channels, None, None, False, best.score, False, Notes())
+            guess = Layout(best.channels, None, None, False, best.score, False, Remarks())
             with suppress(InputError):
                 guess = replace(self._completed(best), score=best.score)
             raise UnclearLayout(question(best, rivals, self._table, self._options), guess)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
-from kfviewer.sources.logs.layout.fit import ROUGH, Fit, fit
-from kfviewer.sources.logs.site import Naming, Site
+from kfviewer.sources.logs.layout.fit import ROUGH, Agreement, fit
+from kfviewer.sources.logs.site import KnownAntennas, Naming
 from kfviewer.sources.logs.text.headings import METRES, RANGE_METRES
 
 MARGIN = 2.0
@@ -27,7 +27,7 @@ class Match(NamedTuple):
     antennas: list[str | None]
     unit: str
     position_unit: str
-    fit: Fit | None
+    fit: Agreement | None
     is_likely: bool
     """Whether the ranges' size is a usual one in that unit."""
 
@@ -35,7 +35,9 @@ class Match(NamedTuple):
         return self.fit is not None and self.fit.misfit < misfit
 
 
-def matches(rounds: Floats, names: Sequence[str], site: Site, in_metres: bool) -> list[Match]:
+def matches(
+    rounds: Floats, names: Sequence[str], site: KnownAntennas, in_metres: bool
+) -> list[Match]:
     """The readings that are worth considering, best first.
 
     Metres and matching names always are. Any other choice must fit, where that can be checked.
@@ -64,7 +66,7 @@ def matches(rounds: Floats, names: Sequence[str], site: Site, in_metres: bool) -
     return sorted(found, key=lambda one: (-one.score, one.fit.misfit if one.fit else 0.0))
 
 
-def fits_better_swapped(rounds: Floats, match: Match, site: Site) -> bool:
+def fits_better_swapped(rounds: Floats, match: Match, site: KnownAntennas) -> bool:
     """Whether the ranges fit far better with two of their antennas changed round."""
     if match.fit is None or len(match.antennas) > 16:
         return False
@@ -78,7 +80,7 @@ def fits_better_swapped(rounds: Floats, match: Match, site: Site) -> bool:
     return False
 
 
-def _fit(metres: Floats, naming: Naming, site: Site, scale: float) -> Fit | None:
+def _fit(metres: Floats, naming: Naming, site: KnownAntennas, scale: float) -> Agreement | None:
     placed = {n: site.places[a] for n, a in enumerate(naming.antennas) if a and a in site.places}
     if len(placed) < 3:
         return None
@@ -86,7 +88,9 @@ def _fit(metres: Floats, naming: Naming, site: Site, scale: float) -> Fit | None
     return fit(metres[:, list(placed)], places, site.tag_height)
 
 
-def _units(rounds: Floats, site: Site, in_metres: bool) -> Iterator[tuple[str, str, float]]:
+def _units(
+    rounds: Floats, site: KnownAntennas, in_metres: bool
+) -> Iterator[tuple[str, str, float]]:
     """Each unit of ranges and of positions that is possible, and how unlikely the two are."""
     costs = {"m": 0.0} if in_metres else _unit_costs(rounds, site)
     extent = np.ptp(list(site.places.values()), axis=0).max() if site.places else 0.0
@@ -96,7 +100,7 @@ def _units(rounds: Floats, site: Site, in_metres: bool) -> Iterator[tuple[str, s
                 yield unit, position_unit, cost + (position_unit != "m")
 
 
-def _unit_costs(rounds: Floats, site: Site) -> dict[str, float]:
+def _unit_costs(rounds: Floats, site: KnownAntennas) -> dict[str, float]:
     typical = _typical(rounds)
 
     def cost(unit: str) -> float:
@@ -116,7 +120,7 @@ def _typical(rounds: Floats) -> float:
     return float(np.median(positive)) if len(positive) else 1.0
 
 
-def _is_large(rounds: Floats, site: Site) -> bool:
+def _is_large(rounds: Floats, site: KnownAntennas) -> bool:
     """Whether the numbers are suspect as metres, which no radio rounds to whole ones."""
     if np.nansum(rounds % 1):
         return _typical(rounds) > 1000 and bool(site.places)

@@ -12,7 +12,7 @@ from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits, no_answer
 from kfviewer.sources.logs.layout.layout import Layout
 from kfviewer.sources.logs.layout.row_reader import RowReader
-from kfviewer.sources.logs.log import Log, Part, named_ranges, numbered
+from kfviewer.sources.logs.log import FileLog, Log, named_ranges, numbered
 from kfviewer.sources.logs.names import NO_NAME, Numbering, followed_tags, listed
 from kfviewer.sources.logs.tables.coordinates import CarriedPositions
 from kfviewer.sources.logs.tables.table import Block, Table
@@ -28,7 +28,7 @@ _MOST_NAMES = 100 * MAX_ANTENNAS
 
 def read_range_table(
     table: Table, blocks: Iterable[Block], layout: Layout, options: LogOptions
-) -> Part:
+) -> FileLog:
     rows = _Rows(table, layout, options)
     for block in blocks:
         rows.add(block)
@@ -78,7 +78,7 @@ class _Rows:
         if len(self._reader.antennas.names) > _MOST_NAMES:
             limits.check_antenna_count(len(self._reader.antennas.names))
 
-    def part(self) -> Part:
+    def part(self) -> FileLog:
         values = _drained(self._values)
         kept = np.asarray(np.isfinite(values).any(axis=1))
         if not kept.any():
@@ -123,7 +123,7 @@ class _Rows:
         self._notes.warnings[:0] = self._table.damage.warnings()
         kind = f"{self._table.kind}, {self._layout.form}"
         log = Log(ranges, names, self._positions.of(names), format=kind, tags=tuple(tags))
-        return Part(log, self._notes, self._reader.in_metres, self._times is not None)
+        return FileLog(log, self._notes, self._reader.in_metres, self._times is not None)
 
     def _tell_unanswered(self, values: Floats, antenna: Indices, answered: Flags) -> None:
         """Slots that were never used are told as silent columns."""

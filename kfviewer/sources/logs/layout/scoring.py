@@ -18,7 +18,7 @@ from kfviewer.sources.logs.layout.fit import GOOD, sample_rounds
 from kfviewer.sources.logs.layout.matching import MARGIN, Match, matches
 from kfviewer.sources.logs.layout.sample import Channel, Column, Melted, melted
 from kfviewer.sources.logs.names import antenna_key
-from kfviewer.sources.logs.site import Site
+from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.tables.hints import NAMED, WORDED
 from kfviewer.sources.logs.text.headings import RANGE_METRES
 
@@ -78,7 +78,7 @@ class Scorer:
         self,
         columns: Sequence[Column],
         tag_columns: Sequence[Column],
-        site: Site,
+        site: KnownAntennas,
         options: LogOptions,
         is_part: bool,
     ) -> None:

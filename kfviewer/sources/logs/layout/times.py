@@ -7,7 +7,7 @@ import numpy as np
 
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs.layout.sample import Column
-from kfviewer.sources.logs.log import Notes
+from kfviewer.sources.logs.log import Remarks
 from kfviewer.sources.logs.tables.table import Table
 from kfviewer.sources.logs.tables.time_column import time_columns
 from kfviewer.sources.logs.text.clock import is_unix_time
@@ -18,7 +18,7 @@ _ROUNDED = re.compile(r"\d[.,]\d{1,6}E\+\d\d|[-\d./]{8,10} \d\d?:\d\d(?: ?[AP]M)
 
 
 def find_time(
-    table: Table, spare: Sequence[Column], options: LogOptions, notes: Notes
+    table: Table, spare: Sequence[Column], options: LogOptions, notes: Remarks
 ) -> Column | None:
     """The one that is named so or holds stamps; else the one that rises. None if none can be."""
     indices = time_columns(table)

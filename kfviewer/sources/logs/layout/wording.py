@@ -8,14 +8,14 @@ from kfviewer.sources.logs.layout.candidates import is_free
 from kfviewer.sources.logs.layout.given import spans
 from kfviewer.sources.logs.layout.sample import Column
 from kfviewer.sources.logs.layout.scoring import Scored
-from kfviewer.sources.logs.log import Notes
+from kfviewer.sources.logs.log import Remarks
 from kfviewer.sources.logs.names import listed
 from kfviewer.sources.logs.tables.table import Table
 from kfviewer.sources.logs.text.headings import Role
 
 
 def tell(
-    best: Scored, table: Table, spare: Sequence[Column], options: LogOptions, notes: Notes
+    best: Scored, table: Table, spare: Sequence[Column], options: LogOptions, notes: Remarks
 ) -> None:
     """Note what the headings did not say outright."""
     first, ranges = best.channels[0], spans([one.ranges for one in best.channels])
@@ -47,7 +47,7 @@ def tell(
         notes.assume(clause, range_columns=ranges, antenna_columns=ids)
 
 
-def _tell_wide(best: Scored, table: Table, spare: Sequence[Column], notes: Notes) -> None:
+def _tell_wide(best: Scored, table: Table, spare: Sequence[Column], notes: Remarks) -> None:
     used = [one.ranges for one in best.channels]
     others = [one for one in spare if is_free(one) and one.is_numeric]
     has_range_word = table.hints[used[0]].for_range

@@ -15,7 +15,7 @@ from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs.contents import Tables, contents
 from kfviewer.sources.logs.layout.sample import Column
 from kfviewer.sources.logs.layout.times import find_time
-from kfviewer.sources.logs.log import Notes
+from kfviewer.sources.logs.log import Remarks
 from kfviewer.sources.logs.names import NO_NAME, Numbering, followed_tags
 from kfviewer.sources.logs.tables.coordinates import Coordinates, axis_columns, lacking_axes
 from kfviewer.sources.logs.tables.delimited import DelimitedTable
@@ -130,7 +130,7 @@ def _columns(table: Table) -> tuple[int, Sequence[int]]:
         if len(spare) > 4 and not spare[int(is_numbered)].runs:
             time = None
     else:
-        time = find_time(table, spare, _DEFAULTS, Notes())
+        time = find_time(table, spare, _DEFAULTS, Remarks())
     axes = found[0] if found else [n for n in untitled if time and n > time.index]
     if time is None or len(axes) < 2:
         raise lacking_axes(table, "time", found)
@@ -162,7 +162,7 @@ def _read(table: Table, options: LogOptions, unit: str) -> dict[str, Positions]:
             else names.indices(block.columns[tag_column])
         )
         table.count_damaged(block, ~times.add(block) | np.isinf(blocks[-1][:, :2]).any(axis=1))
-    time, position = times.clock.seconds(Notes()), np.concatenate(blocks)
+    time, position = times.clock.seconds(Remarks()), np.concatenate(blocks)
     rows = np.flatnonzero(np.isfinite(time) & np.isfinite(position[:, :2]).all(axis=1))
     if not len(rows):
         raise table.nothing_read("positions")

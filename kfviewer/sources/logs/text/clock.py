@@ -7,7 +7,7 @@ import numpy as np
 from kfviewer.errors import AmbiguousInputError
 from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
 from kfviewer.sources.logs.limits import MAX_SECONDS
-from kfviewer.sources.logs.log import Notes
+from kfviewer.sources.logs.log import Remarks
 from kfviewer.sources.logs.text.headings import SECONDS
 from kfviewer.sources.logs.text.numbers import NumberStyle, is_number
 from kfviewer.sources.logs.text.stamps import DAY, Stamps, is_stamp, past_midnight
@@ -44,7 +44,7 @@ class Clock:
         self._blocks.append(self._style.read(cells) + fractions)
         return np.isfinite(self._blocks[-1])
 
-    def seconds(self, notes: Notes, one_series: Flags | None = None) -> Floats:
+    def seconds(self, notes: Remarks, one_series: Flags | None = None) -> Floats:
         """All times, with NaN for damaged ones. Call it once, after the last block.
 
         `one_series` marks one antenna's rows. If given, their spacing tells the unit of bare
@@ -63,7 +63,7 @@ class Clock:
         return _without_strays(_from_numbers(values, self._unit, one_series, notes))
 
 
-def _from_packed_digits(values: Floats, notes: Notes) -> Floats | None:
+def _from_packed_digits(values: Floats, notes: Remarks) -> Floats | None:
     """Seconds from a time of day written as one number, such as HHMMSSmmm.
 
     It shows itself where a minute ends: the number leaps by 40 s that did not pass. Within one
@@ -92,7 +92,7 @@ def unpacked(hhmmss: Floats) -> Floats:
 
 
 def _from_numbers(
-    values: Floats, unit: str | None, one_series: Flags | None, notes: Notes
+    values: Floats, unit: str | None, one_series: Flags | None, notes: Remarks
 ) -> Floats:
     typical = float(np.nanmedian(values))
     series = values if one_series is None else values[one_series]
@@ -171,7 +171,7 @@ def rounds_of(antenna: Indices, time: Floats | None = None) -> Indices:
     return starts.cumsum()
 
 
-def at_rate(rounds: Indices, rate: float | None, notes: Notes) -> Floats:
+def at_rate(rounds: Indices, rate: float | None, notes: Remarks) -> Floats:
     """The times of rounds in a log that has none."""
     notes.used.add("rate")
     return rounds / (rate or DEFAULT_RATE)

@@ -37,7 +37,7 @@ def _remove(copy: Path) -> None:
         copy.with_suffix(".origin").unlink(missing_ok=True)
 
 
-class Recovery(QObject):
+class Autosave(QObject):
     def __init__(self, window: QWidget, workspace: Workspace, files: FileCommands) -> None:
         super().__init__(window)
         self._window, self._document, self._files = window, workspace.document, files

@@ -7,7 +7,7 @@ import os
 import platform
 from pathlib import Path
 
-from kfviewer.analysis.running.precompiling import stages
+from kfviewer.precompiling import stages
 
 USUAL = ["filters", "window", "startup", "logs", "tools", "tags"]
 ON_REQUEST = ["accuracy", "diagnosis", "soak"]

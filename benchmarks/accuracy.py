@@ -2,11 +2,11 @@
 
 from benchmarks.measuring import show
 from kfviewer import load_scenario
-from kfviewer.analysis.planning.placement import Goal, place
-from kfviewer.analysis.quality.consistency import verdict
-from kfviewer.analysis.quality.monte_carlo import monte_carlo
-from kfviewer.analysis.quality.tuning import tune
-from kfviewer.analysis.running.run import run_trackers
+from kfviewer.pipeline.consistency import verdict
+from kfviewer.pipeline.monte_carlo import monte_carlo
+from kfviewer.pipeline.track import run_trackers
+from kfviewer.pipeline.tune import tune
+from kfviewer.planning.placement import Goal, place
 from kfviewer.scene.examples import resource
 from tests.floors import SHAPES, random_floor
 from tests.recordings import FOLDER, RECORDINGS, SETTING

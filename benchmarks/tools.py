@@ -7,8 +7,8 @@ from pathlib import Path
 
 from benchmarks.measuring import best_time, show, whole_command
 from kfviewer import save_scenario, simulate
-from kfviewer.analysis.quality.monte_carlo import monte_carlo
-from kfviewer.analysis.quality.tuning import tune
+from kfviewer.pipeline.monte_carlo import monte_carlo
+from kfviewer.pipeline.tune import tune
 from tests.rooms import as_log, installation, survey_errors, with_fault
 from tests.scenes import FILTER_NAMES, learn, scenario
 

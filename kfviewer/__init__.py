@@ -8,7 +8,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kfviewer.analysis.running.opening import load_scenario
     from kfviewer.errors import InputError
     from kfviewer.estimation.data.ranges import Ranges
     from kfviewer.estimation.data.settings import Settings
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from kfviewer.estimation.registry import make_tracker, trilaterate
     from kfviewer.scene.scenario import Scenario
     from kfviewer.scene.storage import save_scenario
+    from kfviewer.sources.opening import load_scenario
     from kfviewer.sources.simulator import simulate
 
 __version__ = "1.0.0"
@@ -45,7 +45,7 @@ _HOMES = {
     "gauss_pdf": "estimation.paper",
     "kf_predict": "estimation.paper",
     "kf_update": "estimation.paper",
-    "load_scenario": "analysis.running.opening",
+    "load_scenario": "sources.opening",
     "make_tracker": "estimation.registry",
     "save_scenario": "scene.storage",
     "simulate": "sources.simulator",

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from kfviewer.analysis.running.precompiling import stages
 from kfviewer.estimation.compiling.folder import cache_folder
 from kfviewer.estimation.custom.files import LOADED
+from kfviewer.precompiling import stages
 
 # The tests neither need a display nor disturb one, unless QT_QPA_PLATFORM says otherwise.
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from kfviewer import Ranges
-from kfviewer.analysis.running.opening import scenario_for_real_ranges
 from kfviewer.estimation.algebra.rigid import best_rigid
 from kfviewer.estimation.calibration.parameters import Parameters
 from kfviewer.estimation.calibration.surveying.survey import survey
 from kfviewer.estimation.data.positions import Positions
+from kfviewer.sources.opening import scenario_for_real_ranges
 from kfviewer.sources.placed_log import with_places
 from kfviewer.sources.recording import Recording
 from tests.scenes import learn

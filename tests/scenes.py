@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from kfviewer import Ranges, Scenario, load_scenario
-from kfviewer.analysis.calibrating import learning
-from kfviewer.analysis.calibrating.learnt import corrected
-from kfviewer.analysis.calibrating.surveying import surveyed, with_layout_moved
-from kfviewer.analysis.planning.placement import Goal, assess
-from kfviewer.analysis.quality.metrics import score
-from kfviewer.analysis.quality.monte_carlo import monte_carlo
-from kfviewer.analysis.running import opening
-from kfviewer.analysis.running.run import run_trackers
 from kfviewer.estimation.algebra.rigid import best_rigid
+from kfviewer.pipeline import calibrate as learning
+from kfviewer.pipeline.calibration import corrected
+from kfviewer.pipeline.evaluate import score
+from kfviewer.pipeline.monte_carlo import monte_carlo
+from kfviewer.pipeline.survey import surveyed, with_layout_moved
+from kfviewer.pipeline.track import run_trackers
+from kfviewer.planning.placement import Goal, assess
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import LogLink
+from kfviewer.sources import opening
 from kfviewer.sources.links import antennas_of
 from kfviewer.sources.logs import Log
 from kfviewer.sources.placed_log import recording_of

@@ -7,11 +7,11 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
-from kfviewer.analysis.running.precompiling import compile_in_background
 from kfviewer.cli.parser import parse
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.estimation.compiling.loops import without_waiting
 from kfviewer.gui.system import SystemProblem
+from kfviewer.precompiling import compile_in_background
 from kfviewer.scene.log_options import flag_for
 
 __all__ = ["main"]

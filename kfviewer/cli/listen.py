@@ -7,14 +7,14 @@ import time
 from argparse import Namespace
 from contextlib import ExitStack, suppress
 
-from kfviewer.analysis.calibrating.telling import sentence
-from kfviewer.analysis.running.live import LiveTracking
-from kfviewer.analysis.running.run import track_names
 from kfviewer.cli.live_printer import LivePrinter
 from kfviewer.cli.output import warn
 from kfviewer.cli.report import with_filters
 from kfviewer.cli.track import antennas_file, log_options, real_scenario
 from kfviewer.files import check_targets
+from kfviewer.pipeline.stream import LiveTracking
+from kfviewer.pipeline.telling import sentence
+from kfviewer.pipeline.track import track_names
 from kfviewer.sources.live import Listener
 
 

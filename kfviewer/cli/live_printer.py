@@ -9,11 +9,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from kfviewer.analysis.running.tables import as_cell, column_names, csv_header, csv_rows
 from kfviewer.cli.output import print_json, print_text
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.track import Track
 from kfviewer.files import replacing, unwritable
+from kfviewer.pipeline.tables import as_cell, column_names, csv_header, csv_rows
 
 Steps = dict[str, dict[str, Track]]
 _PRINT_EVERY = 0.5

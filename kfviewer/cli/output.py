@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from kfviewer.analysis.quality.monte_carlo import MonteCarlo
-from kfviewer.analysis.running.companions import Companion
-from kfviewer.analysis.running.run import Run
 from kfviewer.gui.system import prepare_headless
+from kfviewer.pipeline.companions import Companion
+from kfviewer.pipeline.monte_carlo import MonteCarlo
+from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress
 from kfviewer.scene.scenario import Scenario
 

@@ -3,18 +3,6 @@
 from argparse import Namespace
 from pathlib import Path
 
-from kfviewer.analysis.planning.accuracy import describe
-from kfviewer.analysis.planning.placement import (
-    Goal,
-    Placement,
-    assess,
-    at_height,
-    place,
-    place_fewest,
-)
-from kfviewer.analysis.quality.checks import layout_warnings
-from kfviewer.analysis.running.opening import load_scenario
-from kfviewer.analysis.running.tables import write_antennas
 from kfviewer.cli.output import (
     figure_files,
     print_json,
@@ -26,12 +14,24 @@ from kfviewer.cli.output import (
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
 from kfviewer.gui.system import prepare_headless
+from kfviewer.pipeline.checks import layout_warnings
+from kfviewer.pipeline.tables import write_antennas
+from kfviewer.planning.accuracy import describe
+from kfviewer.planning.placement import (
+    Goal,
+    Placement,
+    assess,
+    at_height,
+    place,
+    place_fewest,
+)
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.floor import floor_of
 from kfviewer.scene.scenario import Scenario
 from kfviewer.scene.storage import save_scenario
 from kfviewer.sources.links import antennas_of
 from kfviewer.sources.logs.names import listed
+from kfviewer.sources.opening import load_scenario
 
 
 def execute(arguments: Namespace) -> None:

@@ -6,17 +6,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from kfviewer.analysis.calibrating.learning import learn
-from kfviewer.analysis.calibrating.learnt import Learnt, corrected
-from kfviewer.analysis.calibrating.telling import as_json
-from kfviewer.analysis.quality.checks import run_warnings
-from kfviewer.analysis.quality.diagnosis import diagnose
-from kfviewer.analysis.quality.metrics import SCORE_LABELS, Score, pooled_scores, scores
-from kfviewer.analysis.quality.monte_carlo import MonteCarlo, monte_carlo
-from kfviewer.analysis.quality.tuning import PAPER_DROPPED, tune
-from kfviewer.analysis.running.companions import Companion
-from kfviewer.analysis.running.run import Run, own_name, run_trackers
-from kfviewer.analysis.running.tables import write_csv
 from kfviewer.cli.output import (
     figure_files,
     print_json,
@@ -30,6 +19,17 @@ from kfviewer.errors import InputError
 from kfviewer.estimation.custom.files import load_filter
 from kfviewer.estimation.registry import FILTERS
 from kfviewer.limits import MAX_OWN_FILTERS
+from kfviewer.pipeline.calibrate import learn
+from kfviewer.pipeline.calibration import Learnt, corrected
+from kfviewer.pipeline.checks import run_warnings
+from kfviewer.pipeline.companions import Companion
+from kfviewer.pipeline.diagnose import diagnose
+from kfviewer.pipeline.evaluate import SCORE_LABELS, Score, pooled_scores, scores
+from kfviewer.pipeline.monte_carlo import MonteCarlo, monte_carlo
+from kfviewer.pipeline.tables import write_csv
+from kfviewer.pipeline.telling import as_json
+from kfviewer.pipeline.track import Run, own_name, run_trackers
+from kfviewer.pipeline.tune import PAPER_DROPPED, tune
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.recording import Recording

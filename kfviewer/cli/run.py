@@ -3,14 +3,14 @@
 from argparse import Namespace
 from pathlib import Path
 
-from kfviewer.analysis.running.opening import load_scenario
-from kfviewer.analysis.running.results import recordings_for
 from kfviewer.cli.output import figure_files
 from kfviewer.cli.report import report, with_filters
 from kfviewer.cli.track import track_linked
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
+from kfviewer.pipeline.results import recordings_for
 from kfviewer.scene.storage import is_scenario
+from kfviewer.sources.opening import load_scenario
 
 
 def execute(arguments: Namespace) -> None:

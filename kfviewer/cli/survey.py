@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
-from kfviewer.analysis.running.tables import write_antennas
 from kfviewer.cli.output import print_json, print_table, print_text, warn
 from kfviewer.cli.track import open_logs, real_scenario, survey_of
 from kfviewer.files import check_targets
+from kfviewer.pipeline.tables import write_antennas
 from kfviewer.scene.storage import save_scenario
 
 _COLUMNS = ("name", "x", "y", "z", "uncertainty")

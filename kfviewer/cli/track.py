@@ -7,21 +7,12 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from kfviewer.analysis.calibrating.surveying import Surveyed, needs_survey, surveyed, usually_held
-from kfviewer.analysis.running.neighbours import open_with_neighbours
-from kfviewer.analysis.running.opening import (
-    AntennasFile,
-    Measurements,
-    link_to,
-    open_recording,
-    read_antennas_file,
-    scenario_for_real_ranges,
-)
-from kfviewer.analysis.running.results import recordings_for
 from kfviewer.cli.output import figure_files, progress_bar
 from kfviewer.cli.report import report, with_filters
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
+from kfviewer.pipeline.results import recordings_for
+from kfviewer.pipeline.survey import Surveyed, needs_survey, surveyed, usually_held
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.messages import explain
@@ -29,6 +20,15 @@ from kfviewer.scene.scenario import Calibrating, LogLink, Scenario
 from kfviewer.scene.storage import is_scenario
 from kfviewer.sources.logs import kind_of_file
 from kfviewer.sources.logs.log import Kind
+from kfviewer.sources.neighbours import open_with_neighbours
+from kfviewer.sources.opening import (
+    AntennasFile,
+    Measurements,
+    link_to,
+    open_recording,
+    read_antennas_file,
+    scenario_for_real_ranges,
+)
 from kfviewer.sources.placed_log import unused_options
 
 

@@ -6,9 +6,9 @@ from filterpy.kalman import IMMEstimator, KalmanFilter, rts_smoother
 from numpy.testing import assert_allclose
 
 from kfviewer import Ranges, Settings, kf_predict, kf_update, make_tracker
-from kfviewer.analysis.quality.consistency import chi_square_band, nees
 from kfviewer.estimation.data.settings import MOTION_ORDERS
 from kfviewer.estimation.models import switching
+from kfviewer.pipeline.consistency import chi_square_band, nees
 from tests.references import RangeModel, filterpy_steps, motion
 from tests.scenes import SQUARE, distances, steady
 

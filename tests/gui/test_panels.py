@@ -16,8 +16,8 @@ from PySide6.QtWidgets import (
 )
 
 from kfviewer import kf_predict
-from kfviewer.analysis.running import results
 from kfviewer.gui.tabs.typeset import cells_of
+from kfviewer.pipeline import results
 from tests.driving import pressing, typing, wait_until
 from tests.scenes import FILTER_NAMES, rmse, scenario
 

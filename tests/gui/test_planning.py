@@ -11,11 +11,11 @@ from PIL import Image
 from PySide6.QtWidgets import QApplication
 
 from kfviewer import InputError, save_scenario
-from kfviewer.analysis.planning.accuracy import accuracy_map
 from kfviewer.cli import main
 from kfviewer.gui.drawing.theme import DARK, LIGHT
 from kfviewer.gui.plans import drawings
 from kfviewer.gui.room.map_colours import map_image
+from kfviewer.planning.accuracy import accuracy_map
 from kfviewer.scene.floor import floor_of
 from kfviewer.sources.logs import read_antennas
 from tests.driving import drop, pixels_of, pressing, typing

@@ -5,11 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfviewer.analysis.quality.consistency import ChiSquare, nees_history, nis_history
-from kfviewer.analysis.quality.diagnosis import Diagnosis
-from kfviewer.analysis.quality.metrics import score
-from kfviewer.analysis.quality.monte_carlo import ERROR_EDGES, MonteCarlo
-from kfviewer.analysis.running.run import Run, track_label
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import MODE_NAMES
 from kfviewer.estimation.data.track import XX, YY, ZZ, Z
@@ -24,6 +19,11 @@ from kfviewer.gui.drawing.theme import (
     numbered_style,
     track_style,
 )
+from kfviewer.pipeline.consistency import ChiSquare, nees_history, nis_history
+from kfviewer.pipeline.diagnose import Diagnosis
+from kfviewer.pipeline.evaluate import score
+from kfviewer.pipeline.monte_carlo import ERROR_EDGES, MonteCarlo
+from kfviewer.pipeline.track import Run, track_label
 from kfviewer.sources.logs import Log
 
 TIME = "Time (s)"

@@ -8,13 +8,13 @@ from pathlib import Path
 from PySide6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.analysis.running.opening import load_scenario
 from kfviewer.errors import InputError
 from kfviewer.gui.commands.dialogs import Button, ask
 from kfviewer.gui.commands.files import FileCommands
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.scene.scenario import Scenario
 from kfviewer.scene.storage import save_scenario
+from kfviewer.sources.opening import load_scenario
 
 _DELAY_MILLISECONDS = 1000
 

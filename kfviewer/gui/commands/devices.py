@@ -8,11 +8,6 @@ from typing import NamedTuple
 from PySide6.QtCore import QObject, QSettings, QTimer, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLayout, QLineEdit, QWidget
 
-from kfviewer.analysis.running.opening import (
-    Measurements,
-    scenario_for_real_ranges,
-    with_own_places,
-)
 from kfviewer.gui.commands.dialogs import FormDialog, choose_target, run_dialog
 from kfviewer.gui.commands.files import FileCommands
 from kfviewer.gui.commands.logs import LogCommands
@@ -24,6 +19,11 @@ from kfviewer.gui.panels.layout import Form, plain_label
 from kfviewer.scene.log_options import LogOptions, choices_of
 from kfviewer.sources.live import Listener, serial_ports
 from kfviewer.sources.live.feed import Feed
+from kfviewer.sources.opening import (
+    Measurements,
+    scenario_for_real_ranges,
+    with_own_places,
+)
 
 _NETWORK = ("udp://127.0.0.1:5000", "tcp://127.0.0.1:5000", "mqtt://127.0.0.1/uwb/#")
 _HELP = (

@@ -9,9 +9,6 @@ import numpy as np
 from PySide6.QtGui import QGuiApplication, QImage
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.analysis.quality.checks import run_warnings
-from kfviewer.analysis.running.run import Run
-from kfviewer.analysis.running.tables import write_csv
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
 from kfviewer.gui import FIGURE_FORMATS
@@ -24,6 +21,9 @@ from kfviewer.gui.exporting.figures import Panel, render
 from kfviewer.gui.exporting.formats import save_figure
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS
+from kfviewer.pipeline.checks import run_warnings
+from kfviewer.pipeline.tables import write_csv
+from kfviewer.pipeline.track import Run
 
 
 class ExportCommands:

@@ -7,7 +7,6 @@ from pathlib import Path
 from PySide6.QtCore import QSettings
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.analysis.running.opening import load_scenario
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
 from kfviewer.gui.commands.dialogs import (
@@ -31,6 +30,7 @@ from kfviewer.scene.scenario import Ranging, Scenario
 from kfviewer.scene.storage import is_scenario, save_scenario
 from kfviewer.sources.logs import kind_of_file
 from kfviewer.sources.logs.names import natural_order
+from kfviewer.sources.opening import load_scenario
 from kfviewer.sources.placed_log import unplaced
 
 _MOST_RECENT = 8

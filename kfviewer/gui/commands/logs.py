@@ -7,16 +7,6 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.analysis.running.neighbours import antennas_beside, open_with_neighbours, relocated
-from kfviewer.analysis.running.opening import (
-    AntennasFile,
-    Measurements,
-    link_to,
-    open_recording,
-    read_antennas_file,
-    scenario_for_real_ranges,
-    site_of,
-)
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.gui.commands.dialogs import choose_file, choose_one, confirm, run_dialog, tell
 from kfviewer.gui.commands.jobs import Jobs
@@ -26,6 +16,16 @@ from kfviewer.progress import Cancelled, Progress
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.scenario import LogLink, Scenario
 from kfviewer.sources.logs import KnownAntennas, Preview, preview_log
+from kfviewer.sources.neighbours import antennas_beside, open_with_neighbours, relocated
+from kfviewer.sources.opening import (
+    AntennasFile,
+    Measurements,
+    link_to,
+    open_recording,
+    read_antennas_file,
+    scenario_for_real_ranges,
+    site_of,
+)
 from kfviewer.sources.placed_log import unplaced
 
 TABLES = "*.csv *.tsv *.txt *.dat *.xlsx *.json *.mat *.npy *.npz"

@@ -6,12 +6,12 @@ from pathlib import Path
 from PySide6.QtCore import QObject, QTimer
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.analysis.running.run import own_name
 from kfviewer.errors import InputError
 from kfviewer.estimation.custom.files import LOADED, load_filter
 from kfviewer.files import replacing
 from kfviewer.gui.commands.dialogs import choose_file, choose_one, choose_target, confirm
 from kfviewer.gui.model.workspace import Workspace
+from kfviewer.pipeline.track import own_name
 from kfviewer.scene.examples import resource
 
 TEXTBOOK = {

@@ -5,9 +5,6 @@ from pathlib import Path
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 
-from kfviewer.analysis.planning.accuracy import accuracy_map, describe
-from kfviewer.analysis.planning.placement import MAX_PLACED, TARGET_SHARE, Goal, place, place_fewest
-from kfviewer.analysis.running.tables import antennas_table
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.files import check_targets
 from kfviewer.gui.commands.dialogs import (
@@ -27,6 +24,9 @@ from kfviewer.gui.panels.layout import plain_label
 from kfviewer.gui.plans.drawings import PLAN_SUFFIXES, image_of
 from kfviewer.gui.plans.images import drawn_area, import_plan
 from kfviewer.limits import MAX_ROOM_SIDE
+from kfviewer.pipeline.tables import antennas_table
+from kfviewer.planning.accuracy import accuracy_map, describe
+from kfviewer.planning.placement import MAX_PLACED, TARGET_SHARE, Goal, place, place_fewest
 from kfviewer.scene.edits import room_around
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.dxf import read_dxf

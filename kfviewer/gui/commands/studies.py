@@ -2,13 +2,6 @@
 
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.analysis.quality.checks import NO_PATH
-from kfviewer.analysis.quality.consistency import mean_nis
-from kfviewer.analysis.quality.diagnosis import as_simulation, diagnose
-from kfviewer.analysis.quality.metrics import score
-from kfviewer.analysis.quality.monte_carlo import monte_carlo
-from kfviewer.analysis.quality.tuning import PAPER_DROPPED, tune
-from kfviewer.analysis.running.run import Run, run_trackers, track_label
 from kfviewer.errors import InputError
 from kfviewer.gui.commands.dialogs import FormDialog, inform, run_dialog
 from kfviewer.gui.commands.jobs import Jobs
@@ -16,6 +9,13 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.layout import plain_label
 from kfviewer.limits import MAX_RUNS
+from kfviewer.pipeline.checks import NO_PATH
+from kfviewer.pipeline.consistency import mean_nis
+from kfviewer.pipeline.diagnose import as_simulation, diagnose
+from kfviewer.pipeline.evaluate import score
+from kfviewer.pipeline.monte_carlo import monte_carlo
+from kfviewer.pipeline.track import Run, run_trackers, track_label
+from kfviewer.pipeline.tune import PAPER_DROPPED, tune
 from kfviewer.progress import Progress
 
 

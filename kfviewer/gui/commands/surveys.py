@@ -5,11 +5,6 @@ from collections.abc import Collection, Mapping
 
 from PySide6.QtWidgets import QCheckBox, QWidget
 
-from kfviewer.analysis.calibrating import surveying
-from kfviewer.analysis.calibrating.learnt import kept
-from kfviewer.analysis.calibrating.telling import as_json
-from kfviewer.analysis.running.opening import Measurements
-from kfviewer.analysis.running.tables import write_antennas
 from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.rigid import Rigid
 from kfviewer.estimation.calibration.surveying.survey import HOW_TO_WALK
@@ -20,9 +15,14 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.layout import Form, plain_label, scrolling
 from kfviewer.limits import MAX_ROOM_SIDE
+from kfviewer.pipeline import survey as surveying
+from kfviewer.pipeline.calibration import kept
+from kfviewer.pipeline.tables import write_antennas
+from kfviewer.pipeline.telling import as_json
 from kfviewer.progress import Cancelled
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.opening import Measurements
 from kfviewer.sources.placed_log import with_room_fitted
 
 _HEIGHTS = (-MAX_ROOM_SIDE, MAX_ROOM_SIDE)

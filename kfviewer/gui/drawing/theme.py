@@ -6,9 +6,9 @@ from typing import Literal
 
 from PySide6.QtGui import QColor, QPalette
 
-from kfviewer.analysis.running.run import own_name
 from kfviewer.estimation.custom.files import LOADED
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
+from kfviewer.pipeline.track import own_name
 
 Marker = Literal["circle", "square", "diamond", "triangle", "down", "cross", "ring"]
 

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfviewer.analysis.planning.accuracy import accuracy_map
-from kfviewer.analysis.quality.diagnosis import diagnose
-from kfviewer.analysis.quality.monte_carlo import MonteCarlo
-from kfviewer.analysis.running.run import Run
 from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.charts import builders
 from kfviewer.gui.exporting.figures import Panel, Side
 from kfviewer.gui.room.picture import Picture
+from kfviewer.pipeline.diagnose import diagnose
+from kfviewer.pipeline.monte_carlo import MonteCarlo
+from kfviewer.pipeline.track import Run
+from kfviewer.planning.accuracy import accuracy_map
 
 
 def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None) -> list[Panel]:

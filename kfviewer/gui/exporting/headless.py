@@ -6,16 +6,16 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
 
-from kfviewer.analysis.planning.accuracy import accuracy_map
-from kfviewer.analysis.quality.monte_carlo import MonteCarlo
-from kfviewer.analysis.running.companions import Companion
-from kfviewer.analysis.running.run import Run
 from kfviewer.gui.exporting.figure_kinds import animated_times, panels_of
 from kfviewer.gui.exporting.figures import Paper, usual_paper
 from kfviewer.gui.exporting.formats import save_figure
 from kfviewer.gui.exporting.sheet import write_sheet
 from kfviewer.gui.plans.images import check_plan
 from kfviewer.gui.room.picture import CIRCLES, LINKS, Picture
+from kfviewer.pipeline.companions import Companion
+from kfviewer.pipeline.monte_carlo import MonteCarlo
+from kfviewer.pipeline.track import Run
+from kfviewer.planning.accuracy import accuracy_map
 from kfviewer.scene.scenario import Scenario
 
 Target = tuple[Path, str, tuple[int, int] | None]

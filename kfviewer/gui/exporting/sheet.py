@@ -8,14 +8,14 @@ import numpy as np
 from PySide6.QtCore import QBuffer, QIODevice, QMarginsF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QPageLayout, QPageSize, QPainter, QPdfWriter
 
-from kfviewer.analysis.planning.accuracy import AccuracyMap, describe
-from kfviewer.analysis.planning.measuring import nearest_walls
 from kfviewer.files import replacing
 from kfviewer.gui.drawing.sketch import Frame, Sketch
 from kfviewer.gui.drawing.theme import LIGHT, TRUE, Style
 from kfviewer.gui.exporting.figures import paint_figure
 from kfviewer.gui.room import paint_room
 from kfviewer.gui.room.picture import Picture
+from kfviewer.planning.accuracy import AccuracyMap, describe
+from kfviewer.planning.measuring import nearest_walls
 from kfviewer.scene.floor import floor_of
 from kfviewer.scene.scenario import Scenario
 

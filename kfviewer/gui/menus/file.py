@@ -6,12 +6,12 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QMenu, QWidget
 
-from kfviewer.analysis.running.opening import load_scenario
 from kfviewer.gui.commands.all import Commands
 from kfviewer.gui.commands.files import recent_files
 from kfviewer.gui.menus.actions import Actions, telling_failures
 from kfviewer.gui.model.document import Document
 from kfviewer.scene.examples import example_files
+from kfviewer.sources.opening import load_scenario
 
 
 def fill_file_menu(

@@ -5,8 +5,6 @@ from functools import partial
 
 from PySide6.QtWidgets import QMenu, QTabWidget
 
-from kfviewer.analysis.quality.metrics import DEVICE
-from kfviewer.analysis.running.run import track_label
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.commands.dialogs import inform
@@ -21,6 +19,8 @@ from kfviewer.gui.room.notices import NOTICES
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS
 from kfviewer.gui.shell.appearance import THEME_CHOICES, Appearance
 from kfviewer.gui.shell.notes import NOTES
+from kfviewer.pipeline.evaluate import DEVICE
+from kfviewer.pipeline.track import track_label
 
 _TRACKS = (TRUE, MEASURED, *(name + end for name in FILTERS for end in ("", SMOOTHED)), DEVICE)
 _HIDEABLE = {name: track_label(name) for name in _TRACKS} | {

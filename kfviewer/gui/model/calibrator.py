@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QObject, QTimer
 
-from kfviewer.analysis.calibrating.learning import learn
-from kfviewer.analysis.calibrating.learnt import NOTHING, Learnt
-from kfviewer.analysis.calibrating.recalibration import EVERY, steadied
-from kfviewer.analysis.running.results import recordings_for
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.lane import Lane
+from kfviewer.pipeline.calibrate import learn
+from kfviewer.pipeline.calibration import NOTHING, Learnt
+from kfviewer.pipeline.recalibration import EVERY, steadied
+from kfviewer.pipeline.results import recordings_for
 from kfviewer.progress import Progress
 
 _INPUTS = ("antennas", "tag_height", "calibration", "ranging", "dimension", "walls")

@@ -9,15 +9,15 @@ from pydantic import ValidationError
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
-from kfviewer.analysis.calibrating.learnt import NOTHING, settled
-from kfviewer.analysis.running.opening import Measurements, scenario_for_real_ranges
-from kfviewer.analysis.running.renaming import cut_off, with_columns_renamed
-from kfviewer.analysis.running.results import tags_of
 from kfviewer.errors import InputError
+from kfviewer.gui.model.renaming import cut_off, with_columns_renamed
+from kfviewer.pipeline.calibration import NOTHING, settled
+from kfviewer.pipeline.results import tags_of
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import refusal
 from kfviewer.scene.scenario import LogLink, Scenario
 from kfviewer.sources.logs.names import listed
+from kfviewer.sources.opening import Measurements, scenario_for_real_ranges
 
 Change = Callable[[Scenario], Scenario]
 

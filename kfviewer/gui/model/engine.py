@@ -6,18 +6,18 @@ from typing import Any, Generic, TypeVar
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from kfviewer.analysis.calibrating.learnt import corrected
-from kfviewer.analysis.running.results import (
+from kfviewer.gui.model.calibrator import Calibrator
+from kfviewer.gui.model.document import Document
+from kfviewer.gui.model.lane import PATIENCE, Lane
+from kfviewer.pipeline.calibration import corrected
+from kfviewer.pipeline.results import (
     Results,
     completed,
     quick_results,
     recording_for,
     recordings_for,
 )
-from kfviewer.analysis.running.run import Run, own_filters, run_trackers
-from kfviewer.gui.model.calibrator import Calibrator
-from kfviewer.gui.model.document import Document
-from kfviewer.gui.model.lane import PATIENCE, Lane
+from kfviewer.pipeline.track import Run, own_filters, run_trackers
 from kfviewer.progress import Progress
 
 Value = TypeVar("Value")

@@ -5,14 +5,6 @@ from pathlib import Path
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
-from kfviewer.analysis.calibrating.faults import Fault
-from kfviewer.analysis.calibrating.learnt import NOTHING
-from kfviewer.analysis.planning.accuracy import MAP_CELLS, AccuracyMap, accuracy_map
-from kfviewer.analysis.quality.diagnosis import Diagnosis, diagnose
-from kfviewer.analysis.quality.monte_carlo import MonteCarlo
-from kfviewer.analysis.running.companions import Companion, companions
-from kfviewer.analysis.running.inspection import Inspection, Inspector
-from kfviewer.analysis.running.run import Run
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.model.display import Display
 from kfviewer.gui.model.document import Document
@@ -20,6 +12,14 @@ from kfviewer.gui.model.engine import Derived, Engine
 from kfviewer.gui.model.player import Player
 from kfviewer.gui.room.paint_step import UPDATE
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS, Picture
+from kfviewer.pipeline.calibration import NOTHING
+from kfviewer.pipeline.companions import Companion, companions
+from kfviewer.pipeline.diagnose import Diagnosis, diagnose
+from kfviewer.pipeline.faults import Fault
+from kfviewer.pipeline.inspection import Inspection, Inspector
+from kfviewer.pipeline.monte_carlo import MonteCarlo
+from kfviewer.pipeline.track import Run
+from kfviewer.planning.accuracy import MAP_CELLS, AccuracyMap, accuracy_map
 
 
 class Workspace(QObject):

@@ -6,12 +6,12 @@ from functools import partial
 
 from PySide6.QtGui import QAction
 
-from kfviewer.analysis.calibrating.learnt import NOTHING, as_given_for
-from kfviewer.analysis.calibrating.telling import sentence
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.panels.fields import Binding, Check, Number
 from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
 from kfviewer.limits import MAX_ROOM_SIDE
+from kfviewer.pipeline.calibration import NOTHING, as_given_for
+from kfviewer.pipeline.telling import sentence
 from kfviewer.scene.edits import value_at, with_value
 from kfviewer.scene.scenario import Scenario
 

@@ -3,7 +3,6 @@
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
-from kfviewer.analysis.quality.tuning import PROCESS_NOISE_SPAN
 from kfviewer.estimation.registry import FILTERS
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.panels.calibration import learnt_switch
@@ -11,6 +10,7 @@ from kfviewer.gui.panels.fields import Binding, Check, Choice, Idle, LogSlider, 
 from kfviewer.gui.panels.layout import Form, button_for, heading, row
 from kfviewer.gui.panels.noise import SIGMA_SLIDER
 from kfviewer.limits import MAX_PARTICLES
+from kfviewer.pipeline.tune import PROCESS_NOISE_SPAN
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import PaperNoise, Scenario
 

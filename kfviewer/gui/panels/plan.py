@@ -7,7 +7,6 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QComboBox, QListView
 
-from kfviewer.analysis.planning.accuracy import describe
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import Binding, Check, Number, SpinBox
 from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
@@ -15,6 +14,7 @@ from kfviewer.gui.panels.room import ANYWHERE
 from kfviewer.gui.panels.walls import WallPanel
 from kfviewer.gui.room.map_colours import MAP_LABELS
 from kfviewer.limits import MAX_ROOM_SIDE
+from kfviewer.planning.accuracy import describe
 from kfviewer.scene.floor import floor_of
 
 _VIEWS = [None, *MAP_LABELS]

@@ -9,8 +9,8 @@ from PySide6.QtCore import QEvent, QModelIndex, QObject, Qt
 from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QTableView
 
-from kfviewer.analysis.running.tables import as_cell
 from kfviewer.errors import InputError
+from kfviewer.pipeline.tables import as_cell
 
 _Key, _Role = QKeySequence.StandardKey, Qt.ItemDataRole
 TABLE_KEYS = (_Key.Copy, _Key.Paste, _Key.SelectAll)

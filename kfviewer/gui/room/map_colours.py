@@ -8,11 +8,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter
 
-from kfviewer.analysis.planning.accuracy import AccuracyMap
 from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA
 from kfviewer.gui.drawing.theme import DARK, LIGHT, Style, Theme
 from kfviewer.gui.room.picture import MapView
+from kfviewer.planning.accuracy import AccuracyMap
 
 MAP_LABELS: dict[MapView, str] = {
     "bound": "Error of a fix (m)",

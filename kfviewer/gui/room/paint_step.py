@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.analysis.running.inspection import Inspection
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
 from kfviewer.estimation.registry import MEASURED
@@ -13,6 +12,7 @@ from kfviewer.gui.drawing.sketch import Sketch, ellipse_points
 from kfviewer.gui.drawing.theme import LIGHT, PALETTE, TRUE, Style, Theme, track_style
 from kfviewer.gui.room.paint_tracks import cloud_style, paint_signals
 from kfviewer.gui.room.picture import Picture
+from kfviewer.pipeline.inspection import Inspection
 
 PREDICT, MEASURE, UPDATE = range(3)
 _ARROW = Style(PALETTE[3], 2)

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfviewer.analysis.quality.metrics import DEVICE
-from kfviewer.analysis.running.run import Run, settings_for
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import ParticleStep
 from kfviewer.estimation.data.track import Z
@@ -13,6 +11,8 @@ from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.drawing.sketch import Sketch, hairline
 from kfviewer.gui.drawing.theme import OUTLIER, PALETTE, TRUE, Style, track_style
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
+from kfviewer.pipeline.evaluate import DEVICE
+from kfviewer.pipeline.track import Run, settings_for
 from kfviewer.sources.links import link_excess
 
 LINK_STYLES = {

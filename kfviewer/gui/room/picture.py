@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from kfviewer.analysis.calibrating.faults import Fault
-from kfviewer.analysis.planning.accuracy import AccuracyMap
-from kfviewer.analysis.running.companions import Companion
-from kfviewer.analysis.running.inspection import Inspection
-from kfviewer.analysis.running.run import Run
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.theme import LIGHT, Theme
+from kfviewer.pipeline.companions import Companion
+from kfviewer.pipeline.faults import Fault
+from kfviewer.pipeline.inspection import Inspection
+from kfviewer.pipeline.track import Run
+from kfviewer.planning.accuracy import AccuracyMap
 from kfviewer.scene.scenario import Point, Scenario
 
 MapView = Literal["bound", "gdop", "heard", "vertical"]

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfviewer.analysis.quality.metrics import DEVICE
-from kfviewer.analysis.running.run import track_label
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.drawing.layer import Layer
@@ -17,6 +15,8 @@ from kfviewer.gui.room import paint_room, paint_tags, paint_tracks
 from kfviewer.gui.room.map_colours import UNCOVERED, ColourBar, scale_of
 from kfviewer.gui.room.paint_step import paint_step, step_extent, step_legend
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
+from kfviewer.pipeline.evaluate import DEVICE
+from kfviewer.pipeline.track import track_label
 
 TRAIL = 100
 """Steps behind the tag that are drawn bold at every frame. Older ones join the backdrop."""

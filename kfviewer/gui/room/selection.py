@@ -8,10 +8,10 @@ from PySide6.QtCore import QMimeData
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QInputDialog, QWidget
 
-from kfviewer.analysis.running.tables import antennas_table
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
 from kfviewer.gui.room.tools import Pointer, selectable
+from kfviewer.pipeline.tables import antennas_table
 from kfviewer.scene import pieces
 from kfviewer.scene.edits import value_at, with_value
 from kfviewer.scene.pieces import ANTENNAS, WALLS, Pieces, points_of, rows_in

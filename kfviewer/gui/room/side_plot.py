@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from kfviewer.analysis.running.run import track_label
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.plot import Plot
@@ -12,6 +11,7 @@ from kfviewer.gui.drawing.sketch import Sketch, hairline
 from kfviewer.gui.drawing.theme import TRUE, Style, track_style
 from kfviewer.gui.room.paint_room import antenna_style
 from kfviewer.gui.room.picture import Picture
+from kfviewer.pipeline.track import track_label
 from kfviewer.scene.edits import waypoint_heights
 from kfviewer.sources.links import antennas_of
 

@@ -6,11 +6,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from kfviewer.analysis.calibrating.surveying import centre_of, with_layout_moved
 from kfviewer.estimation.algebra.rigid import Rigid
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
+from kfviewer.pipeline.survey import centre_of, with_layout_moved
 from kfviewer.scene import edits
 from kfviewer.scene.pieces import WAYPOINTS, Piece, keyed, points_of
 from kfviewer.scene.scenario import Point, Scenario, Wall

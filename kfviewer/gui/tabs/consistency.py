@@ -2,8 +2,6 @@
 
 from PySide6.QtGui import QAction
 
-from kfviewer.analysis.quality.consistency import Verdict, verdict
-from kfviewer.analysis.running.run import Run
 from kfviewer.gui.charts.builders import consistency_charts
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.drawing.theme import Theme
@@ -12,6 +10,8 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import button_for, plain_label, row
 from kfviewer.gui.tabs.chart_row import ChartRow
 from kfviewer.gui.tabs.tab import FilterChoice, Tab
+from kfviewer.pipeline.consistency import Verdict, verdict
+from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress
 
 

@@ -4,7 +4,6 @@ import numpy as np
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QTableWidget
 
-from kfviewer.analysis.quality.diagnosis import AntennaReport, Diagnosis, diagnose, duration_of
 from kfviewer.gui.charts.builders import TIME, logged_ranges_chart, range_charts
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.drawing.theme import numbered_style
@@ -14,6 +13,7 @@ from kfviewer.gui.panels.figure_table import FigureTable, Row, figure
 from kfviewer.gui.panels.layout import button_for, column, row
 from kfviewer.gui.tabs.chart_row import ChartRow
 from kfviewer.gui.tabs.tab import Tab
+from kfviewer.pipeline.diagnose import AntennaReport, Diagnosis, diagnose, duration_of
 from kfviewer.progress import Progress
 from kfviewer.sources.logs import Log
 from kfviewer.sources.placed_log import unplaced

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.analysis.running.inspection import Inspection, Update, update_of
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import RESAMPLE_BELOW, KalmanStep, ParticleStep
 from kfviewer.estimation.registry import FILTERS
 from kfviewer.gui.room.paint_step import MEASURE, PREDICT
+from kfviewer.pipeline.inspection import Inspection, Update, update_of
 
 
 class Card(NamedTuple):

@@ -3,9 +3,9 @@
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
-from kfviewer.analysis.running.run import track_label, track_names
 from kfviewer.gui.model.throttle import Throttle
 from kfviewer.gui.model.workspace import Workspace
+from kfviewer.pipeline.track import track_label, track_names
 
 _REFRESH_EVERY = 0.12
 """Seconds. During a drag the canvas comes first."""

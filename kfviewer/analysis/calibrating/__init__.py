@@ -1,1 +1,0 @@
-"""Calibration, the survey and the alignment of a truth, in the terms of a scenario."""

@@ -1,1 +1,0 @@
-"""From a scenario or a log to its tracks."""

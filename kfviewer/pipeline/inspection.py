@@ -1,0 +1,70 @@
+"""The inside of one step of a filter."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
+from kfviewer.estimation.paper import kf_update
+from kfviewer.estimation.registry import FILTERS
+from kfviewer.pipeline.track import Run, tracker_for
+from kfviewer.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from kfviewer.estimation.filters.tracker import Tracker
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """Equations (7) to (9) for one step: the tracker's own inputs, taken all at once."""
+
+    V: Floats
+    S: Floats
+    K: Floats
+    likelihood: float
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    run: Run
+    name: str
+    index: int
+    step: KalmanStep | ParticleStep | None
+    """None before the filter has started, and for a user's own."""
+
+
+def update_of(step: KalmanStep) -> Update | None:
+    """None if the step had nothing to update on."""
+    model = step.measurement
+    if not len(model.Y):
+        return None
+    measured = model.Y - model.offset
+    _, _, K, expected, S, (likelihood, _) = kf_update(*step.predicted, measured, model.H, model.R)
+    return Update(np.asarray(measured - expected), S, K, likelihood)
+
+
+class Inspector:
+    """Replays a filter up to a step. Going forwards, it carries on from where it was."""
+
+    def __init__(self) -> None:
+        self._replays: dict[str, tuple[Run, int, Tracker]] = {}
+
+    def inspect(self, run: Run, name: str, index: int, progress: Progress = silent) -> Inspection:
+        if name not in FILTERS:
+            return Inspection(run, name, index, None)
+        recording, replay = run.recording, self._replays.pop(name, None)
+        if (
+            replay
+            and replay[0].recording is recording
+            and replay[0].scenario is run.scenario
+            and replay[1] <= index
+        ):
+            _, reached, tracker = replay
+        else:
+            reached, tracker = 0, tracker_for(run.scenario, recording, name)
+        tracker.run(recording.ranges[recording.bounds[reached] : recording.bounds[index]], progress)
+        step = tracker.explain(recording.step(index))
+        self._replays[name] = run, index + 1, tracker
+        return Inspection(run, name, index, step)

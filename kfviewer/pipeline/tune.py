@@ -1,0 +1,134 @@
+"""Finding the process and range noise from the ranges alone."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from kfviewer.errors import InputError
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.data.ranges import Ranges
+from kfviewer.pipeline.track import settings_for
+from kfviewer.progress import Progress, silent
+from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.recording import Recording
+
+SIGMA_SPAN = (0.001, 10.0)
+PROCESS_NOISE_SPAN = (1e-4, 1e3)
+FEWEST_RANGES = 60
+_MOST_RANGES = 12_000
+_CLIP = 12.0
+"""The most that one range's squared normalised innovation may cost, so outliers cannot rule."""
+_DRIFT_SECONDS = 5.0
+_DRIFT_THRESHOLD = 2.0
+"""White errors leave the long-run variance under this many times the short-run one."""
+_MOST_TRIALS = 100
+
+PAPER_DROPPED = "The paper's constant Q, R and P0 are switched off: they would overrule the tuning."
+
+
+@dataclass(frozen=True)
+class Tuning:
+    sigma: float
+    process_noise: float
+    drift: float
+    """The factor by which both variances were raised because the errors drift; 1 if they don't."""
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        assumed = None if self.sigma == scenario.ranging.sigma else self.sigma
+        tuned = scenario.filter.changed(
+            assumed_sigma=assumed, process_noise=self.process_noise, paper=None
+        )
+        return scenario.changed(filter=tuned)
+
+
+def tune(scenario: Scenario, recording: Recording, progress: Progress = silent) -> Tuning:
+    """Maximise the likelihood of the EKF's innovations, then allow for errors that drift.
+
+    The likelihood finds the right ratio of the two noises, and so the gain. But it sees only how
+    a range differs from the last few, and misses slow errors. So both variances are multiplied by
+    the innovations' long-run variance, which is 1 for white errors.
+
+    Calibrated ranges keep the noise that calibration gave them, and only the ratio is tuned.
+    """
+    from scipy.optimize import minimize
+
+    fit = _Fit(scenario, recording, progress)
+    grid = product(np.log([0.02, 0.1, 0.5, 2.5]), np.log([0.003, 0.1, 3.0]))
+    start = np.array(min(grid, key=lambda point: fit.cost(np.array(point))))
+    best = minimize(
+        fit.cost,
+        start,
+        method="Nelder-Mead",
+        bounds=np.log([SIGMA_SPAN, PROCESS_NOISE_SPAN]).tolist(),
+        options={
+            "initial_simplex": start + np.array([[0, 0], [0.5, 0], [0, 1.5]]),
+            "xatol": 0.03,
+            "fatol": 1e-3,
+            "maxfev": _MOST_TRIALS - 12,
+        },
+    ).x
+    drift = fit.long_run_variance(best)
+    drift = drift if drift > _DRIFT_THRESHOLD else 1.0
+    sigma, process_noise = np.exp(best) * (np.sqrt(drift), drift)
+    if recording.correction and scenario.calibration.enabled:
+        known = scenario.ranging.sigma
+        return Tuning(
+            known, _rounded(process_noise * (known / sigma) ** 2, PROCESS_NOISE_SPAN), 1.0
+        )
+    return Tuning(
+        _rounded(sigma, SIGMA_SPAN), _rounded(process_noise, PROCESS_NOISE_SPAN), round(drift, 1)
+    )
+
+
+def _rounded(value: float, span: tuple[float, float]) -> float:
+    return float(f"{np.clip(value, *span):.3g}")
+
+
+class _Fit:
+    """The EKF's innovations as a function of (log sigma, log process noise)."""
+
+    def __init__(self, scenario: Scenario, recording: Recording, progress: Progress) -> None:
+        self._settings = replace(settings_for(scenario, recording), reject_outliers=True)
+        self._antennas, self._ranges = recording.antennas, _sample(recording.ranges)
+        self._progress, self._trials = progress, 0
+        usable = np.isfinite(self._innovations(np.log([1.0, 1.0]))[0]).sum()
+        if usable < FEWEST_RANGES:
+            raise InputError(
+                f"Tuning needs at least {FEWEST_RANGES} ranges that a filter can follow, and "
+                f"there are {usable}."
+            )
+
+    def cost(self, point: Floats) -> float:
+        V, S = self._innovations(point)
+        terms = np.log(S) + np.minimum(V * V / S, _CLIP)
+        return float(np.nanmean(terms)) if np.isfinite(terms).sum() >= FEWEST_RANGES else 1e6
+
+    def long_run_variance(self, point: Floats) -> float:
+        """n times the variance of means of n successive normalised innovations of an antenna."""
+        V, S = self._innovations(point)
+        normalised, estimates = V / np.sqrt(S), []
+        for antenna in range(len(self._antennas)):
+            own = (self._ranges.antenna == antenna) & (normalised**2 < _CLIP)
+            values, time = normalised[own], self._ranges.time[own]
+            if len(values) >= 30:
+                usual_gap = max(float(np.median(np.diff(time))), 1e-6)
+                n = int(np.clip(_DRIFT_SECONDS / usual_gap, 2, len(values) // 10))
+                means = values[: len(values) // n * n].reshape(-1, n).mean(axis=1)
+                estimates.append(n * means.var(ddof=1))
+        return float(np.mean(estimates)) if estimates else 1.0
+
+    def _innovations(self, point: Floats) -> tuple[Floats, Floats]:
+        from kfviewer.estimation.filters.extended import ExtendedKalmanTracker
+
+        self._trials += 1
+        self._progress(min(self._trials / _MOST_TRIALS, 1.0))
+        sigma, process_noise = np.exp(point).tolist()
+        settings = replace(self._settings, sigma=sigma, process_noise=process_noise)
+        return ExtendedKalmanTracker(self._antennas, settings).innovations(self._ranges)
+
+
+def _sample(ranges: Ranges) -> Ranges:
+    """The middle of a long recording: at its ends the tag often lies still."""
+    first = max((len(ranges) - _MOST_RANGES) // 2, 0)
+    return ranges[first : first + _MOST_RANGES]

@@ -1,0 +1,77 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from kfviewer import InputError, simulate
+from kfviewer.pipeline.consistency import verdict
+from kfviewer.pipeline.track import run_trackers
+from kfviewer.pipeline.tune import tune
+from tests.scenes import changed, rmse, run_of, scenario, steady
+
+REFERENCE = scenario([(0.5, 0.5), (9.5, 0.5), (9.5, 7.5), (0.5, 7.5)])
+WRONG = [
+    ("process_noise", 0.003, "lagging", "raise"),
+    ("process_noise", 30, "underconfident", "lower"),
+    ("assumed_sigma", 0.03, "overconfident", "raise"),
+    ("assumed_sigma", 3, "underconfident", "lower"),
+]
+
+
+@pytest.mark.parametrize(("control", "value", "kind", "direction"), WRONG)
+def test_the_verdict_points_the_right_way(control, value, kind, direction):
+    for seed in range(10):
+        found = verdict(run_of(changed(REFERENCE, seed=seed, filter={control: value})), "kf")
+        assert (found.kind, found.control, found.direction) == (kind, control, direction)
+        assert direction.capitalize() in found.text
+
+
+def test_right_settings_raise_no_alarm():
+    kinds = [verdict(run_of(REFERENCE.changed(seed=seed)), "kf").kind for seed in range(100)]
+    assert kinds.count("consistent") >= 90
+
+
+@pytest.mark.parametrize(("scale", "direction"), [(1, "lower"), (1e-4, "raise")])
+def test_the_papers_constants_are_judged_by_the_nis(scale, direction):
+    made = changed(REFERENCE, filter={"paper": {"q": scale, "r": scale}, "reject_outliers": False})
+    assert verdict(run_of(made), "kf")[2:] == ("paper", direction)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_tuning_comes_near_a_grid_search_that_knows_the_truth(seed):
+    made = REFERENCE.changed(seed=seed)
+    best = min(
+        rmse(
+            run_of(changed(made, filter={"process_noise": q, "assumed_sigma": sigma}), ["kf"]), "kf"
+        )
+        for q in np.geomspace(0.003, 30, 25)
+        for sigma in (0.15, 0.3, 0.6)
+    )
+    blind = replace(simulate(made), truth=None)
+    for control, value, *_ in WRONG:
+        start = changed(made, filter={control: value})
+        assert rmse(run_of(tune(start, blind).applied_to(start)), "kf") <= 1.1 * best
+
+
+def test_drifting_errors_are_not_mistaken_for_small_ones():
+    made = changed(REFERENCE, ranging__sigma=0.03, path__speed=0.1)
+    white = simulate(made)
+    kicks = np.random.default_rng(0).normal(0, 0.015, (len(white.time), 4))
+    drift = lfilter([1], [1, -0.99], kicks, axis=0)
+    drifting = replace(white, ranges=steady(white.ranges.metres.reshape(-1, 4) + drift))
+    assert tune(made, white).drift == 1
+    assert tune(made, white).sigma == pytest.approx(0.03, rel=0.1)
+    assert tune(made, drifting).sigma > drift.std()
+
+
+def test_too_few_ranges_are_refused():
+    made = changed(REFERENCE, path__speed=50)
+    with pytest.raises(InputError, match="at least 60 ranges"):
+        tune(made, simulate(made))
+    assert verdict(run_trackers(made, simulate(made)), "kf").kind == "unknown"
+
+
+def test_a_filter_on_the_mirror_side_is_not_called_consistent():
+    mirrored = scenario([(0, 3), (5, 3), (10, 3)], path__points=[(2, 1), (8, 1), (2, 0)])
+    assert "mirror image" in verdict(run_of(mirrored), "kf").text

@@ -46,11 +46,11 @@ def kf_update(
     x, y = _vector("X", X), _vector("Y", Y, missing_allowed=True)
     n, m = len(x), len(y)
     p, h, r = _matrix("P", P, n, n), _matrix("H", H, m, n), _matrix("R", R, m, m)
-    expected, spread = h @ x, _symmetric(h @ p @ h.T + r)
+    expected, S = h @ x, _symmetric(h @ p @ h.T + r)
     seen = ~np.isnan(y)
-    innovation, seen_spread = (y - expected)[seen], spread[np.ix_(seen, seen)]
+    innovation, seen_S = (y - expected)[seen], S[np.ix_(seen, seen)]
     gain = np.zeros((n, m))
-    gain[:, seen], energy = _gain_and_energy(p @ h[seen].T, seen_spread, innovation)
+    gain[:, seen], energy = _gain_and_energy(p @ h[seen].T, seen_S, innovation)
     # Joseph form: P − K S Kᵀ loses positive definiteness when P dwarfs R.
     kept = np.eye(n) - gain @ h
     return (
@@ -58,7 +58,7 @@ def kf_update(
         _symmetric(kept @ p @ kept.T + gain @ r @ gain.T),
         gain,
         expected[:, None] if np.ndim(X) == 2 else expected,
-        spread,
+        S,
         (_density(energy), energy),
     )
 
@@ -97,15 +97,15 @@ def _energy(deviations: Floats, covariance: Floats) -> Floats:
     return energy
 
 
-def _gain_and_energy(cross: Floats, spread: Floats, innovation: Floats) -> tuple[Floats, float]:
+def _gain_and_energy(cross: Floats, S: Floats, innovation: Floats) -> tuple[Floats, float]:
     try:
-        energy = _energy(innovation[:, None], spread)
-        return np.asarray(np.linalg.solve(spread, cross.T).T, dtype=float), float(energy[0])
+        energy = _energy(innovation[:, None], S)
+        return np.asarray(np.linalg.solve(S, cross.T).T, dtype=float), float(energy[0])
     except np.linalg.LinAlgError:
         pass
     # Zero noise on a state already known makes S singular: use the directions that still vary.
-    variances, directions = np.linalg.eigh(spread)
-    rounding = len(spread) * np.finfo(float).eps * np.abs(variances).max()
+    variances, directions = np.linalg.eigh(S)
+    rounding = len(S) * np.finfo(float).eps * np.abs(variances).max()
     if variances.min() < -1e6 * rounding:
         raise ValueError("R and P must be positive semi-definite")
     varying = variances > rounding

@@ -46,12 +46,12 @@ class Driver:
             own = slice(batch.bounds[k], batch.bounds[k + 1])
             antennas, metres = batch.antennas[own], batch.metres[own]
             self._filter.predict(dt)
-            predicted, spread = found.position[k], found.covariance[k] = self._read()
+            predicted, P = found.position[k], found.covariance[k] = self._read()
             if len(metres):
-                found.nis[k] = self._nis(predicted, spread, antennas, metres)
+                found.nis[k] = self._nis(predicted, P, antennas, metres)
                 self._filter.update(antennas, metres)
                 found.position[k], found.covariance[k] = self._read()
-                found.gain[k] = 1 - found.covariance[k].trace() / (spread.trace() + 1e-300)
+                found.gain[k] = 1 - found.covariance[k].trace() / (P.trace() + 1e-300)
             self.steps += 1
         return found
 
@@ -59,18 +59,16 @@ class Driver:
         position = np.array(self._filter.position, dtype=float).squeeze()
         covariance = getattr(self._filter, "covariance", None)
         square = self._axes, self._axes
-        spread = (
-            np.full(square, np.nan) if covariance is None else np.array(covariance, dtype=float)
-        )
+        P = np.full(square, np.nan) if covariance is None else np.array(covariance, dtype=float)
         for name, value, shape in (
             ("position", position, square[:1]),
-            ("covariance", spread, square),
+            ("covariance", P, square),
         ):
             if value.shape != shape:
                 raise ValueError(f"the filter's {name} has the shape {value.shape}, not {shape}")
         # A filter that has blown up has no estimate; squaring such numbers would overflow.
-        is_sane = abs(position).max() < 1e12 and not abs(spread).max() > 1e24
-        return (position, spread) if is_sane else (position * np.nan, spread * np.nan)
+        is_sane = abs(position).max() < 1e12 and not abs(P).max() > 1e24
+        return (position, P) if is_sane else (position * np.nan, P * np.nan)
 
     def _nis(self, position: Floats, covariance: Floats, antennas: Floats, metres: Floats) -> float:
         """Of the ranges against the prediction, whatever the filter itself makes of them."""

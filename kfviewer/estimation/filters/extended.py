@@ -13,9 +13,9 @@ from kfviewer.estimation.algebra.vectors import trace
 from kfviewer.estimation.compiled import loop
 from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
 from kfviewer.estimation.filters.gaussian import Gaussian, GaussianTracker, end_step, note_state
-from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, weigh
+from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, inlier_weight
 from kfviewer.estimation.models.motion import predict
-from kfviewer.estimation.models.outliers import NEGLIGIBLE, doubted
+from kfviewer.estimation.models.outliers import NEGLIGIBLE_WEIGHT, inflated_noise
 from kfviewer.estimation.models.ranging import linearise, through_walls
 
 
@@ -46,9 +46,9 @@ def extended_kalman_filter(
                 multiply(P, H, PH)
                 V = y - offset - dot(H, x)  # the innovation
                 S = max(dot(H, PH), 0.0) + R  # S = H P Hᵀ + R
-                weight = weigh(recovery, antenna, V, S)  # 1, unless it may be an outlier
-                if weight > NEGLIGIBLE:
-                    R = doubted(R, S, weight)
+                weight = inlier_weight(recovery, antenna, V, S)  # 1, unless it may be an outlier
+                if weight > NEGLIGIBLE_WEIGHT:
+                    R = inflated_noise(R, S, weight)
                     scale(PH, weight / S, K)  # the gain K = P Hᵀ / S
                     add(x, K, V)  # the update x = x + K V
                     joseph_update(P, K, H, PH, R)  # P = P − K S Kᵀ

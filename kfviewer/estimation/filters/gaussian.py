@@ -56,11 +56,13 @@ class GaussianTracker(Tracker):
         self._model = self._model._replace(first_bias=moving * has_biases)
         self._size, self._biases = moving + biases, slice(moving, moving + biases)
         self._recovery = make_recovery(self._model, self._motion, self._origin, self.settings)
-        room = self._size + self._spare_states()
-        x, P = np.zeros(room), np.zeros((room, room))
+        padded_size = self._size + self._spare_states()
+        x, P = np.zeros(padded_size), np.zeros((padded_size, padded_size))
         x[:moving], P[:moving, :moving] = self._recovery.mean, self._recovery.covariance
         P[self._biases, self._biases] = SHARED_BIAS_SIGMA**2 + OWN_BIAS_SIGMA**2 * np.eye(biases)
-        self._state = Gaussian(x, P, np.zeros(room), np.zeros(room), np.zeros(room))
+        self._state = Gaussian(
+            x, P, np.zeros(padded_size), np.zeros(padded_size), np.zeros(padded_size)
+        )
 
     @property
     def bias(self) -> Floats:

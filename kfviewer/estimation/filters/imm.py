@@ -35,14 +35,14 @@ from kfviewer.estimation.filters.recovery import (
     Recovery,
     begin_step,
     can_update,
-    judge,
     outlier_odds,
+    record_weight,
 )
 from kfviewer.estimation.models.motion import predict
 from kfviewer.estimation.models.outliers import (
-    NEGLIGIBLE,
+    NEGLIGIBLE_WEIGHT,
     SMALLEST_OUTLIER_SIGMA,
-    doubted,
+    inflated_noise,
     inlier_probability,
 )
 from kfviewer.estimation.models.ranging import linearise, through_walls
@@ -159,10 +159,10 @@ def _update(
         V = y - offset - dot(H, x)  # the innovation
         S = max(dot(H, PH), 0.0) + R  # S = H P Hᵀ + R
         weight = 1.0
-        if recovery.is_watchful:
+        if recovery.is_robust:
             weight = inlier_probability(outlier_odds(recovery, S), V, S)
-        if weight > NEGLIGIBLE:
-            R = doubted(R, S, weight)
+        if weight > NEGLIGIBLE_WEIGHT:
+            R = inflated_noise(R, S, weight)
             scale(PH, weight / S, K)  # the gain K = P Hᵀ / S
             add(x, K, V)  # the update x = x + K V
             joseph_update(P, K, H, PH, R)  # P = P − K S Kᵀ
@@ -176,9 +176,9 @@ def _update(
     _update_probabilities(bank, recovery)
     for m in range(len(bank.probability)):
         mean_weight += bank.probability[m] * bank.innovation[m, 2]
-    if not recovery.is_watchful:
+    if not recovery.is_robust:
         return mean_V, mean_S, 1.0
-    judge(recovery, antenna, mean_weight)
+    record_weight(recovery, antenna, mean_weight)
     return mean_V, mean_S, min(mean_weight, 1.0)
 
 
@@ -192,7 +192,7 @@ def _update_probabilities(bank: Bank, recovery: Recovery) -> None:
     for m in range(len(probability)):
         V, S = innovation[m, 0], innovation[m, 1]
         log_likelihood = -0.5 * (V * V / S + math.log(S))
-        if recovery.is_watchful:
+        if recovery.is_robust:
             odds = outlier_odds(recovery, least_S)[0 if V > 0 else 1]
             floor = 0.5 * math.log(odds * odds / max(least_S, SMALLEST_OUTLIER_SIGMA**2))
             log_likelihood = max(log_likelihood, floor)

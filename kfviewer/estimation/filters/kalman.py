@@ -35,8 +35,14 @@ from kfviewer.estimation.data.steps import (
 from kfviewer.estimation.data.track import GAIN, XX, XY, XZ, YY, YZ, ZZ, Track, X, Y, Z
 from kfviewer.estimation.filters.gaussian import GaussianTracker, end_step, note_state
 from kfviewer.estimation.filters.measured import measure
-from kfviewer.estimation.filters.recovery import ADRIFT, Recovery, begin_step, can_update, judge
-from kfviewer.estimation.fixes.trilateration import make_latest
+from kfviewer.estimation.filters.recovery import (
+    MAX_VARIANCE,
+    Recovery,
+    begin_step,
+    can_update,
+    record_weight,
+)
+from kfviewer.estimation.fixes.trilateration import make_buffer
 from kfviewer.estimation.models.motion import START_SIGMA, MotionModel, motion_model, predict
 from kfviewer.estimation.models.outliers import GATES, SMALLEST_OUTLIER_SIGMA
 from kfviewer.estimation.smoothers.rts import write_state
@@ -51,8 +57,8 @@ class KalmanTracker(GaussianTracker):
         super().__init__(antennas, settings)
         # With too few antennas for a fix it would have nothing to update on. And one bad range
         # spoils a whole fix, so that all antennas seem to object.
-        self._recovery = self._recovery._replace(mirror_wait=math.inf, patience=5)
-        self._latest = make_latest(self._model, self._origin, self.settings)
+        self._recovery = self._recovery._replace(mirror_wait=math.inf, rejection_limit=5)
+        self._buffer = make_buffer(self._model, self._origin, self.settings)
         r = self.settings.constant_r
         self._constant_r = math.nan if r is None else float(max(r, SMALLEST_SIGMA**4))
 
@@ -62,7 +68,7 @@ class KalmanTracker(GaussianTracker):
 
     def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
         fixes = output_of(Track.blank(steps.time, 0, self._model.dimension))
-        measure(self._model, self._latest, steps, fixes._replace(weights=out.weights))
+        measure(self._model, self._buffer, steps, fixes._replace(weights=out.weights))
         state = self._state.x, self._state.P, np.zeros((2, self._size, 3))
         kalman_filter(state, self._recovery, steps, fixes, self._constant_r, out, notes)
 
@@ -83,27 +89,27 @@ def kalman_filter(
     notes: Notes,
 ) -> None:
     """`constant_r` is NaN to take R from each fix."""
-    (x, P, room), axes = state, recovery.motion.dimension
+    (x, P, workspace), axes = state, recovery.motion.dimension
     for k in range(len(steps.time)):
         dt = begin_step(recovery, steps, k)
         if recovery.state.is_running:
             predict(recovery.motion, x, P, dt)  # x = A x, P = A P Aᵀ + Q
         covariance = position_covariance(P, axes)
-        y, R, news = _fix_at(fixes, k)
+        y, R, new_share = _fix_at(fixes, k)
         R = R if math.isnan(constant_r) else diagonal(constant_r, axes)
-        if can_update(recovery, covariance) and news > 0:
+        if can_update(recovery, covariance) and new_share > 0:
             weight = _weigh(recovery, minus(y, vector_at(x, 0, axes)), covariance, R)
-            R = widened(R, 1 / (news * weight))
-            count_innovation(out, k, update(x, P, y, R, axes, room), axes)
+            R = widened(R, 1 / (new_share * weight))
+            count_innovation(out, k, update(x, P, y, R, axes, workspace), axes)
             _write_fix(recovery, steps, k, y, R, weight, out, notes)
         end_step(recovery, x, P, trace(covariance), k, out)
         note_state(notes, k, 0, x, P)
 
 
 @step
-def update(x: Floats, P: Floats, y: Vector, R: Symmetric, axes: int, room: Floats) -> float:
+def update(x: Floats, P: Floats, y: Vector, R: Symmetric, axes: int, workspace: Floats) -> float:
     """Update on the fix y. H = [I 0] only picks out the position. Returns the NIS."""
-    PH, K = room[0], room[1]
+    PH, K = workspace[0], workspace[1]
     V = minus(y, vector_at(x, 0, axes))  # the innovation V = y − H x
     S = summed(position_covariance(P, axes), R, 1.0)  # S = H P Hᵀ + R
     S_inverse = inverse(S, axes)
@@ -135,19 +141,19 @@ def _fix_at(fixes: Output, k: int) -> tuple[Vector, Symmetric, float]:
     if len(fixes.heights):
         height = fixes.heights[k]
         z, xz, yz, zz = height[Z], height[XZ], height[YZ], height[ZZ]
-    news = 0.0 if math.isnan(row[X]) else row[GAIN]
-    return (row[X], row[Y], z), (row[XX], row[XY], row[YY], xz, yz, zz), news
+    new_share = 0.0 if math.isnan(row[X]) else row[GAIN]
+    return (row[X], row[Y], z), (row[XX], row[XY], row[YY], xz, yz, zz), new_share
 
 
 @step
 def _weigh(recovery: Recovery, V: Vector, covariance: Symmetric, R: Symmetric) -> float:
     """1 for a probable fix, falling quickly beyond the gate."""
-    if not recovery.is_watchful:
+    if not recovery.is_robust:
         return 1.0
     axes = recovery.motion.dimension
     floor = diagonal(max(SMALLEST_OUTLIER_SIGMA**2 - trace(R) / axes, 0.0), axes)
-    surprise = mahalanobis(V, summed(summed(covariance, R, 1.0), floor, 1.0), axes) / GATES[axes]
-    return 1 / (surprise * surprise) if surprise > 1 else 1.0
+    gate_ratio = mahalanobis(V, summed(summed(covariance, R, 1.0), floor, 1.0), axes) / GATES[axes]
+    return 1 / (gate_ratio * gate_ratio) if gate_ratio > 1 else 1.0
 
 
 @step
@@ -163,9 +169,9 @@ def _write_fix(
 ) -> None:
     """A fix beyond the gate counts against every range in it."""
     for i in range(steps.bounds[k], steps.bounds[k + 1]):
-        if answered(steps.metres[i]) and recovery.is_watchful:
+        if answered(steps.metres[i]) and recovery.is_robust:
             out.weights[i] *= weight
-            judge(recovery, steps.antenna[i], weight)
+            record_weight(recovery, steps.antenna[i], weight)
     for axis in range(3 * len(notes.rows)):
         row = notes.rows[0, axis]
         row[0], (row[1], row[2], row[3]) = y[axis], rows(R)[axis]
@@ -189,16 +195,16 @@ def _filter_fixes(
     fixes: Output,
     out: Output,
 ) -> None:
-    (x, P, room), axes, is_running = state, motion.dimension, False
+    (x, P, workspace), axes, is_running = state, motion.dimension, False
     for k in range(len(time)):
-        y, R, news = _fix_at(fixes, k)
+        y, R, new_share = _fix_at(fixes, k)
         if is_running:
             predict(motion, x, P, time[k] - time[k - 1])
-        elif news > 0:
+        elif new_share > 0:
             is_running = True
             for i in range(len(x)):
-                x[i], P[i, i] = (y[i], 1e4 * ADRIFT) if i < axes else (0.0, START_SIGMA**2)
-        if news > 0:
-            update(x, P, y, widened(R, 1 / news), axes, room)
+                x[i], P[i, i] = (y[i], 1e4 * MAX_VARIANCE) if i < axes else (0.0, START_SIGMA**2)
+        if new_share > 0:
+            update(x, P, y, widened(R, 1 / new_share), axes, workspace)
         if is_running:
             write_state(out, k, x, P, axes)

@@ -20,9 +20,9 @@ from kfviewer.estimation.data.track import GAIN, Track
 from kfviewer.estimation.filters.tracker import Tracker
 from kfviewer.estimation.fixes.trilateration import (
     Fix,
-    Latest,
+    RangeBuffer,
     locate,
-    make_latest,
+    make_buffer,
     remember,
     stay_near,
 )
@@ -34,35 +34,37 @@ class MeasuredTracker(Tracker):
 
     def __init__(self, antennas: ArrayLike, settings: Settings | None = None) -> None:
         super().__init__(antennas, settings)
-        self._latest = make_latest(self._model, self._origin, self.settings)
+        self._buffer = make_buffer(self._model, self._origin, self.settings)
         self._has_velocity = False
 
     def _advance(self, steps: Steps, track: Track) -> None:
-        measure(self._model, self._latest, steps, output_of(track))
+        measure(self._model, self._buffer, steps, output_of(track))
 
 
 @loop
-def measure(model: RangeModel, latest: Latest, steps: Steps, out: Output) -> None:
+def measure(model: RangeModel, buffer: RangeBuffer, steps: Steps, out: Output) -> None:
     for k in range(len(steps.time)):
-        remember(latest, steps, k)
-        fix = locate(model, latest, steps.time[k] - latest.max_age, model.dimension + 1)
+        remember(buffer, steps, k)
+        fix = locate(model, buffer, steps.time[k] - buffer.max_age, model.dimension + 1)
         if fix.cost < math.inf:
-            stay_near(latest, fix.position)
+            stay_near(buffer, fix.position)
             freedom = fix.used - model.dimension
             # Ranges that disagree, with none to blame, make a fix less sure than its geometry.
-            is_doubtful = latest.reject_outliers and not fix.fits
-            doubt = fix.cost / (freedom * model.tolerance) if is_doubtful else 1.0
-            write_position(out, k, fix.position, widened(fix.covariance, doubt))
+            is_inconsistent = buffer.reject_outliers and not fix.fits
+            inflation = fix.cost / (freedom * model.tolerance) if is_inconsistent else 1.0
+            write_position(out, k, fix.position, widened(fix.covariance, inflation))
             count_innovation(out, k, fix.cost / model.variance, freedom)
-            out.table[k, GAIN] = _weigh_new_ranges(latest, fix, steps, k, out.weights)
+            out.table[k, GAIN] = _weigh_new_ranges(buffer, fix, steps, k, out.weights)
 
 
 @step
-def _weigh_new_ranges(latest: Latest, fix: Fix, steps: Steps, k: int, weights: Floats) -> float:
+def _weigh_new_ranges(
+    buffer: RangeBuffer, fix: Fix, steps: Steps, k: int, weights: Floats
+) -> float:
     """Note which of the step's own ranges the fix used, and give their share of it."""
     fresh = 0.0
     for i in range(steps.bounds[k], steps.bounds[k + 1]):
         if answered(steps.metres[i]):
-            weights[i] = latest.used[steps.antenna[i]]
+            weights[i] = buffer.used[steps.antenna[i]]
             fresh += weights[i] > 0
     return min(fresh / fix.used, 1.0)

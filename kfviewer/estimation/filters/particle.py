@@ -41,11 +41,11 @@ from kfviewer.estimation.filters.recovery import (
     Recovery,
     begin_step,
     can_update,
+    inlier_weight,
     make_recovery,
     outlier_odds,
     restarts,
     set_clock,
-    weigh,
 )
 from kfviewer.estimation.filters.tracker import Tracker, blocks
 from kfviewer.estimation.models.motion import add_process_noise, motion_model, reach
@@ -69,7 +69,7 @@ class Particles(NamedTuple):
     mirror: Mirror
     shown: Singles
     """The states to report: the cloud's own, or where the side is in doubt a folded copy."""
-    room: Floats
+    workspace: Floats
     """For a covariance and its Cholesky factor."""
     before: Singles
     """Each particle's x and y before the prediction."""
@@ -94,7 +94,7 @@ class ParticleTracker(Tracker):
             self.settings,
         )
         # Reseeding does not wait for outlier handling: a lost cloud cannot find its way back.
-        self._recovery = recovery._replace(is_watchful=True)
+        self._recovery = recovery._replace(is_robust=True)
         self._random = np.random.default_rng(self.settings.seed)
         self._size, count = len(recovery.mean), self.settings.particles
         state = np.zeros((self._size, count), dtype=np.float32)
@@ -188,7 +188,7 @@ def particle_filter(
 
 @routine
 def _predict(particles: Particles, recovery: Recovery, dt: float, uniforms: Floats) -> None:
-    state, Q, root = particles.cloud.state, particles.room[0], particles.room[1]
+    state, Q, root = particles.cloud.state, particles.workspace[0], particles.workspace[1]
     motion, walls, before = recovery.motion, recovery.model.walls, particles.before
     for i in range(2 * (len(walls) > 0)):
         fill(before[i], 0.0)
@@ -217,9 +217,9 @@ def _update(
     notes: Notes,
 ) -> None:
     """Weigh the particles by each range. The predicted cloud's moments judge the range itself."""
-    model, is_robust = recovery.model, recovery.latest.reject_outliers
+    model, rejects = recovery.model, recovery.buffer.reject_outliers
     long, short = outlier_odds(recovery, model.variance)
-    floors = np.log(long * is_robust), np.log(short * is_robust)
+    floors = np.log(long * rejects), np.log(short * rejects)
     for i in range(steps.bounds[k], steps.bounds[k + 1]):
         y, antenna = steps.metres[i], steps.antenna[i]
         if answered(y):
@@ -229,8 +229,8 @@ def _update(
             )
             distance, H = predicted_range(model, antenna, position)
             V, S = y - excess - distance, inner(H, times(covariance, H)) + R
-            weight = weigh(recovery, antenna, V, S)
-            write_range(out, notes, k, i, V, S, weight if is_robust else 1.0)
+            weight = inlier_weight(recovery, antenna, V, S)
+            write_range(out, notes, k, i, V, S, weight if rejects else 1.0)
 
 
 @routine
@@ -247,7 +247,7 @@ def _estimate(particles: Particles, recovery: Recovery) -> tuple[Vector, Symmetr
 @routine
 def _seed(particles: Particles, recovery: Recovery, uniforms: Floats) -> None:
     """Draw the particles afresh from the start."""
-    cloud, root = particles.cloud, particles.room[1]
+    cloud, root = particles.cloud, particles.workspace[1]
     for i in range(len(cloud.state)):
         fill(cloud.state[i], recovery.mean[i])
     cholesky(recovery.covariance, root, 0.0)

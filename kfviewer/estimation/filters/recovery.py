@@ -31,9 +31,9 @@ from kfviewer.estimation.data.steps import Output, Steps
 from kfviewer.estimation.data.track import ACQUIRING, FREEDOM, LOST, RESTART
 from kfviewer.estimation.fixes.trilateration import (
     Fix,
-    Latest,
+    RangeBuffer,
     locate,
-    make_latest,
+    make_buffer,
     remember,
     select,
     stay_near,
@@ -50,28 +50,28 @@ from kfviewer.estimation.models.outliers import (
 )
 from kfviewer.estimation.models.ranging import RangeModel, predicted_range
 
-ADRIFT = 30.0**2
+MAX_VARIANCE = 30.0**2
 """Square metres of position variance beyond which a prediction says nothing."""
-BLIND = 10.0**2
+MAX_VARIANCE_IN_TURNS = 10.0**2
 """The same where the antennas take turns."""
-SHAKY = 2.0**2
+CHECK_VARIANCE = 2.0**2
 """Square metres that a prediction may gain before the updates that follow it are checked."""
-PATIENCE = 3
+REJECTION_LIMIT = 3
 """So many rejections in a row of one antenna make the filter check itself against a fix."""
-LONE_PATIENCE = 15
+LONE_REJECTION_LIMIT = 15
 """As many, when no other antenna objects: a passer-by can block one for a second."""
-FAR_AWAY = 100.0
+MIRROR_GATE = 100.0
 """The χ² between fix and estimate while enough antennas back the estimate: a mirror image."""
-PROBATION = 6
+CHECK_ROUNDS = 6
 """Rounds after a start in which one clean fix that disagrees is enough to start again."""
-FAST = 2 * START_SIGMA
+FAST_START_SPEED = 2 * START_SIGMA
 """m/s from which a start at rest would take too long to catch up."""
-RECENT = 0.35
+MIN_START_WINDOW = 0.35
 """Seconds for which a range is always good enough to start from."""
 MIRROR_WAIT = 1.0
 """Seconds to wait for one more antenna before starting from one of a mirror pair."""
 
-_FLAGS = ("is_running", "has_run", "is_suspicious", "is_acquiring", "began_at_rest")
+_FLAGS = ("is_running", "has_run", "needs_check", "is_acquiring", "began_at_rest")
 _TIMES = ("time", "waiting_since", "checked_at", "started_at")
 _STATE = np.dtype(
     [
@@ -86,14 +86,14 @@ _STATE = np.dtype(
 class Recovery(NamedTuple):
     model: RangeModel
     motion: MotionModel
-    latest: Latest
-    is_watchful: bool
+    buffer: RangeBuffer
+    is_robust: bool
     """If not, the filter is believed, and only a gap that leaves it adrift restarts it."""
     long_outliers: tuple[float, float]
     """Their share, or 0 if that is not known, and their mean."""
     mirror_wait: float
-    patience: int
-    strikes: Indices
+    rejection_limit: int
+    rejections: Indices
     """Each antenna's rejections in a row."""
     state: Any
     """A record with the fields of `_STATE`, which compiled code can change."""
@@ -113,11 +113,11 @@ def make_recovery(
     return Recovery(
         model,
         motion,
-        make_latest(model, origin, settings),
+        make_buffer(model, origin, settings),
         bool(settings.reject_outliers),
         (float(settings.outlier_share * settings.reject_outliers), float(settings.outlier_mean)),
         MIRROR_WAIT,
-        PATIENCE,
+        REJECTION_LIMIT,
         np.zeros(len(model.antennas), dtype=np.int64),
         state,
         *_given_start(motion, origin, settings),
@@ -149,7 +149,7 @@ def set_clock(recovery: Recovery, time: Floats, settings: Settings) -> None:
 @step
 def begin_step(recovery: Recovery, steps: Steps, k: int) -> float:
     """Returns the seconds since the step before."""
-    remember(recovery.latest, steps, k)
+    remember(recovery.buffer, steps, k)
     dt: float = steps.time[k] - recovery.state.time
     recovery.state.time = steps.time[k]
     return dt
@@ -160,12 +160,16 @@ def can_update(recovery: Recovery, covariance: Symmetric) -> bool:
     """Whether the prediction still says where the tag is. If not, the filter stops."""
     state, variance = recovery.state, trace(covariance)
     # A lone range, made linear so far from the tag, would leave the filter sure and wrong.
-    is_blind = recovery.latest.max_age > 0 and variance > BLIND + 4 * state.last_variance
-    is_adrift = variance > ADRIFT and (recovery.is_watchful or state.last_variance <= ADRIFT)
-    if is_adrift or (is_blind and recovery.is_watchful):
+    is_too_wide_for_turns = (
+        recovery.buffer.max_age > 0 and variance > MAX_VARIANCE_IN_TURNS + 4 * state.last_variance
+    )
+    is_too_wide = variance > MAX_VARIANCE and (
+        recovery.is_robust or state.last_variance <= MAX_VARIANCE
+    )
+    if is_too_wide or (is_too_wide_for_turns and recovery.is_robust):
         state.is_running = False
-    elif variance > SHAKY + 4 * state.last_variance and recovery.is_watchful:
-        state.checks_left, state.checked_at, state.is_acquiring = PROBATION, state.time, False
+    elif variance > CHECK_VARIANCE + 4 * state.last_variance and recovery.is_robust:
+        state.checks_left, state.checked_at, state.is_acquiring = CHECK_ROUNDS, state.time, False
     return bool(state.is_running)
 
 
@@ -176,23 +180,23 @@ def outlier_odds(recovery: Recovery, S: float) -> Odds:
 
 
 @step
-def weigh(recovery: Recovery, antenna: int, V: float, S: float) -> float:
+def inlier_weight(recovery: Recovery, antenna: int, V: float, S: float) -> float:
     """The weight of a range with the innovation V of variance S: 1 if it is surely honest."""
-    if not recovery.is_watchful:
+    if not recovery.is_robust:
         return 1.0
     weight = inlier_probability(outlier_odds(recovery, S), V, S)
-    judge(recovery, antenna, weight)
+    record_weight(recovery, antenna, weight)
     return weight
 
 
 @step
-def judge(recovery: Recovery, antenna: int, weight: float) -> None:
+def record_weight(recovery: Recovery, antenna: int, weight: float) -> None:
     """Learn from the weight that a range was given."""
-    state, strikes = recovery.state, recovery.strikes
+    state, rejections = recovery.state, recovery.rejections
     state.outlier_share = learnt_share(state.outlier_share, weight)
-    strikes[antenna] = 0 if weight >= 0.5 else strikes[antenna] + 1
-    if strikes[antenna] and strikes[antenna] % recovery.patience == 0:
-        state.is_suspicious = True
+    rejections[antenna] = 0 if weight >= 0.5 else rejections[antenna] + 1
+    if rejections[antenna] and rejections[antenna] % recovery.rejection_limit == 0:
+        state.needs_check = True
 
 
 @step
@@ -203,47 +207,47 @@ def restarts(
     state = recovery.state
     if state.is_running and (out.table[k, FREEDOM] > 0 or state.last_variance == math.inf):
         state.last_variance = trace(covariance)
-        stay_near(recovery.latest, position)
-    if state.is_running and not (state.is_suspicious or state.checks_left):
+        stay_near(recovery.buffer, position)
+    if state.is_running and not (state.needs_check or state.checks_left):
         return False
-    return _reconsider(recovery, out, k, position, covariance)
+    return _check_against_fix(recovery, out, k, position, covariance)
 
 
 @routine
-def _reconsider(
+def _check_against_fix(
     recovery: Recovery, out: Output, k: int, position: Vector, covariance: Symmetric
 ) -> bool:
-    state, latest, axes = recovery.state, recovery.latest, recovery.model.dimension
+    state, buffer, axes = recovery.state, recovery.buffer, recovery.model.dimension
     was_checked = state.checks_left > 0
-    since = state.time - max(latest.max_age, RECENT)
+    since = state.time - max(buffer.max_age, MIN_START_WINDOW)
     if not state.is_running:
-        if _should_wait(recovery, select(latest, since)):
+        if _should_wait(recovery, select(buffer, since)):
             return False
-        is_patient = state.time - state.waiting_since < recovery.mirror_wait
-        is_patient &= len(latest.used) > axes or recovery.mirror_wait == math.inf
-        fix = _fresh_fix(recovery, since, axes + is_patient)
+        wants_extra_antenna = state.time - state.waiting_since < recovery.mirror_wait
+        wants_extra_antenna &= len(buffer.used) > axes or recovery.mirror_wait == math.inf
+        fix = _fresh_fix(recovery, since, axes + wants_extra_antenna)
         is_due = fix.cost < math.inf
-    elif state.is_suspicious:
-        stay_near(latest, position)
+    elif state.needs_check:
+        stay_near(buffer, position)
         fix = _fresh_fix(recovery, since, axes + (recovery.mirror_wait == math.inf))
-        is_due = _is_lost(recovery, fix, _gap(fix, position, covariance, axes))
-    elif state.time - state.checked_at >= latest.max_age / 1.6:
+        is_due = _is_lost(recovery, fix, _chi_square(fix, position, covariance, axes))
+    elif state.time - state.checked_at >= buffer.max_age / 1.6:
         state.checks_left, state.checked_at = state.checks_left - 1, state.time
-        fix = _fresh_fix(recovery, state.time - latest.max_age, axes + 1)
+        fix = _fresh_fix(recovery, state.time - buffer.max_age, axes + 1)
         is_clean = fix.fits and not (fix.dropped and state.is_acquiring)
-        is_off = _gap(fix, position, covariance, axes) > GATES[axes]
+        is_off = _chi_square(fix, position, covariance, axes) > GATES[axes]
         is_fast = state.is_acquiring and state.began_at_rest and _shows_speed(recovery, fix)
         is_due = is_clean and (is_off or is_fast)
     else:
         return False
     if is_due and state.is_running and recovery.long_outliers[0]:
-        is_due = _surprise(recovery, position) > _surprise(recovery, fix.position) + GATES[axes]
+        is_due = _deviance(recovery, position) > _deviance(recovery, fix.position) + GATES[axes]
     if is_due:
         if state.has_run:
             is_acquiring = state.is_running and state.is_acquiring and was_checked
             out.table[k, RESTART] = ACQUIRING if is_acquiring else LOST
         _start(recovery, fix)
-    state.is_suspicious = False
+    state.needs_check = False
     return is_due
 
 
@@ -257,31 +261,31 @@ def _should_wait(recovery: Recovery, heard: int) -> bool:
     if math.isnan(state.waiting_since):
         state.waiting_since = state.time
     waited: float = state.time - state.waiting_since
-    return heard < len(recovery.strikes) and waited < recovery.latest.max_age
+    return heard < len(recovery.rejections) and waited < recovery.buffer.max_age
 
 
 @step
 def _fresh_fix(recovery: Recovery, since: float, fewest: int) -> Fix:
     """Biases, outliers and old ranges make a fix less sure than its geometry says."""
     model, (share, mean) = recovery.model, recovery.long_outliers
-    fix = locate(model, recovery.latest, since, fewest)
+    fix = locate(model, recovery.buffer, since, fewest)
     covariance = widened(fix.covariance, (model.tolerance + 2 * share * mean**2) / model.variance)
     return Fix(fix.position, covariance, fix.cost, fix.used, fix.dropped, fix.fits)
 
 
 @step
-def _gap(fix: Fix, position: Vector, covariance: Symmetric, axes: int) -> float:
+def _chi_square(fix: Fix, position: Vector, covariance: Symmetric, axes: int) -> float:
     return mahalanobis(minus(fix.position, position), summed(fix.covariance, covariance, 1.0), axes)
 
 
 @step
-def _surprise(recovery: Recovery, point: Vector) -> float:
+def _deviance(recovery: Recovery, point: Vector) -> float:
     """-2 log likelihood of the newest ranges. Where many are long, a few agree on a wrong fix."""
-    model, latest, total = recovery.model, recovery.latest, 0.0
+    model, buffer, total = recovery.model, recovery.buffer, 0.0
     odds = outlier_odds(recovery, model.tolerance)
-    for antenna in range(len(latest.metres)):
-        if latest.time[antenna] >= recovery.state.time - latest.max_age:
-            e = latest.metres[antenna] - predicted_range(model, antenna, point)[0]
+    for antenna in range(len(buffer.metres)):
+        if buffer.time[antenna] >= recovery.state.time - buffer.max_age:
+            e = buffer.metres[antenna] - predicted_range(model, antenna, point)[0]
             total -= 2 * math.log(
                 math.exp(-e * e / (2 * model.tolerance)) + odds[0 if e > 0 else 1]
             )
@@ -289,32 +293,32 @@ def _surprise(recovery: Recovery, point: Vector) -> float:
 
 
 @step
-def _is_lost(recovery: Recovery, fix: Fix, gap: float) -> bool:
+def _is_lost(recovery: Recovery, fix: Fix, chi_square: float) -> bool:
     """Whether the ranges agree on a place other than the estimate."""
-    objectors = longest = 0
-    for antenna in range(len(recovery.strikes)):
-        if recovery.latest.used[antenna]:
-            objectors += recovery.strikes[antenna] >= recovery.patience - 1
-            longest = max(longest, recovery.strikes[antenna])
-    agreed, axes = fix.fits or objectors >= fix.used - 1, recovery.model.dimension
-    if fix.cost == math.inf or not agreed or (objectors < 2 and longest < LONE_PATIENCE):
+    rejected = longest = 0
+    for antenna in range(len(recovery.rejections)):
+        if recovery.buffer.used[antenna]:
+            rejected += recovery.rejections[antenna] >= recovery.rejection_limit - 1
+            longest = max(longest, recovery.rejections[antenna])
+    agreed, axes = fix.fits or rejected >= fix.used - 1, recovery.model.dimension
+    if fix.cost == math.inf or not agreed or (rejected < 2 and longest < LONE_REJECTION_LIMIT):
         return False
-    return gap > (FAR_AWAY if fix.used - objectors > axes else GATES[axes])
+    return chi_square > (MIRROR_GATE if fix.used - rejected > axes else GATES[axes])
 
 
 @step
 def _velocity(recovery: Recovery, fix: Fix) -> Vector:
     """Over the way from the last start to this fix."""
-    way = minus(fix.position, vector_at(recovery.mean, 0, recovery.motion.dimension))
-    return scaled(way, 1 / (recovery.state.time - recovery.state.started_at))
+    displacement = minus(fix.position, vector_at(recovery.mean, 0, recovery.motion.dimension))
+    return scaled(displacement, 1 / (recovery.state.time - recovery.state.started_at))
 
 
 @step
 def _shows_speed(recovery: Recovery, fix: Fix) -> bool:
     axes, seconds = recovery.motion.dimension, recovery.state.time - recovery.state.started_at
-    velocity, doubt = _velocity(recovery, fix), widened(fix.covariance, 2 / seconds**2)
-    is_fast = recovery.motion.order > 1 and inner(velocity, velocity) > FAST**2
-    return is_fast and mahalanobis(velocity, doubt, axes) > GATES[axes]
+    velocity, covariance = _velocity(recovery, fix), widened(fix.covariance, 2 / seconds**2)
+    is_fast = recovery.motion.order > 1 and inner(velocity, velocity) > FAST_START_SPEED**2
+    return is_fast and mahalanobis(velocity, covariance, axes) > GATES[axes]
 
 
 @routine
@@ -323,12 +327,12 @@ def _start(recovery: Recovery, fix: Fix) -> None:
     state, mean, motion = recovery.state, recovery.mean, recovery.motion
     axes, seconds = motion.dimension, state.time - state.started_at
     # On the line through the antennas a fix's variance is all but infinite.
-    R = widened(fix.covariance, min(1.0, 0.1 * ADRIFT / trace(fix.covariance)))
+    R = widened(fix.covariance, min(1.0, 0.1 * MAX_VARIANCE / trace(fix.covariance)))
     velocity = _velocity(recovery, fix)
     is_moving = state.is_running and _shows_speed(recovery, fix)
     state.began_at_rest = not is_moving
     # A fix from antennas that take turns shows where the tag was half a round ago.
-    age = recovery.latest.max_age / 3 if is_moving else 0.0
+    age = recovery.buffer.max_age / 3 if is_moving else 0.0
     position = plus(fix.position, velocity, age) if is_moving else fix.position
     for i in range(len(mean)):
         mean[i] = (
@@ -336,15 +340,15 @@ def _start(recovery: Recovery, fix: Fix) -> None:
         )
     keeps_covariance = recovery.has_own_covariance and not state.has_run
     if not keeps_covariance:
-        blur = diagonal(inner(velocity, velocity) * age**2 if is_moving else 0.0, axes)
-        _set_covariance(recovery, summed(R, blur, 1.0), 1 / seconds if is_moving else 0.0)
-    for antenna in range(len(recovery.strikes)):
-        recovery.strikes[antenna] = 0
-    stay_near(recovery.latest, position)
+        lag_covariance = diagonal(inner(velocity, velocity) * age**2 if is_moving else 0.0, axes)
+        _set_covariance(recovery, summed(R, lag_covariance, 1.0), 1 / seconds if is_moving else 0.0)
+    for antenna in range(len(recovery.rejections)):
+        recovery.rejections[antenna] = 0
+    stay_near(recovery.buffer, position)
     state.is_running = state.has_run = state.is_acquiring = True
     state.started_at = state.checked_at = state.time
     state.waiting_since, state.last_variance = math.nan, math.inf if keeps_covariance else trace(R)
-    state.checks_left = PROBATION * (recovery.is_watchful and not keeps_covariance)
+    state.checks_left = CHECK_ROUNDS * (recovery.is_robust and not keeps_covariance)
 
 
 @step

@@ -30,9 +30,9 @@ from kfviewer.estimation.compiled import loop, step
 from kfviewer.estimation.data.explanation import Measurement
 from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
 from kfviewer.estimation.filters.gaussian import Gaussian, GaussianTracker, end_step, note_state
-from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, weigh
+from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, inlier_weight
 from kfviewer.estimation.models.motion import predict
-from kfviewer.estimation.models.outliers import NEGLIGIBLE, doubted
+from kfviewer.estimation.models.outliers import NEGLIGIBLE_WEIGHT, inflated_noise
 from kfviewer.estimation.models.ranging import (
     RangeModel,
     predicted_range,
@@ -56,10 +56,10 @@ class UnscentedKalmanTracker(GaussianTracker):
     def _measurement(self, steps: Steps, rows: Floats) -> Measurement:
         """What the bends add to the ranges' mean and covariance."""
         plain, axes = super()._measurement(steps, rows), self._model.dimension
-        bends = rows[~np.isnan(rows[:, 0]), 3 + self._size :]
-        spread = bends @ (PAIR_WEIGHT * np.eye(axes) - PAIR_WEIGHT**2) @ bends.T
-        offset = plain.offset + PAIR_WEIGHT * bends.sum(axis=1)
-        return replace(plain, offset=offset, R=plain.R + spread)
+        curvatures = rows[~np.isnan(rows[:, 0]), 3 + self._size :]
+        extra_R = curvatures @ (PAIR_WEIGHT * np.eye(axes) - PAIR_WEIGHT**2) @ curvatures.T
+        offset = plain.offset + PAIR_WEIGHT * curvatures.sum(axis=1)
+        return replace(plain, offset=offset, R=plain.R + extra_R)
 
 
 @loop
@@ -85,9 +85,9 @@ def unscented_kalman_filter(
                 multiply(P, H, PH)  # the cross-covariance of state and range
                 V = y - offset - dot(H, x)  # the innovation
                 S = max(dot(H, PH), 0.0) + R  # its variance
-                weight = weigh(recovery, antenna, V, S)  # 1, unless it may be an outlier
-                if weight > NEGLIGIBLE:
-                    R = doubted(R, S, weight)
+                weight = inlier_weight(recovery, antenna, V, S)  # 1, unless it may be an outlier
+                if weight > NEGLIGIBLE_WEIGHT:
+                    R = inflated_noise(R, S, weight)
                     scale(PH, weight / S, K)  # the gain K = cross-covariance / S
                     add(x, K, V)  # the update x = x + K V
                     joseph_update(P, K, H, PH, R)  # P = P − K S Kᵀ
@@ -122,10 +122,10 @@ def _unscented_transform(
         ahead = predicted_range(model, antenna, plus(centre, column, SPREAD))[0]
         behind = predicted_range(model, antenna, plus(centre, column, -SPREAD))[0]
         H[len(H) - axes + axis] = (ahead + behind) / 2 - middle
-        slope = (ahead - behind) / (2 * SPREAD)
+        derivative = (ahead - behind) / (2 * SPREAD)
         # The slope is along the column; the factor is triangular, so later axes are known.
         for later in range(axis + 1, axes):
-            slope -= root[later, axis] * H[later]
-        H[axis] = slope / root[axis, axis]
+            derivative -= root[later, axis] * H[later]
+        H[axis] = derivative / root[axis, axis]
         offset -= H[axis] * centre[axis]
     return offset

@@ -18,7 +18,7 @@ from kfviewer.estimation.algebra.vectors import (
     widened,
 )
 from kfviewer.estimation.compiled import routine, step
-from kfviewer.estimation.fixes.trilateration import MOST_DROPPED, largest_fitting
+from kfviewer.estimation.fixes.trilateration import MOST_DROPPED, residual_gate
 from kfviewer.estimation.models.ranging import RangeModel
 
 
@@ -62,7 +62,7 @@ def _fit(model: RangeModel, links: Floats) -> tuple[Symmetric, Vector, float]:
 @step
 def _chance_of_passing(model: RangeModel, cost: float, freedom: int) -> float:
     """The root of a noncentral χ² is nearly normal."""
-    limit = math.sqrt(model.tolerance / model.variance * largest_fitting(freedom))
+    limit = math.sqrt(model.tolerance / model.variance * residual_gate(freedom))
     return math.erfc((math.sqrt(cost / model.variance + freedom - 0.5) - limit) / math.sqrt(2)) / 2
 
 

@@ -29,11 +29,11 @@ from kfviewer.estimation.fixes.bias import biased_error
 from kfviewer.estimation.fixes.closed_form import scatter
 from kfviewer.estimation.fixes.gauss_newton import gauss_newton
 from kfviewer.estimation.models.ranging import RangeModel, predicted_range
-from kfviewer.estimation.models.walls import WALL_DOUBT
+from kfviewer.estimation.models.walls import WALL_RELATIVE_SIGMA
 
 TOLERATED_MIRROR_ERROR = 0.1
 """The share that mirror solutions may add to the mean squared error: 5 % on its root."""
-HOPELESS_MISFIT = 200.0
+MAX_MIRROR_CHI_SQUARE = 200.0
 """A rival with this χ² wins less than once in 10¹² fixes."""
 
 
@@ -96,7 +96,9 @@ def _fill(
             if added < math.inf:
                 metres[i], J = predicted_range(model, i, point)
                 links[3, i], links[4, i], links[5, i] = J
-                w = model.variance / (model.variance + uses_walls * (WALL_DOUBT * added) ** 2)
+                w = model.variance / (
+                    model.variance + uses_walls * (WALL_RELATIVE_SIGMA * added) ** 2
+                )
                 plain, normal = summed(plain, outer(J), 1.0), summed(normal, outer(J), w)
                 squared, weights[i], biases[i] = summed(squared, outer(J), w * w), w, added
                 heard, is_clear = heard + 1, is_clear and added == 0
@@ -140,11 +142,16 @@ def _is_unambiguous(
     beyond = math.copysign(max(abs(across), 2 * math.sqrt(bound)), across)
     image = plus(point, normal, -across - beyond)
     rival, misfit = gauss_newton(
-        model, distances, weights, image, 0.1 * model.variance, HOPELESS_MISFIT * model.variance
+        model,
+        distances,
+        weights,
+        image,
+        0.1 * model.variance,
+        MAX_MIRROR_CHI_SQUARE * model.variance,
     )
     misfit /= model.variance
     jump = inner(minus(rival, point), minus(rival, point))
-    if misfit > HOPELESS_MISFIT or jump < 4 * bound:
+    if misfit > MAX_MIRROR_CHI_SQUARE or jump < 4 * bound:
         return True
     chance = math.erfc(math.sqrt(misfit / 8)) / 2
     return chance * jump < TOLERATED_MIRROR_ERROR * bound

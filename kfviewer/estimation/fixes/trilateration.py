@@ -25,20 +25,20 @@ from kfviewer.estimation.fixes.closed_form import count_spots, linear_solution
 from kfviewer.estimation.fixes.gauss_newton import EXACT, gauss_newton, normal_equations
 from kfviewer.estimation.models.ranging import RangeModel, predicted_range, through_walls
 
-DECISIVE = 12.0
+MIRROR_MARGIN = 12.0
 """The χ² by which a mirror solution must win before the fix changes sides."""
-HINT = 1.0
+FIRST_MIRROR_MARGIN = 1.0
 """The same, against a mere guess at the first fix's side."""
-WALLED = 0.25
+HEAVY_NLOS_SHARE = 0.25
 """A known share of long ranges."""
 _FIRST_VARIANCE = 0.5**2
 """Of a fix that does not yet allow for walls."""
 MOST_DROPPED = 3
-HOPELESS = 2.0
+MAX_RMS_RESIDUAL = 2.0
 """Metres of RMS residual beyond which, with 5 sigma, the ranges describe no point at all."""
 
 
-class Latest(NamedTuple):
+class RangeBuffer(NamedTuple):
     """Each antenna's newest range, and what a fix needs to work on them."""
 
     metres: Floats
@@ -47,7 +47,7 @@ class Latest(NamedTuple):
     """Each range's weight in the last fix."""
     direct: Floats
     """The ranges less what walls add, at the last fix."""
-    trust: Floats
+    wall_weights: Floats
     """The weight that walls leave to each range."""
     weights: Floats
     """That times `used`."""
@@ -55,7 +55,7 @@ class Latest(NamedTuple):
     """(4,): a point that settles a mirror pair, and the χ² by which the other must win."""
     max_age: float
     reject_outliers: bool
-    is_walled: bool
+    is_heavy_nlos: bool
     """Whether so many ranges are too long that dropping a few would not do."""
 
 
@@ -69,16 +69,23 @@ class Fix(NamedTuple):
     fits: bool
 
 
-def make_latest(model: RangeModel, origin: Floats, settings: Settings) -> Latest:
+def make_buffer(model: RangeModel, origin: Floats, settings: Settings) -> RangeBuffer:
     near, count = np.zeros(4), len(model.antennas)
     if model.dimension == 3:  # antennas are hung high, and a tag is seldom above them
-        near[2:] = model.antennas[:, 2].min(initial=0.0) - 1, DECISIVE
+        near[2:] = model.antennas[:, 2].min(initial=0.0) - 1, MIRROR_MARGIN
     if settings.near is not None:
         given = min(len(settings.near), model.dimension)
-        near[:given], near[3] = np.subtract(settings.near[:given], origin[:given]), near[3] or HINT
+        near[:given], near[3] = (
+            np.subtract(settings.near[:given], origin[:given]),
+            near[3] or FIRST_MIRROR_MARGIN,
+        )
     is_robust = bool(settings.reject_outliers)
-    rules = float(settings.max_age), is_robust, is_robust and settings.outlier_share > WALLED
-    return Latest(
+    rules = (
+        float(settings.max_age),
+        is_robust,
+        is_robust and settings.outlier_share > HEAVY_NLOS_SHARE,
+    )
+    return RangeBuffer(
         np.zeros(count),
         np.full(count, -np.inf),
         np.zeros(count),
@@ -91,143 +98,143 @@ def make_latest(model: RangeModel, origin: Floats, settings: Settings) -> Latest
 
 
 @step
-def remember(latest: Latest, steps: Steps, k: int) -> None:
+def remember(buffer: RangeBuffer, steps: Steps, k: int) -> None:
     for i in range(steps.bounds[k], steps.bounds[k + 1]):
         if answered(steps.metres[i]):
-            latest.metres[steps.antenna[i]] = steps.metres[i]
-            latest.time[steps.antenna[i]] = steps.time[k]
+            buffer.metres[steps.antenna[i]] = steps.metres[i]
+            buffer.time[steps.antenna[i]] = steps.time[k]
 
 
 @step
-def stay_near(latest: Latest, point: Vector) -> None:
-    near = latest.near
-    near[0], near[1], near[2], near[3] = point[0], point[1], point[2], DECISIVE
+def stay_near(buffer: RangeBuffer, point: Vector) -> None:
+    near = buffer.near
+    near[0], near[1], near[2], near[3] = point[0], point[1], point[2], MIRROR_MARGIN
 
 
 @step
-def select(latest: Latest, since: float) -> int:
+def select(buffer: RangeBuffer, since: float) -> int:
     """Use the ranges no older than `since`, and count them."""
     count = 0
-    for antenna in range(len(latest.used)):
-        latest.used[antenna] = latest.time[antenna] >= since
-        count += latest.time[antenna] >= since
+    for antenna in range(len(buffer.used)):
+        buffer.used[antenna] = buffer.time[antenna] >= since
+        count += buffer.time[antenna] >= since
     return count
 
 
 @routine
-def locate(model: RangeModel, latest: Latest, since: float, fewest: int) -> Fix:
+def locate(model: RangeModel, buffer: RangeBuffer, since: float, fewest: int) -> Fix:
     """The fix from the ranges no older than `since`, if they come from `fewest` places."""
-    count = select(latest, since)
-    for antenna in range(len(latest.used)):
-        latest.direct[antenna], latest.trust[antenna] = latest.metres[antenna], 1.0
-    point, cost = _solve(model, latest, fewest)
+    count = select(buffer, since)
+    for antenna in range(len(buffer.used)):
+        buffer.direct[antenna], buffer.wall_weights[antenna] = buffer.metres[antenna], 1.0
+    point, cost = _solve(model, buffer, fewest)
     if len(model.walls) and cost < math.inf:
-        point, cost = _allowing_for_walls(model, latest, point, fewest)
+        point, cost = _allowing_for_walls(model, buffer, point, fewest)
     dropped = 0
-    if latest.is_walled and cost < math.inf and not _fits(model, cost, count):
-        point, cost = _trusting_the_short(model, latest, point)
-    elif latest.reject_outliers and cost < math.inf:
+    if buffer.is_heavy_nlos and cost < math.inf and not _fits(model, cost, count):
+        point, cost = _robust_fit(model, buffer, point)
+    elif buffer.reject_outliers and cost < math.inf:
         fewer_point, fewer_cost = point, cost
         while count - dropped > model.dimension + 1 and dropped < MOST_DROPPED:
             if _fits(model, fewer_cost, count - dropped):
                 break
-            fewer_point, fewer_cost = _drop_worst(model, latest, fewest)
+            fewer_point, fewer_cost = _drop_worst(model, buffer, fewest)
             dropped += 1
         if _fits(model, fewer_cost, count - dropped) or fewer_cost < 0.01 * cost:
             point, cost, count = fewer_point, fewer_cost, count - dropped
         else:
-            dropped, count = 0, select(latest, since)
-        if cost > count * max(HOPELESS**2, 25 * model.tolerance):
+            dropped, count = 0, select(buffer, since)
+        if cost > count * max(MAX_RMS_RESIDUAL**2, 25 * model.tolerance):
             cost = math.inf
-    _weigh(latest)
-    normal = normal_equations(model, latest.direct, latest.weights, point)[1]
+    _weigh(buffer)
+    normal = normal_equations(model, buffer.direct, buffer.weights, point)[1]
     covariance = widened(inverse(normal, model.dimension), model.variance)
     return Fix(point, covariance, cost, count, dropped, _fits(model, cost, count))
 
 
 @routine
 def _allowing_for_walls(
-    model: RangeModel, latest: Latest, point: Vector, fewest: int
+    model: RangeModel, buffer: RangeBuffer, point: Vector, fewest: int
 ) -> tuple[Vector, float]:
     """Which walls are in the way depends on the fix, so it is found a few times, ever surer."""
     cost, variance = math.inf, _FIRST_VARIANCE
     for _ in range(3):
-        for antenna in range(len(latest.used)):
-            if latest.used[antenna]:
+        for antenna in range(len(buffer.used)):
+            if buffer.used[antenna]:
                 excess, R = through_walls(model, antenna, point, variance)
-                latest.direct[antenna], latest.trust[antenna] = (
-                    latest.metres[antenna] - excess,
+                buffer.direct[antenna], buffer.wall_weights[antenna] = (
+                    buffer.metres[antenna] - excess,
                     model.variance / R,
                 )
-        point, cost = _solve(model, latest, fewest)
-        normal = normal_equations(model, latest.direct, latest.weights, point)[1]
+        point, cost = _solve(model, buffer, fewest)
+        normal = normal_equations(model, buffer.direct, buffer.weights, point)[1]
         variance = min(model.variance * trace(inverse(normal, model.dimension)), _FIRST_VARIANCE)
     return point, cost
 
 
 @step
-def _weigh(latest: Latest) -> None:
-    for antenna in range(len(latest.used)):
-        latest.weights[antenna] = latest.used[antenna] * latest.trust[antenna]
+def _weigh(buffer: RangeBuffer) -> None:
+    for antenna in range(len(buffer.used)):
+        buffer.weights[antenna] = buffer.used[antenna] * buffer.wall_weights[antenna]
 
 
 @step
 def _fits(model: RangeModel, cost: float, count: int) -> bool:
     """A χ² test of the residuals, which honest ranges fail about once in a thousand."""
-    return cost < model.tolerance * largest_fitting(count - model.dimension)
+    return cost < model.tolerance * residual_gate(count - model.dimension)
 
 
 @step
-def largest_fitting(freedom: int) -> float:
+def residual_gate(freedom: int) -> float:
     return max(freedom, 1) + 4 * math.sqrt(2 * max(freedom, 1)) + 4
 
 
 @routine
-def _trusting_the_short(model: RangeModel, latest: Latest, point: Vector) -> tuple[Vector, float]:
+def _robust_fit(model: RangeModel, buffer: RangeBuffer, point: Vector) -> tuple[Vector, float]:
     """Iteratively reweighted least squares, with a Cauchy loss for long ranges alone."""
     cost = math.inf
     for _ in range(12):
-        for antenna in range(len(latest.used)):
-            if latest.used[antenna]:
-                long = max(latest.direct[antenna] - predicted_range(model, antenna, point)[0], 0.0)
-                latest.used[antenna] = 1 / (1 + long * long / model.tolerance)
-        _weigh(latest)
+        for antenna in range(len(buffer.used)):
+            if buffer.used[antenna]:
+                long = max(buffer.direct[antenna] - predicted_range(model, antenna, point)[0], 0.0)
+                buffer.used[antenna] = 1 / (1 + long * long / model.tolerance)
+        _weigh(buffer)
         point, cost = gauss_newton(
-            model, latest.direct, latest.weights, point, 0.01 * model.tolerance, math.inf
+            model, buffer.direct, buffer.weights, point, 0.01 * model.tolerance, math.inf
         )
     return point, cost
 
 
 @step
-def _drop_worst(model: RangeModel, latest: Latest, fewest: int) -> tuple[Vector, float]:
+def _drop_worst(model: RangeModel, buffer: RangeBuffer, fewest: int) -> tuple[Vector, float]:
     """Leave out the range without which the rest agree best."""
     worst, best_score, best = -1, math.inf, (ORIGIN, math.inf)
-    for antenna in range(len(latest.used)):
-        if latest.used[antenna]:
-            latest.used[antenna] = 0.0
-            point, cost = _solve(model, latest, fewest)
-            latest.used[antenna] = 1.0
+    for antenna in range(len(buffer.used)):
+        if buffer.used[antenna]:
+            buffer.used[antenna] = 0.0
+            point, cost = _solve(model, buffer, fewest)
+            buffer.used[antenna] = 1.0
             # Obstacles lengthen ranges, so a short one is the less likely culprit.
-            short = latest.direct[antenna] < predicted_range(model, antenna, point)[0]
+            short = buffer.direct[antenna] < predicted_range(model, antenna, point)[0]
             score = cost + 4 * model.tolerance * short
             if score < best_score:
                 worst, best_score, best = antenna, score, (point, cost)
     if worst >= 0:
-        latest.used[worst] = 0.0
+        buffer.used[worst] = 0.0
     return best
 
 
 @routine
-def _solve(model: RangeModel, latest: Latest, fewest: int) -> tuple[Vector, float]:
+def _solve(model: RangeModel, buffer: RangeBuffer, fewest: int) -> tuple[Vector, float]:
     """The linear solution, refined. Of a mirror pair, the far one must win clearly."""
-    _weigh(latest)
-    metres, used = latest.direct, latest.weights
+    _weigh(buffer)
+    metres, used = buffer.direct, buffer.weights
     if count_spots(model, used, fewest) < fewest:
         return ORIGIN, math.inf
     foot, across = linear_solution(model, metres, used)
-    side = 1.0 if inner(minus(vector_at(latest.near, 0, 3), foot), across) >= 0 else -1.0
+    side = 1.0 if inner(minus(vector_at(buffer.near, 0, 3), foot), across) >= 0 else -1.0
     near = gauss_newton(model, metres, used, plus(foot, across, side), EXACT, math.inf)
     if inner(across, across) == 0:
         return near
     far = gauss_newton(model, metres, used, plus(foot, across, -side), EXACT, math.inf)
-    return far if near[1] - far[1] > latest.near[3] * model.tolerance + 1e-12 else near
+    return far if near[1] - far[1] > buffer.near[3] * model.tolerance + 1e-12 else near

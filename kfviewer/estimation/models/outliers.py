@@ -15,7 +15,7 @@ SHORT_DENSITY = 0.02
 """Obstacles lengthen ranges; only glitches shorten them."""
 FIRST_SHARE, SHARE_LIMITS = 0.05, (0.01, 0.3)
 LEARNING_RATE = 0.01
-NEGLIGIBLE = 1e-6
+NEGLIGIBLE_WEIGHT = 1e-6
 """A range of less weight is left out."""
 GATES = (0.0, 10.8, 13.8, 16.3)
 """By degrees of freedom: the χ² that an honest measurement passes 999 times in 1,000."""
@@ -40,8 +40,8 @@ def inlier_probability(odds: Odds, V: float, S: float) -> float:
     scale = max(S, SMALLEST_OUTLIER_SIGMA**2)
     if scale >= V * V:
         return 1.0
-    honest = math.exp(-0.5 * V * V / scale)
-    return honest / (honest + (odds[0] if V > 0 else odds[1]))
+    inlier = math.exp(-0.5 * V * V / scale)
+    return inlier / (inlier + (odds[0] if V > 0 else odds[1]))
 
 
 @step
@@ -51,6 +51,6 @@ def learnt_share(share: float, weight: float) -> float:
 
 
 @step
-def doubted(R: float, S: float, weight: float) -> float:
+def inflated_noise(R: float, S: float, weight: float) -> float:
     """The noise of a doubtful range: so much more that S grows to S / weight."""
     return R if weight == 1 else R + S * (1 / weight - 1)

@@ -93,8 +93,10 @@ def through_walls(
     if not len(model.walls):
         return 0.0, model.variance
     x, y, _ = minus(tag, antenna_at(model, antenna))
-    excess, doubt = expected_excess(model.shadows[antenna], x, y, math.sqrt(max(variance, 0.0) / 2))
-    return excess, model.variance + doubt
+    excess, excess_variance = expected_excess(
+        model.shadows[antenna], x, y, math.sqrt(max(variance, 0.0) / 2)
+    )
+    return excess, model.variance + excess_variance
 
 
 @step
@@ -135,5 +137,5 @@ def add_log_likelihood(
     for p in range(len(totals)):
         dx, dy, dz = xs[p] - x, ys[p] - y, rises * zs[p] - z
         residual = measured - np.sqrt(dx * dx + dy * dy + dz * dz)
-        honest, outlier = scale * residual * residual, long if residual > 0 else short
-        totals[p] += honest if honest > outlier else outlier
+        inlier, outlier = scale * residual * residual, long if residual > 0 else short
+        totals[p] += inlier if inlier > outlier else outlier

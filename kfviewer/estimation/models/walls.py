@@ -8,11 +8,11 @@ from kfviewer.estimation.compiled import loop, routine, step
 
 TOUCHING = 1e-6
 """Metres. An antenna or a tag this near a wall is on it, and is heard on both sides."""
-WALL_DOUBT = 0.25
+WALL_RELATIVE_SIGMA = 0.25
 """The share by which a real wall's excess may differ from the drawn one."""
-_DETOUR = 1.0
+_REFLECTION_SIGMA = 1.0
 """Metres of doubt in a range that arrives though a wall should block it: it is a reflection."""
-_CROSSING = -30.0
+_CROSSING_PENALTY = -30.0
 """Added to the log weight of a particle that goes through a wall."""
 
 
@@ -73,21 +73,21 @@ def shadows_of(antennas: Floats, walls: Floats) -> Floats:
 
 
 @routine
-def expected_excess(shadows: Floats, x: float, y: float, spread: float) -> tuple[float, float]:
-    """Its mean and variance for a tag about (x, y) from the antenna, unsure by `spread` metres.
+def expected_excess(shadows: Floats, x: float, y: float, sigma: float) -> tuple[float, float]:
+    """Its mean and variance for a tag about (x, y) from the antenna, unsure by `sigma` metres.
 
     At the edge of a shadow the tag may be on either side, and the range is trusted less.
     """
-    mean, variance, slope = 0.0, 0.0, 0.3 / (spread + TOUCHING)
+    mean, variance, steepness = 0.0, 0.0, 0.3 / (sigma + TOUCHING)
     for w in range(len(shadows)):
         first, second = shadows[w, 0] * x + shadows[w, 1] * y, shadows[w, 2] * x + shadows[w, 3] * y
         beyond = shadows[w, 4] * x + shadows[w, 5] * y - shadows[w, 6]
-        chance, excess = min(0.5 + slope * min(first, second, beyond), 1.0), shadows[w, 7]
+        chance, excess = min(0.5 + steepness * min(first, second, beyond), 1.0), shadows[w, 7]
         if chance > 0 and excess < np.inf:
             mean, variance = mean + chance * excess, variance + chance * (1 - chance) * excess**2
         elif chance == 1:
-            variance += _DETOUR**2
-    return mean, variance + (WALL_DOUBT * mean) ** 2
+            variance += _REFLECTION_SIGMA**2
+    return mean, variance + (WALL_RELATIVE_SIGMA * mean) ** 2
 
 
 @routine
@@ -111,7 +111,9 @@ def penalise_crossings(
             sides = ((x1 - x0) * ay - (y1 - y0) * ax) * ((x1 - x0) * by - (y1 - y0) * bx)
             reach = (bx - ax) * (y1 - y0) - (by - ay) * (x1 - x0)
             start = ax * by - ay * bx
-            log_weights[p] += _CROSSING if (sides < 0) & (start * (start + reach) <= 0) else 0.0
+            log_weights[p] += (
+                _CROSSING_PENALTY if (sides < 0) & (start * (start + reach) <= 0) else 0.0
+            )
 
 
 @step

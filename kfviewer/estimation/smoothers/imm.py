@@ -15,7 +15,13 @@ from kfviewer.estimation.data.steps import Notes, Output
 from kfviewer.estimation.data.track import X
 from kfviewer.estimation.models.motion import MotionModel
 from kfviewer.estimation.models.switching import Modes, switch_probability
-from kfviewer.estimation.smoothers.rts import Room, RtsSmoother, reaches_back, rts_step, write_state
+from kfviewer.estimation.smoothers.rts import (
+    RtsSmoother,
+    RtsWorkspace,
+    reaches_back,
+    rts_step,
+    write_state,
+)
 
 Mixture = tuple[Floats, Floats, Floats]
 """Each mode's probability, mean and covariance."""
@@ -32,7 +38,7 @@ class ImmSmoother(RtsSmoother):
 
     def smooth(self, time: Floats, notes: Notes, out: Output) -> None:
         later = self._mixture, self._later_time
-        _smooth(self._motions, time, notes, later, self._pairs, self._room, out)
+        _smooth(self._motions, time, notes, later, self._pairs, self._workspace, out)
 
 
 @loop
@@ -40,22 +46,24 @@ def _smooth(
     motions: Modes,
     time: Floats,
     notes: Notes,
-    hindsight: tuple[Mixture, Floats],
+    smoothed: tuple[Mixture, Floats],
     pairs: Mixture,
-    room: Room,
+    workspace: RtsWorkspace,
     out: Output,
 ) -> None:
-    (later, later_time), (weights, pair_x, pair_P) = hindsight, pairs
+    (later, later_time), (weights, pair_x, pair_P) = smoothed, pairs
     for k in range(len(time) - 1, -1, -1):
         probability, x, P = now = out.modes[k], notes.means[k], notes.covariances[k]
         if not math.isnan(later_time[0] + out.table[k, X]):
             for new in range(len(motions)):
-                _smooth_pairs(motions[new], new, later_time[0] - time[k], now, later, pairs, room)
+                _smooth_pairs(
+                    motions[new], new, later_time[0] - time[k], now, later, pairs, workspace
+                )
             for old in range(len(motions)):
                 probability[old] = _normalise(weights[old])
                 merge(weights[old], pair_x[old], pair_P[old], x[old], P[old])
-            merge(probability, x, P, room.predicted_x, room.predicted_P)
-            write_state(out, k, room.predicted_x, room.predicted_P, motions[0].dimension)
+            merge(probability, x, P, workspace.predicted_x, workspace.predicted_P)
+            write_state(out, k, workspace.predicted_x, workspace.predicted_P, motions[0].dimension)
         for m in range(len(motions)):
             later[0][m] = probability[m]
             copy_moments(x[m], P[m], later[1][m], later[2][m])
@@ -70,14 +78,14 @@ def _smooth_pairs(
     now: Mixture,
     later: Mixture,
     pairs: Mixture,
-    room: Room,
+    workspace: RtsWorkspace,
 ) -> None:
     """Each mode of this step, followed by the mode `new`; and the probability of each pair."""
     weights, best, total = pairs[0][:, new], -math.inf, 0.0
     for old in range(len(weights)):
         x, P = pairs[1][old, new], pairs[2][old, new]
         copy_moments(now[1][old], now[2][old], x, P)
-        weights[old] = rts_step(motion, x, P, dt, later[1][new], later[2][new], room, True)
+        weights[old] = rts_step(motion, x, P, dt, later[1][new], later[2][new], workspace, True)
         weights[old] += np.log(now[0][old] * switch_probability(old, new, dt))
         best = max(best, weights[old])
     for old in range(len(weights)):

@@ -18,7 +18,7 @@ from kfviewer.estimation.data.track import RESTART, X
 from kfviewer.estimation.models.motion import MotionModel, apply_transition, predict
 
 
-class Room(NamedTuple):
+class RtsWorkspace(NamedTuple):
     """Space for one backward step."""
 
     predicted_x: Floats
@@ -28,22 +28,22 @@ class Room(NamedTuple):
     dP: Floats
 
 
-def make_room(size: int) -> Room:
+def make_workspace(size: int) -> RtsWorkspace:
     vectors, squares = np.zeros((2, size)), np.zeros((3, size, size))
-    return Room(vectors[0], squares[0], squares[1], vectors[1], squares[2])
+    return RtsWorkspace(vectors[0], squares[0], squares[1], vectors[1], squares[2])
 
 
 class RtsSmoother:
     """Takes the blocks of a run from the last to the first."""
 
     def __init__(self, motion: MotionModel, size: int) -> None:
-        self._motion, self._room = motion, make_room(size)
+        self._motion, self._workspace = motion, make_workspace(size)
         self._later = np.zeros(size), np.zeros((size, size))
         self._later_time = np.full(1, np.nan)
         """NaN where nothing later applies: at the end, and before a restart."""
 
     def smooth(self, time: Floats, notes: Notes, out: Output) -> None:
-        _smooth(self._motion, time, notes, self._later, self._later_time, self._room, out)
+        _smooth(self._motion, time, notes, self._later, self._later_time, self._workspace, out)
 
 
 @loop
@@ -53,13 +53,13 @@ def _smooth(
     notes: Notes,
     later: tuple[Floats, Floats],
     later_time: Floats,
-    room: Room,
+    workspace: RtsWorkspace,
     out: Output,
 ) -> None:
     for k in range(len(time) - 1, -1, -1):
         x, P = notes.means[k, 0], notes.covariances[k, 0]
         if not math.isnan(later_time[0] + out.table[k, X]):
-            rts_step(motion, x, P, later_time[0] - time[k], later[0], later[1], room, False)
+            rts_step(motion, x, P, later_time[0] - time[k], later[0], later[1], workspace, False)
             write_state(out, k, x, P, motion.dimension)
         copy_moments(x, P, later[0], later[1])
         later_time[0] = time[k] if reaches_back(out, k) else math.nan
@@ -86,11 +86,11 @@ def rts_step(
     dt: float,
     later_x: Floats,
     later_P: Floats,
-    room: Room,
+    workspace: RtsWorkspace,
     is_weighed: bool,
 ) -> float:
     """Smooth (x, P) by the smoothed state dt later. Returns its log density, if wanted."""
-    predicted_x, predicted_P, G, dx, dP = room
+    predicted_x, predicted_P, G, dx, dP = workspace
     copy_moments(later_x, later_P, dx, dP)
     copy_moments(x, P, predicted_x, G)
     copy_moments(x, P, predicted_x, predicted_P)

@@ -35,15 +35,15 @@ from kfviewer.estimation.filters.recovery import (
     Recovery,
     begin_step,
     can_update,
-    outlier_odds,
+    current_odds,
     record_weight,
 )
 from kfviewer.estimation.models.motion import predict
 from kfviewer.estimation.models.outliers import (
     NEGLIGIBLE_WEIGHT,
-    SMALLEST_OUTLIER_SIGMA,
     inflated_noise,
     inlier_probability,
+    log_floors,
 )
 from kfviewer.estimation.models.ranging import linearise, through_walls
 from kfviewer.estimation.models.switching import FIRST_PROBABILITIES, Modes, mix, modes_around
@@ -160,7 +160,7 @@ def _update(
         S = max(dot(H, PH), 0.0) + R  # S = H P Hᵀ + R
         weight = 1.0
         if recovery.is_robust:
-            weight = inlier_probability(outlier_odds(recovery, S), V, S)
+            weight = inlier_probability(current_odds(recovery, S), V, S)
         if weight > NEGLIGIBLE_WEIGHT:
             R = inflated_noise(R, S, weight)
             scale(PH, weight / S, K)  # the gain K = P Hᵀ / S
@@ -189,13 +189,12 @@ def _update_probabilities(bank: Bank, recovery: Recovery) -> None:
     least_S, best, total = math.inf, -math.inf, 0.0
     for m in range(len(probability)):
         least_S = min(least_S, innovation[m, 1])
+    long_floor, short_floor = log_floors(current_odds(recovery, least_S), least_S)
     for m in range(len(probability)):
         V, S = innovation[m, 0], innovation[m, 1]
         log_likelihood = -0.5 * (V * V / S + math.log(S))
         if recovery.is_robust:
-            odds = outlier_odds(recovery, least_S)[0 if V > 0 else 1]
-            floor = 0.5 * math.log(odds * odds / max(least_S, SMALLEST_OUTLIER_SIGMA**2))
-            log_likelihood = max(log_likelihood, floor)
+            log_likelihood = max(log_likelihood, long_floor if V > 0 else short_floor)
         innovation[m, 3], best = log_likelihood, max(best, log_likelihood)
     for m in range(len(probability)):
         probability[m] = max(probability[m] * math.exp(innovation[m, 3] - best), _LEAST_PROBABILITY)

@@ -44,7 +44,7 @@ from kfviewer.estimation.filters.recovery import (
 )
 from kfviewer.estimation.fixes.trilateration import make_buffer
 from kfviewer.estimation.models.motion import START_SIGMA, MotionModel, motion_model, predict
-from kfviewer.estimation.models.outliers import GATES, SMALLEST_OUTLIER_SIGMA
+from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA, gate_weight
 from kfviewer.estimation.smoothers.rts import write_state
 
 
@@ -152,8 +152,7 @@ def _weigh(recovery: Recovery, V: Vector, covariance: Symmetric, R: Symmetric) -
         return 1.0
     axes = recovery.motion.dimension
     floor = diagonal(max(SMALLEST_OUTLIER_SIGMA**2 - trace(R) / axes, 0.0), axes)
-    gate_ratio = mahalanobis(V, summed(summed(covariance, R, 1.0), floor, 1.0), axes) / GATES[axes]
-    return 1 / (gate_ratio * gate_ratio) if gate_ratio > 1 else 1.0
+    return gate_weight(mahalanobis(V, summed(summed(covariance, R, 1.0), floor, 1.0), axes), axes)
 
 
 @step

@@ -50,7 +50,7 @@ def measure(model: RangeModel, buffer: RangeBuffer, steps: Steps, out: Output) -
             stay_near(buffer, fix.position)
             freedom = fix.used - model.dimension
             # Ranges that disagree, with none to blame, make a fix less sure than its geometry.
-            is_inconsistent = buffer.reject_outliers and not fix.fits
+            is_inconsistent = model.outliers.is_enabled and not fix.fits
             inflation = fix.cost / (freedom * model.tolerance) if is_inconsistent else 1.0
             write_position(out, k, fix.position, widened(fix.covariance, inflation))
             count_innovation(out, k, fix.cost / model.variance, freedom)

@@ -41,15 +41,15 @@ from kfviewer.estimation.filters.recovery import (
     Recovery,
     begin_step,
     can_update,
+    current_odds,
     inlier_weight,
     make_recovery,
-    outlier_odds,
     restarts,
     set_clock,
 )
 from kfviewer.estimation.filters.tracker import Tracker, blocks
 from kfviewer.estimation.models.motion import add_process_noise, motion_model, reach
-from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA
+from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA, log_floors
 from kfviewer.estimation.models.ranging import add_log_likelihood, predicted_range, through_walls
 from kfviewer.estimation.models.walls import penalise_crossings
 from kfviewer.estimation.smoothers.ancestry import History, make_history, trace_back
@@ -217,9 +217,9 @@ def _update(
     notes: Notes,
 ) -> None:
     """Weigh the particles by each range. The predicted cloud's moments judge the range itself."""
-    model, rejects = recovery.model, recovery.buffer.reject_outliers
-    long, short = outlier_odds(recovery, model.variance)
-    floors = np.log(long * rejects), np.log(short * rejects)
+    model, rejects = recovery.model, recovery.model.outliers.is_enabled
+    # The particles' log likelihoods are counted from a peak of 1.
+    floors = log_floors(current_odds(recovery, model.variance) if rejects else (0.0, 0.0), 1.0)
     for i in range(steps.bounds[k], steps.bounds[k + 1]):
         y, antenna = steps.metres[i], steps.antenna[i]
         if answered(y):

@@ -43,10 +43,10 @@ from kfviewer.estimation.models.outliers import (
     FIRST_SHARE,
     GATES,
     Odds,
+    deviance,
     inlier_probability,
-    known_odds,
-    learnt_odds,
-    learnt_share,
+    outlier_odds,
+    updated_share,
 )
 from kfviewer.estimation.models.ranging import RangeModel, predicted_range
 
@@ -89,8 +89,6 @@ class Recovery(NamedTuple):
     buffer: RangeBuffer
     is_robust: bool
     """If not, the filter is believed, and only a gap that leaves it adrift restarts it."""
-    long_outliers: tuple[float, float]
-    """Their share, or 0 if that is not known, and their mean."""
     mirror_wait: float
     rejection_limit: int
     rejections: Indices
@@ -115,7 +113,6 @@ def make_recovery(
         motion,
         make_buffer(model, origin, settings),
         bool(settings.reject_outliers),
-        (float(settings.outlier_share * settings.reject_outliers), float(settings.outlier_mean)),
         MIRROR_WAIT,
         REJECTION_LIMIT,
         np.zeros(len(model.antennas), dtype=np.int64),
@@ -174,9 +171,8 @@ def can_update(recovery: Recovery, covariance: Symmetric) -> bool:
 
 
 @step
-def outlier_odds(recovery: Recovery, S: float) -> Odds:
-    share, mean = recovery.long_outliers
-    return known_odds(share, mean, S) if share else learnt_odds(recovery.state.outlier_share)
+def current_odds(recovery: Recovery, S: float) -> Odds:
+    return outlier_odds(recovery.model.outliers, recovery.state.outlier_share, S)
 
 
 @step
@@ -184,7 +180,7 @@ def inlier_weight(recovery: Recovery, antenna: int, V: float, S: float) -> float
     """The weight of a range with the innovation V of variance S: 1 if it is surely honest."""
     if not recovery.is_robust:
         return 1.0
-    weight = inlier_probability(outlier_odds(recovery, S), V, S)
+    weight = inlier_probability(current_odds(recovery, S), V, S)
     record_weight(recovery, antenna, weight)
     return weight
 
@@ -193,7 +189,7 @@ def inlier_weight(recovery: Recovery, antenna: int, V: float, S: float) -> float
 def record_weight(recovery: Recovery, antenna: int, weight: float) -> None:
     """Learn from the weight that a range was given."""
     state, rejections = recovery.state, recovery.rejections
-    state.outlier_share = learnt_share(state.outlier_share, weight)
+    state.outlier_share = updated_share(state.outlier_share, weight)
     rejections[antenna] = 0 if weight >= 0.5 else rejections[antenna] + 1
     if rejections[antenna] and rejections[antenna] % recovery.rejection_limit == 0:
         state.needs_check = True
@@ -240,7 +236,7 @@ def _check_against_fix(
         is_due = is_clean and (is_off or is_fast)
     else:
         return False
-    if is_due and state.is_running and recovery.long_outliers[0]:
+    if is_due and state.is_running and recovery.model.outliers.share:
         is_due = _deviance(recovery, position) > _deviance(recovery, fix.position) + GATES[axes]
     if is_due:
         if state.has_run:
@@ -267,7 +263,7 @@ def _should_wait(recovery: Recovery, heard: int) -> bool:
 @step
 def _fresh_fix(recovery: Recovery, since: float, fewest: int) -> Fix:
     """Biases, outliers and old ranges make a fix less sure than its geometry says."""
-    model, (share, mean) = recovery.model, recovery.long_outliers
+    model, (_, share, mean) = recovery.model, recovery.model.outliers
     fix = locate(model, recovery.buffer, since, fewest)
     covariance = widened(fix.covariance, (model.tolerance + 2 * share * mean**2) / model.variance)
     return Fix(fix.position, covariance, fix.cost, fix.used, fix.dropped, fix.fits)
@@ -282,13 +278,11 @@ def _chi_square(fix: Fix, position: Vector, covariance: Symmetric, axes: int) ->
 def _deviance(recovery: Recovery, point: Vector) -> float:
     """-2 log likelihood of the newest ranges. Where many are long, a few agree on a wrong fix."""
     model, buffer, total = recovery.model, recovery.buffer, 0.0
-    odds = outlier_odds(recovery, model.tolerance)
+    odds = current_odds(recovery, model.tolerance)
     for antenna in range(len(buffer.metres)):
         if buffer.time[antenna] >= recovery.state.time - buffer.max_age:
             e = buffer.metres[antenna] - predicted_range(model, antenna, point)[0]
-            total -= 2 * math.log(
-                math.exp(-e * e / (2 * model.tolerance)) + odds[0 if e > 0 else 1]
-            )
+            total += deviance(odds, e, model.tolerance)
     return total
 
 

@@ -18,7 +18,8 @@ from kfviewer.estimation.algebra.vectors import (
     widened,
 )
 from kfviewer.estimation.compiled import routine, step
-from kfviewer.estimation.fixes.trilateration import MOST_DROPPED, residual_gate
+from kfviewer.estimation.fixes.trilateration import MOST_DROPPED
+from kfviewer.estimation.models.outliers import SHORT_PENALTY, residual_gate
 from kfviewer.estimation.models.ranging import RangeModel
 
 
@@ -74,9 +75,8 @@ def _worst(model: RangeModel, links: Floats, covariance: Symmetric, shift: Vecto
         if links[0, i]:
             J = links[3, i], links[4, i], links[5, i]
             e = links[2, i] - inner(J, shift)
-            saving = e * e / max(1 - inner(J, times(covariance, J)), 1e-6) - 4 * model.tolerance * (
-                e < 0
-            )
+            penalty = SHORT_PENALTY * model.tolerance * (e < 0)
+            saving = e * e / max(1 - inner(J, times(covariance, J)), 1e-6) - penalty
             if saving > most:
                 worst, most = i, saving
     return worst

@@ -23,14 +23,18 @@ from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.steps import Steps, answered
 from kfviewer.estimation.fixes.closed_form import count_spots, linear_solution
 from kfviewer.estimation.fixes.gauss_newton import EXACT, gauss_newton, normal_equations
+from kfviewer.estimation.models.outliers import (
+    HEAVY_NLOS_SHARE,
+    SHORT_PENALTY,
+    cauchy_weight,
+    residual_gate,
+)
 from kfviewer.estimation.models.ranging import RangeModel, predicted_range, through_walls
 
 MIRROR_MARGIN = 12.0
 """The χ² by which a mirror solution must win before the fix changes sides."""
 FIRST_MIRROR_MARGIN = 1.0
 """The same, against a mere guess at the first fix's side."""
-HEAVY_NLOS_SHARE = 0.25
-"""A known share of long ranges."""
 _FIRST_VARIANCE = 0.5**2
 """Of a fix that does not yet allow for walls."""
 MOST_DROPPED = 3
@@ -54,9 +58,6 @@ class RangeBuffer(NamedTuple):
     near: Floats
     """(4,): a point that settles a mirror pair, and the χ² by which the other must win."""
     max_age: float
-    reject_outliers: bool
-    is_heavy_nlos: bool
-    """Whether so many ranges are too long that dropping a few would not do."""
 
 
 class Fix(NamedTuple):
@@ -79,12 +80,6 @@ def make_buffer(model: RangeModel, origin: Floats, settings: Settings) -> RangeB
             np.subtract(settings.near[:given], origin[:given]),
             near[3] or FIRST_MIRROR_MARGIN,
         )
-    is_robust = bool(settings.reject_outliers)
-    rules = (
-        float(settings.max_age),
-        is_robust,
-        is_robust and settings.outlier_share > HEAVY_NLOS_SHARE,
-    )
     return RangeBuffer(
         np.zeros(count),
         np.full(count, -np.inf),
@@ -93,7 +88,7 @@ def make_buffer(model: RangeModel, origin: Floats, settings: Settings) -> RangeB
         np.ones(count),
         np.zeros(count),
         near,
-        *rules,
+        float(settings.max_age),
     )
 
 
@@ -131,9 +126,13 @@ def locate(model: RangeModel, buffer: RangeBuffer, since: float, fewest: int) ->
     if len(model.walls) and cost < math.inf:
         point, cost = _allowing_for_walls(model, buffer, point, fewest)
     dropped = 0
-    if buffer.is_heavy_nlos and cost < math.inf and not _fits(model, cost, count):
+    if (
+        model.outliers.share > HEAVY_NLOS_SHARE
+        and cost < math.inf
+        and not _fits(model, cost, count)
+    ):
         point, cost = _robust_fit(model, buffer, point)
-    elif buffer.reject_outliers and cost < math.inf:
+    elif model.outliers.is_enabled and cost < math.inf:
         fewer_point, fewer_cost = point, cost
         while count - dropped > model.dimension + 1 and dropped < MOST_DROPPED:
             if _fits(model, fewer_cost, count - dropped):
@@ -184,11 +183,6 @@ def _fits(model: RangeModel, cost: float, count: int) -> bool:
     return cost < model.tolerance * residual_gate(count - model.dimension)
 
 
-@step
-def residual_gate(freedom: int) -> float:
-    return max(freedom, 1) + 4 * math.sqrt(2 * max(freedom, 1)) + 4
-
-
 @routine
 def _robust_fit(model: RangeModel, buffer: RangeBuffer, point: Vector) -> tuple[Vector, float]:
     """Iteratively reweighted least squares, with a Cauchy loss for long ranges alone."""
@@ -196,8 +190,10 @@ def _robust_fit(model: RangeModel, buffer: RangeBuffer, point: Vector) -> tuple[
     for _ in range(12):
         for antenna in range(len(buffer.used)):
             if buffer.used[antenna]:
-                long = max(buffer.direct[antenna] - predicted_range(model, antenna, point)[0], 0.0)
-                buffer.used[antenna] = 1 / (1 + long * long / model.tolerance)
+                distance = predicted_range(model, antenna, point)[0]
+                buffer.used[antenna] = cauchy_weight(
+                    buffer.direct[antenna] - distance, model.tolerance
+                )
         _weigh(buffer)
         point, cost = gauss_newton(
             model, buffer.direct, buffer.weights, point, 0.01 * model.tolerance, math.inf
@@ -216,7 +212,7 @@ def _drop_worst(model: RangeModel, buffer: RangeBuffer, fewest: int) -> tuple[Ve
             buffer.used[antenna] = 1.0
             # Obstacles lengthen ranges, so a short one is the less likely culprit.
             short = buffer.direct[antenna] < predicted_range(model, antenna, point)[0]
-            score = cost + 4 * model.tolerance * short
+            score = cost + SHORT_PENALTY * model.tolerance * short
             if score < best_score:
                 worst, best_score, best = antenna, score, (point, cost)
     if worst >= 0:

@@ -11,11 +11,12 @@ from kfviewer.estimation.algebra.cloud import Singles, single
 from kfviewer.estimation.algebra.vectors import Vector, inner, minus, scaled
 from kfviewer.estimation.compiled import routine, step
 from kfviewer.estimation.data.settings import SHARED_BIAS_SIGMA, SMALLEST_SIGMA, Settings
-from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA
+from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA, OutlierModel
 from kfviewer.estimation.models.walls import expected_excess, shadows_of
 from kfviewer.limits import MAX_ANTENNAS
 
 _NO_WALLS, _NO_SHADOWS = np.empty((0, 5)), np.empty((0, 0, 8))
+_NO_OUTLIERS = OutlierModel()
 
 
 class RangeModel(NamedTuple):
@@ -25,6 +26,7 @@ class RangeModel(NamedTuple):
     variance: float
     tolerance: float
     """The variance against which a fix's residuals are judged."""
+    outliers: OutlierModel = _NO_OUTLIERS
     walls: Floats = _NO_WALLS
     shadows: Floats = _NO_SHADOWS
     first_bias: int = 0
@@ -55,7 +57,10 @@ def range_model(antennas: ArrayLike, settings: Settings) -> tuple[RangeModel, Fl
     tolerance = max(variance, SMALLEST_OUTLIER_SIGMA**2)
     if settings.estimate_bias:
         tolerance += SHARED_BIAS_SIGMA**2
-    model = RangeModel(array - origin, int(settings.dimension), variance, tolerance)
+    outliers = _NO_OUTLIERS
+    if settings.reject_outliers:
+        outliers = OutlierModel(True, float(settings.outlier_share), float(settings.outlier_mean))
+    model = RangeModel(array - origin, int(settings.dimension), variance, tolerance, outliers)
     if settings.walls is None or not np.size(settings.walls):
         return model, origin
     walls = np.array(settings.walls, dtype=float, order="C")

@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 from kfviewer.estimation.algebra.arrays import Floats
 
 Likelihood = tuple[float, float] | tuple[Floats, Floats]
+_ROUNDING_MARGIN = 1e6
+"""A variance this many roundings below zero comes from the input, not from the arithmetic."""
 
 
 def kf_predict(
@@ -106,7 +108,7 @@ def _gain_and_energy(cross: Floats, S: Floats, innovation: Floats) -> tuple[Floa
     # Zero noise on a state already known makes S singular: use the directions that still vary.
     variances, directions = np.linalg.eigh(S)
     rounding = len(S) * np.finfo(float).eps * np.abs(variances).max()
-    if variances.min() < -1e6 * rounding:
+    if variances.min() < -_ROUNDING_MARGIN * rounding:
         raise ValueError("R and P must be positive semi-definite")
     varying = variances > rounding
     basis, variances = directions[:, varying], variances[varying]

@@ -24,6 +24,10 @@ from kfviewer.estimation.compiled import routine, step
 Singles = NDArray[np.float32]
 Parents = NDArray[np.int32]
 single, double = np.float32, np.float64
+_LEAST_VARIANCE = 1e-6
+"""Square metres. A cloud that has shrunk to one particle is not really exact."""
+_ROUNDING = 1e-12
+"""The share of the squared mean that subtracting it may lose from the variance."""
 
 
 class Cloud(NamedTuple):
@@ -108,8 +112,9 @@ def moments(state: Singles, weights: Singles, axes: int) -> tuple[Vector, Symmet
             total, sums, squares = total + w, plus(sums, point, w), summed(squares, outer(point), w)
     mean = scaled(sums, 1 / total)
     covariance = summed(widened(squares, 1 / total), outer(mean), -1.0)
-    # A cloud that has shrunk to one particle is not really exact.
-    return mean, summed(covariance, diagonal(1e-6 + 1e-12 * inner(mean, mean), axes), 1.0)
+    return mean, summed(
+        covariance, diagonal(_LEAST_VARIANCE + _ROUNDING * inner(mean, mean), axes), 1.0
+    )
 
 
 @routine

@@ -7,6 +7,9 @@ import numpy as np
 from kfviewer.estimation.algebra.arrays import Floats, Indices
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA, Settings
 
+_DIVERGED = 1e12
+"""Metres. A filter this far out has no estimate, and squaring its numbers would soon overflow."""
+
 
 class Batch(NamedTuple):
     """Some steps. Step k has the answers from `bounds[k]` up to `bounds[k + 1]`."""
@@ -66,8 +69,7 @@ class Driver:
         ):
             if value.shape != shape:
                 raise ValueError(f"the filter's {name} has the shape {value.shape}, not {shape}")
-        # A filter that has blown up has no estimate; squaring such numbers would overflow.
-        is_sane = abs(position).max() < 1e12 and not abs(P).max() > 1e24
+        is_sane = abs(position).max() < _DIVERGED and not abs(P).max() > _DIVERGED**2
         return (position, P) if is_sane else (position * np.nan, P * np.nan)
 
     def _nis(self, position: Floats, covariance: Floats, antennas: Floats, metres: Floats) -> float:

@@ -8,7 +8,21 @@ import numpy as np
 from kfviewer.estimation.algebra.arrays import Floats, Indices
 from kfviewer.estimation.algebra.vectors import Symmetric, Vector
 from kfviewer.estimation.compiled import step
-from kfviewer.estimation.data.track import FREEDOM, NIS, XX, XY, XZ, YY, YZ, ZZ, Track, X, Y, Z
+from kfviewer.estimation.data.track import (
+    FREEDOM,
+    NIS,
+    REJECTED_BELOW,
+    XX,
+    XY,
+    XZ,
+    YY,
+    YZ,
+    ZZ,
+    Track,
+    X,
+    Y,
+    Z,
+)
 
 WILD = 1e6
 """Metres. No radio reaches this far, and squares of larger values overflow."""
@@ -83,7 +97,7 @@ def write_range(
 ) -> None:
     """Range i of step k had the innovation V of variance S. An outlier counts for no NIS."""
     out.weights[i] = weight
-    if weight >= 0.5:
+    if weight >= REJECTED_BELOW:
         count_innovation(out, k, V * V / S, 1)
     if len(notes.innovations):
         notes.innovations[i, 0], notes.innovations[i, 1] = V, S

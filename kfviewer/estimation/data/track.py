@@ -13,6 +13,8 @@ COLUMNS = 9
 Z, XZ, YZ, ZZ = range(4)
 # In the column RESTART. A smoother crosses neither.
 LOST, ACQUIRING = 1, 2
+REJECTED_BELOW = 0.5
+"""The inlier weight under which a range is more likely an outlier than not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,4 +109,4 @@ class Track:
     @property
     def rejected(self) -> Flags:
         """Ranges that were more likely outliers than not."""
-        return self.weights < 0.5
+        return self.weights < REJECTED_BELOW

@@ -30,6 +30,8 @@ from kfviewer.progress import Progress, part_of
 
 _NOTED_NUMBERS = 2_000_000
 """How many covariance entries the smoother holds at a time."""
+_FORWARD_SHARE = 0.2
+"""About how much of a smoother's time the first forward pass takes, for its progress."""
 
 
 class Gaussian(NamedTuple):
@@ -134,14 +136,14 @@ class GaussianTracker(Tracker):
         size, modes = self._size, self._MODES or 1
         length = min(self._block_length(), max(_NOTED_NUMBERS // size**2 // modes, 1))
         checkpoints = []
-        for block, part in blocks(steps, track, length, part_of(progress, 0, 0.2)):
+        for block, part in blocks(steps, track, length, part_of(progress, 0, _FORWARD_SHARE)):
             is_last = block.time[-1] == steps.time[-1]
             checkpoints.append((self if is_last else copy.deepcopy(self), block, part))
             if not is_last:
                 self._advance(block, part)
         smoother = self._make_smoother()
         for done, (tracker, block, part) in enumerate(reversed(checkpoints)):
-            progress(0.2 + 0.8 * done / len(checkpoints))
+            progress(_FORWARD_SHARE + (1 - _FORWARD_SHARE) * done / len(checkpoints))
             shape = len(part), modes, size
             notes = NO_NOTES._replace(means=np.empty(shape), covariances=np.empty((*shape, size)))
             part.table.fill(np.nan)

@@ -46,11 +46,14 @@ from kfviewer.estimation.models.outliers import (
     log_floors,
 )
 from kfviewer.estimation.models.ranging import linearise, through_walls
-from kfviewer.estimation.models.switching import FIRST_PROBABILITIES, Modes, mix, modes_around
+from kfviewer.estimation.models.switching import (
+    FIRST_PROBABILITIES,
+    LEAST_PROBABILITY,
+    Modes,
+    mix,
+    modes_around,
+)
 from kfviewer.estimation.smoothers.imm import ImmSmoother
-
-_LEAST_PROBABILITY = 1e-100
-"""A mode must stay possible, or there would be nothing to mix its start from."""
 
 
 class Bank(NamedTuple):
@@ -197,6 +200,6 @@ def _update_probabilities(bank: Bank, recovery: Recovery) -> None:
             log_likelihood = max(log_likelihood, long_floor if V > 0 else short_floor)
         innovation[m, 3], best = log_likelihood, max(best, log_likelihood)
     for m in range(len(probability)):
-        probability[m] = max(probability[m] * math.exp(innovation[m, 3] - best), _LEAST_PROBABILITY)
+        probability[m] = max(probability[m] * math.exp(innovation[m, 3] - best), LEAST_PROBABILITY)
         total += probability[m]
     scale(probability, 1 / total, probability)

@@ -47,6 +47,11 @@ from kfviewer.estimation.models.motion import START_SIGMA, MotionModel, motion_m
 from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA, gate_weight
 from kfviewer.estimation.smoothers.rts import write_state
 
+_REJECTION_LIMIT = 5
+"""More than the range filters allow: one bad range spoils a fix, and so counts against all."""
+_DIFFUSE_VARIANCE = 1e4 * MAX_VARIANCE
+"""Square metres of a prior so wide that the first fix alone sets the position."""
+
 
 class KalmanTracker(GaussianTracker):
     """Equations (5) to (11), with Y the fix and H = [I 0]."""
@@ -55,9 +60,10 @@ class KalmanTracker(GaussianTracker):
 
     def __init__(self, antennas: ArrayLike, settings: Settings | None = None) -> None:
         super().__init__(antennas, settings)
-        # With too few antennas for a fix it would have nothing to update on. And one bad range
-        # spoils a whole fix, so that all antennas seem to object.
-        self._recovery = self._recovery._replace(mirror_wait=math.inf, rejection_limit=5)
+        # With too few antennas for a fix it would have nothing to update on.
+        self._recovery = self._recovery._replace(
+            mirror_wait=math.inf, rejection_limit=_REJECTION_LIMIT
+        )
         self._buffer = make_buffer(self._model, self._origin, self.settings)
         r = self.settings.constant_r
         self._constant_r = math.nan if r is None else float(max(r, SMALLEST_SIGMA**4))
@@ -202,7 +208,7 @@ def _filter_fixes(
         elif new_share > 0:
             is_running = True
             for i in range(len(x)):
-                x[i], P[i, i] = (y[i], 1e4 * MAX_VARIANCE) if i < axes else (0.0, START_SIGMA**2)
+                x[i], P[i, i] = (y[i], _DIFFUSE_VARIANCE) if i < axes else (0.0, START_SIGMA**2)
         if new_share > 0:
             update(x, P, y, widened(R, 1 / new_share), axes, workspace)
         if is_running:

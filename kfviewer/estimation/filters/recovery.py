@@ -28,7 +28,7 @@ from kfviewer.estimation.algebra.vectors import (
 from kfviewer.estimation.compiled import routine, step
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.steps import Output, Steps
-from kfviewer.estimation.data.track import ACQUIRING, FREEDOM, LOST, RESTART
+from kfviewer.estimation.data.track import ACQUIRING, FREEDOM, LOST, REJECTED_BELOW, RESTART
 from kfviewer.estimation.fixes.trilateration import (
     Fix,
     RangeBuffer,
@@ -70,6 +70,15 @@ MIN_START_WINDOW = 0.35
 """Seconds for which a range is always good enough to start from."""
 MIRROR_WAIT = 1.0
 """Seconds to wait for one more antenna before starting from one of a mirror pair."""
+_USUAL_GROWTH = 4.0
+"""A prediction may double the last update's standard deviation before it counts as a gap."""
+_MAX_START_VARIANCE = 0.1 * MAX_VARIANCE
+"""A start must lie well within `MAX_VARIANCE`, or the next step would stop the filter."""
+_CHECKS_PER_MAX_AGE = 1.6
+"""`max_age` is 1.5 rounds, so this gives one check a round even if the round is a little early."""
+_LAGS_PER_MAX_AGE = 3
+"""The ranges of a fix are on average half a round old, which is a third of `max_age`."""
+
 
 _FLAGS = ("is_running", "has_run", "needs_check", "is_acquiring", "began_at_rest")
 _TIMES = ("time", "waiting_since", "checked_at", "started_at")
@@ -158,14 +167,15 @@ def can_update(recovery: Recovery, covariance: Symmetric) -> bool:
     state, variance = recovery.state, trace(covariance)
     # A lone range, made linear so far from the tag, would leave the filter sure and wrong.
     is_too_wide_for_turns = (
-        recovery.buffer.max_age > 0 and variance > MAX_VARIANCE_IN_TURNS + 4 * state.last_variance
+        recovery.buffer.max_age > 0
+        and variance > MAX_VARIANCE_IN_TURNS + _USUAL_GROWTH * state.last_variance
     )
     is_too_wide = variance > MAX_VARIANCE and (
         recovery.is_robust or state.last_variance <= MAX_VARIANCE
     )
     if is_too_wide or (is_too_wide_for_turns and recovery.is_robust):
         state.is_running = False
-    elif variance > CHECK_VARIANCE + 4 * state.last_variance and recovery.is_robust:
+    elif variance > CHECK_VARIANCE + _USUAL_GROWTH * state.last_variance and recovery.is_robust:
         state.checks_left, state.checked_at, state.is_acquiring = CHECK_ROUNDS, state.time, False
     return bool(state.is_running)
 
@@ -190,7 +200,7 @@ def record_weight(recovery: Recovery, antenna: int, weight: float) -> None:
     """Learn from the weight that a range was given."""
     state, rejections = recovery.state, recovery.rejections
     state.outlier_share = updated_share(state.outlier_share, weight)
-    rejections[antenna] = 0 if weight >= 0.5 else rejections[antenna] + 1
+    rejections[antenna] = 0 if weight >= REJECTED_BELOW else rejections[antenna] + 1
     if rejections[antenna] and rejections[antenna] % recovery.rejection_limit == 0:
         state.needs_check = True
 
@@ -227,7 +237,7 @@ def _check_against_fix(
         stay_near(buffer, position)
         fix = _fresh_fix(recovery, since, axes + (recovery.mirror_wait == math.inf))
         is_due = _is_lost(recovery, fix, _chi_square(fix, position, covariance, axes))
-    elif state.time - state.checked_at >= buffer.max_age / 1.6:
+    elif state.time - state.checked_at >= buffer.max_age / _CHECKS_PER_MAX_AGE:
         state.checks_left, state.checked_at = state.checks_left - 1, state.time
         fix = _fresh_fix(recovery, state.time - buffer.max_age, axes + 1)
         is_clean = fix.fits and not (fix.dropped and state.is_acquiring)
@@ -321,12 +331,12 @@ def _start(recovery: Recovery, fix: Fix) -> None:
     state, mean, motion = recovery.state, recovery.mean, recovery.motion
     axes, seconds = motion.dimension, state.time - state.started_at
     # On the line through the antennas a fix's variance is all but infinite.
-    R = widened(fix.covariance, min(1.0, 0.1 * MAX_VARIANCE / trace(fix.covariance)))
+    R = widened(fix.covariance, min(1.0, _MAX_START_VARIANCE / trace(fix.covariance)))
     velocity = _velocity(recovery, fix)
     is_moving = state.is_running and _shows_speed(recovery, fix)
     state.began_at_rest = not is_moving
     # A fix from antennas that take turns shows where the tag was half a round ago.
-    age = recovery.buffer.max_age / 3 if is_moving else 0.0
+    age = recovery.buffer.max_age / _LAGS_PER_MAX_AGE if is_moving else 0.0
     position = plus(fix.position, velocity, age) if is_moving else fix.position
     for i in range(len(mean)):
         mean[i] = (

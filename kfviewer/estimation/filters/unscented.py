@@ -43,6 +43,9 @@ from kfviewer.estimation.models.ranging import (
 SPREAD = math.sqrt(3)
 """√(n + κ): how many standard deviations the points lie from the centre."""
 PAIR_WEIGHT = 1 / 3
+"""1 / (n + κ): the weight of an axis's two points together."""
+_LEAST_VARIANCE = 1e-16
+"""Even for a position known exactly, the points must lie apart to give a derivative."""
 
 
 class UnscentedKalmanTracker(GaussianTracker):
@@ -100,7 +103,7 @@ def unscented_kalman_filter(
 @step
 def _draw_sigma_points(x: Floats, P: Floats, root: Floats) -> None:
     """Factor the position's covariance, and give the spare states their moments over the points."""
-    cholesky(P, root, 1e-16)  # a position known exactly still needs points apart to have a slope
+    cholesky(P, root, _LEAST_VARIANCE)
     first = len(x) - len(root)
     for i in range(first, len(x)):
         for j in range(len(x)):

@@ -22,6 +22,13 @@ from kfviewer.estimation.fixes.trilateration import MOST_DROPPED
 from kfviewer.estimation.models.outliers import SHORT_PENALTY, residual_gate
 from kfviewer.estimation.models.ranging import RangeModel
 
+RIDGE = 1e-9
+"""Added to the diagonal of JᵀJ, so that a point with too few antennas still has an inverse."""
+_NEGLIGIBLE_CHANCE = 0.01
+"""Outcomes less likely than this would not show on the map."""
+_LEAST_REDUNDANCY = 1e-6
+"""A range that no other checks has a redundancy of 0, which must not be divided by."""
+
 
 @routine
 def biased_error(model: RangeModel, links: Floats, count: int) -> Symmetric:
@@ -37,7 +44,11 @@ def biased_error(model: RangeModel, links: Floats, count: int) -> Symmetric:
         first = error if dropped == 0 else first
         passes = _chance_of_passing(model, cost, count - dropped - model.dimension)
         total, left = summed(total, error, left * passes), left * (1 - passes)
-        if left < 0.01 or dropped == MOST_DROPPED or count - dropped == model.dimension + 1:
+        if (
+            left < _NEGLIGIBLE_CHANCE
+            or dropped == MOST_DROPPED
+            or count - dropped == model.dimension + 1
+        ):
             return summed(total, first, left)  # if nothing passes, all ranges are kept
         links[0, _worst(model, links, covariance, shift)] = 0.0
         dropped += 1
@@ -46,7 +57,7 @@ def biased_error(model: RangeModel, links: Floats, count: int) -> Symmetric:
 @step
 def _fit(model: RangeModel, links: Floats) -> tuple[Symmetric, Vector, float]:
     """(JᵀJ)⁻¹, how far the biases shift the fix, and the squared residuals that they leave."""
-    normal, pull, squares = diagonal(1e-9, model.dimension), ORIGIN, 0.0
+    normal, pull, squares = diagonal(RIDGE, model.dimension), ORIGIN, 0.0
     for i in range(links.shape[1]):
         if links[0, i]:
             J, bias = (links[3, i], links[4, i], links[5, i]), links[2, i]
@@ -76,7 +87,7 @@ def _worst(model: RangeModel, links: Floats, covariance: Symmetric, shift: Vecto
             J = links[3, i], links[4, i], links[5, i]
             e = links[2, i] - inner(J, shift)
             penalty = SHORT_PENALTY * model.tolerance * (e < 0)
-            saving = e * e / max(1 - inner(J, times(covariance, J)), 1e-6) - penalty
+            saving = e * e / max(1 - inner(J, times(covariance, J)), _LEAST_REDUNDANCY) - penalty
             if saving > most:
                 worst, most = i, saving
     return worst

@@ -25,7 +25,7 @@ from kfviewer.estimation.algebra.vectors import (
 )
 from kfviewer.estimation.compiled import loop, step
 from kfviewer.estimation.data.settings import SAME_SPOT
-from kfviewer.estimation.fixes.bias import biased_error
+from kfviewer.estimation.fixes.bias import RIDGE, biased_error
 from kfviewer.estimation.fixes.closed_form import scatter
 from kfviewer.estimation.fixes.gauss_newton import gauss_newton
 from kfviewer.estimation.models.ranging import RangeModel, predicted_range
@@ -35,6 +35,10 @@ TOLERATED_MIRROR_ERROR = 0.1
 """The share that mirror solutions may add to the mean squared error: 5 % on its root."""
 MAX_MIRROR_CHI_SQUARE = 200.0
 """A rival with this χ² wins less than once in 10¹² fixes."""
+_SAME_FIX_SIGMAS = 2.0
+"""A rival within this many times the RMS error is the same solution, not its mirror image."""
+_ROUGH_CHI_SQUARE = 0.1
+"""The rival's χ² only sets a probability, so the search may stop this near its minimum."""
 
 
 class Bounds(NamedTuple):
@@ -90,7 +94,7 @@ def _fill(
     weights, metres, biases, axes = links[0], links[1], links[2], model.dimension
     for p in range(len(points)):
         point, heard, is_clear = vector_at(points[p], 0, axes), 0, True
-        plain, squared, normal = diagonal(1e-9, axes), diagonal(1e-9, axes), diagonal(1e-9, axes)
+        plain, squared, normal = diagonal(RIDGE, axes), diagonal(RIDGE, axes), diagonal(RIDGE, axes)
         for i in range(len(weights)):
             weights[i], added = 0.0, excess[i, p]
             if added < math.inf:
@@ -139,19 +143,19 @@ def _is_unambiguous(
     # From the mirror image the search ends at a rival fix, or back at the point itself.
     across = inner(minus(point, centre), normal)
     # Close to the line the search could fall to either side, so it starts well beyond.
-    beyond = math.copysign(max(abs(across), 2 * math.sqrt(bound)), across)
+    beyond = math.copysign(max(abs(across), _SAME_FIX_SIGMAS * math.sqrt(bound)), across)
     image = plus(point, normal, -across - beyond)
     rival, misfit = gauss_newton(
         model,
         distances,
         weights,
         image,
-        0.1 * model.variance,
+        _ROUGH_CHI_SQUARE * model.variance,
         MAX_MIRROR_CHI_SQUARE * model.variance,
     )
     misfit /= model.variance
     jump = inner(minus(rival, point), minus(rival, point))
-    if misfit > MAX_MIRROR_CHI_SQUARE or jump < 4 * bound:
+    if misfit > MAX_MIRROR_CHI_SQUARE or jump < _SAME_FIX_SIGMAS**2 * bound:
         return True
     chance = math.erfc(math.sqrt(misfit / 8)) / 2
     return chance * jump < TOLERATED_MIRROR_ERROR * bound

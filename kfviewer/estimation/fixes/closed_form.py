@@ -23,6 +23,13 @@ from kfviewer.estimation.compiled import routine, step
 from kfviewer.estimation.data.settings import SAME_SPOT
 from kfviewer.estimation.models.ranging import RangeModel, antenna_at
 
+_FLAT_CHI_SQUARE = 25.0
+"""Antennas within five sigmas of a plane leave the linear solution's side to the noise."""
+_FLAT_RATIO = 0.05
+"""So do antennas whose scatter across the plane is this share of that along it."""
+_MOST_REACH = 4.0
+"""A solution over twice as far out as the ranges reach is an artefact. This is that, squared."""
+
 
 @step
 def _estimated_part(model: RangeModel, antenna: int) -> Vector:
@@ -75,13 +82,13 @@ def linear_solution(model: RangeModel, metres: Floats, weights: Floats) -> tuple
     normal = least_axis(spread, model.dimension)
     thin = inner(normal, times(spread, normal))
     long = (trace(spread) - thin) / (model.dimension - 1)
-    is_flat = thin <= max(25 * model.tolerance, 0.05 * long)
+    is_flat = thin <= max(_FLAT_CHI_SQUARE * model.tolerance, _FLAT_RATIO * long)
     if is_flat:
         spread = summed(spread, outer(normal), long)
         moment = plus(moment, normal, -inner(normal, moment))
     point = times(inverse(spread, model.dimension), moment)
     # Ranges that fit no point can throw this much further out than any of them reach.
-    squared, reach = inner(point, point), 4 * (max(-2 * mean_b, 0.0) + long)
+    squared, reach = inner(point, point), _MOST_REACH * (max(-2 * mean_b, 0.0) + long)
     if not squared <= reach:
         point = scaled(point, math.sqrt(reach / squared)) if squared < math.inf else ORIGIN
     across = max(-2 * mean_b - inner(point, point), model.variance) if is_flat else 0.0

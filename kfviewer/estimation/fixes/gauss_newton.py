@@ -21,6 +21,12 @@ from kfviewer.estimation.models.ranging import RangeModel, predicted_range
 
 EXACT = 1e-14
 """Square metres of cost that are not worth another step."""
+_MOST_STEPS = 60
+"""A few steps usually do. This ends the slow crawl along the antennas' line."""
+_BACKTRACK = 0.25
+"""A step that overshoots is cut to this share, which soon finds a descent."""
+_RIDGE = 1e-10
+"""Added to the diagonal of JᵀWJ, which is singular for a tag on the antennas' line."""
 
 
 @routine
@@ -32,7 +38,7 @@ def gauss_newton(
     It ends when a step promises to save less than `enough`, or to leave more than `give_up`.
     """
     point, best, move, saving = start, math.inf, ORIGIN, 0.0
-    for _ in range(60):
+    for _ in range(_MOST_STEPS):
         trial = plus(point, move, 1.0)
         cost, normal, gradient = normal_equations(model, metres, weights, trial)
         if cost < best:
@@ -42,7 +48,7 @@ def gauss_newton(
             if cost - saving > give_up:
                 break
         else:
-            move, saving = scaled(move, 0.25), saving / 4
+            move, saving = scaled(move, _BACKTRACK), saving * _BACKTRACK
         if saving < enough:
             break
     return point, best
@@ -53,8 +59,7 @@ def normal_equations(
     model: RangeModel, metres: Floats, weights: Floats, point: Vector
 ) -> tuple[float, Symmetric, Vector]:
     """eᵀWe, JᵀWJ and JᵀWe, for the residuals e at a point."""
-    # JᵀWJ is singular for a tag on the antennas' line.
-    cost, normal, gradient = 0.0, diagonal(1e-10, model.dimension), ORIGIN
+    cost, normal, gradient = 0.0, diagonal(_RIDGE, model.dimension), ORIGIN
     for antenna in range(len(weights)):
         if weights[antenna] > 0:
             distance, J = predicted_range(model, antenna, point)

@@ -6,6 +6,11 @@ import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
 
+_SIGMAS_PER_WIDTH = 2
+"""A mirror image changes a range by at most twice the width, which one sigma of noise hides."""
+_LENGTHS_PER_WIDTH = 100
+"""However precise the ranges, a layout this thin is a line to within its survey's error."""
+
 
 class MirrorPlane(NamedTuple):
     """The line or plane that fits the antennas best."""
@@ -19,7 +24,7 @@ class MirrorPlane(NamedTuple):
 
     def is_ambiguous(self, sigma: float) -> bool:
         """Whether ranges this noisy can hardly tell one side of it from the other."""
-        return self.width <= max(sigma / 2, self.length / 100)
+        return self.width <= max(sigma / _SIGMAS_PER_WIDTH, self.length / _LENGTHS_PER_WIDTH)
 
 
 def mirror_plane(antennas: Floats, dimension: int = 2) -> MirrorPlane:

@@ -38,8 +38,21 @@ FIRST_MIRROR_MARGIN = 1.0
 _FIRST_VARIANCE = 0.5**2
 """Of a fix that does not yet allow for walls."""
 MOST_DROPPED = 3
+"""Each drop costs a fit for every range, and with more drops the rest may agree by chance."""
 MAX_RMS_RESIDUAL = 2.0
 """Metres of RMS residual beyond which, with 5 sigma, the ranges describe no point at all."""
+_MAX_MEAN_CHI_SQUARE = 25.0
+"""Five sigmas: where ranges are very noisy, this limit takes over from the one above."""
+_CLEAR_IMPROVEMENT = 0.01
+"""Drops that leave this share of the cost found a wild range, even if the gate still fails."""
+_WALL_PASSES = 3
+"""The first finds the walls in the way, and the others settle a fix near a shadow's edge."""
+_REWEIGHTINGS = 12
+"""Reweighting converges only linearly, so it needs more passes than Gauss-Newton does."""
+_ROUGH_CHI_SQUARE = 0.01
+"""A smaller saving is not worth a step while the weights are still changing."""
+_TIE = 1e-12
+"""Square metres of cost within which a mirror pair differs only by rounding."""
 
 
 class RangeBuffer(NamedTuple):
@@ -139,11 +152,11 @@ def locate(model: RangeModel, buffer: RangeBuffer, since: float, fewest: int) ->
                 break
             fewer_point, fewer_cost = _drop_worst(model, buffer, fewest)
             dropped += 1
-        if _fits(model, fewer_cost, count - dropped) or fewer_cost < 0.01 * cost:
+        if _fits(model, fewer_cost, count - dropped) or fewer_cost < _CLEAR_IMPROVEMENT * cost:
             point, cost, count = fewer_point, fewer_cost, count - dropped
         else:
             dropped, count = 0, select(buffer, since)
-        if cost > count * max(MAX_RMS_RESIDUAL**2, 25 * model.tolerance):
+        if cost > count * max(MAX_RMS_RESIDUAL**2, _MAX_MEAN_CHI_SQUARE * model.tolerance):
             cost = math.inf
     _weigh(buffer)
     normal = normal_equations(model, buffer.direct, buffer.weights, point)[1]
@@ -157,7 +170,7 @@ def _allowing_for_walls(
 ) -> tuple[Vector, float]:
     """Which walls are in the way depends on the fix, so it is found a few times, ever surer."""
     cost, variance = math.inf, _FIRST_VARIANCE
-    for _ in range(3):
+    for _ in range(_WALL_PASSES):
         for antenna in range(len(buffer.used)):
             if buffer.used[antenna]:
                 excess, R = through_walls(model, antenna, point, variance)
@@ -187,7 +200,7 @@ def _fits(model: RangeModel, cost: float, count: int) -> bool:
 def _robust_fit(model: RangeModel, buffer: RangeBuffer, point: Vector) -> tuple[Vector, float]:
     """Iteratively reweighted least squares, with a Cauchy loss for long ranges alone."""
     cost = math.inf
-    for _ in range(12):
+    for _ in range(_REWEIGHTINGS):
         for antenna in range(len(buffer.used)):
             if buffer.used[antenna]:
                 distance = predicted_range(model, antenna, point)[0]
@@ -196,7 +209,12 @@ def _robust_fit(model: RangeModel, buffer: RangeBuffer, point: Vector) -> tuple[
                 )
         _weigh(buffer)
         point, cost = gauss_newton(
-            model, buffer.direct, buffer.weights, point, 0.01 * model.tolerance, math.inf
+            model,
+            buffer.direct,
+            buffer.weights,
+            point,
+            _ROUGH_CHI_SQUARE * model.tolerance,
+            math.inf,
         )
     return point, cost
 
@@ -233,4 +251,4 @@ def _solve(model: RangeModel, buffer: RangeBuffer, fewest: int) -> tuple[Vector,
     if inner(across, across) == 0:
         return near
     far = gauss_newton(model, metres, used, plus(foot, across, -side), EXACT, math.inf)
-    return far if near[1] - far[1] > buffer.near[3] * model.tolerance + 1e-12 else near
+    return far if near[1] - far[1] > buffer.near[3] * model.tolerance + _TIE else near

@@ -10,6 +10,8 @@ from kfviewer.estimation.models.motion import MotionModel
 Modes = tuple[MotionModel, MotionModel, MotionModel]
 
 FIRST_PROBABILITIES = (0.3, 0.4, 0.3)
+LEAST_PROBABILITY = 1e-100
+"""A mode must stay possible, or there would be nothing to mix its start from."""
 STAYS = (20.0, 5.0, 1.0)
 """Seconds for which each mode lasts on average."""
 NEXT = ((0.0, 0.5, 0.5), (0.2, 0.0, 0.8), (0.2, 0.8, 0.0))
@@ -18,6 +20,8 @@ _WANDER = 1e-5
 """m²/s. A tag at rest may still creep by a centimetre in ten seconds."""
 _STEADY, _MANOEUVRE = 0.05, 4.0
 """Each moving mode's process noise, against that which a single filter would use."""
+_MOST_LEAVING = 2 / 3
+"""The chance of a switch over a long gap, after which the old mode is one of three."""
 
 
 def modes_around(motion: MotionModel) -> Modes:
@@ -32,8 +36,7 @@ def modes_around(motion: MotionModel) -> Modes:
 @step
 def switch_probability(old: int, new: int, dt: float) -> float:
     """By the time that passes, and so the same at any rate of ranges."""
-    # After a long gap any mode may hold, the old one too.
-    leaves = 2 / 3 * -math.expm1(-1.5 * dt / STAYS[old])
+    leaves = _MOST_LEAVING * -math.expm1(-1 / _MOST_LEAVING * dt / STAYS[old])
     return 1 - leaves if old == new else leaves * NEXT[old][new]
 
 

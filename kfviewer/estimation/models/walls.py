@@ -14,6 +14,8 @@ _REFLECTION_SIGMA = 1.0
 """Metres of doubt in a range that arrives though a wall should block it: it is a reflection."""
 _CROSSING_PENALTY = -30.0
 """Added to the log weight of a particle that goes through a wall."""
+_EDGE_STEEPNESS = 0.3
+"""Per sigma: the gradient of the ramp that stands in for the normal distribution function."""
 
 
 def wall_excess(antennas: Floats, points: Floats, walls: Floats) -> Floats:
@@ -78,7 +80,7 @@ def expected_excess(shadows: Floats, x: float, y: float, sigma: float) -> tuple[
 
     At the edge of a shadow the tag may be on either side, and the range is trusted less.
     """
-    mean, variance, steepness = 0.0, 0.0, 0.3 / (sigma + TOUCHING)
+    mean, variance, steepness = 0.0, 0.0, _EDGE_STEEPNESS / (sigma + TOUCHING)
     for w in range(len(shadows)):
         first, second = shadows[w, 0] * x + shadows[w, 1] * y, shadows[w, 2] * x + shadows[w, 3] * y
         beyond = shadows[w, 4] * x + shadows[w, 5] * y - shadows[w, 6]

@@ -14,7 +14,7 @@ from kfviewer.estimation.compiled import loop, step
 from kfviewer.estimation.data.steps import Notes, Output
 from kfviewer.estimation.data.track import X
 from kfviewer.estimation.models.motion import MotionModel
-from kfviewer.estimation.models.switching import Modes, switch_probability
+from kfviewer.estimation.models.switching import LEAST_PROBABILITY, Modes, switch_probability
 from kfviewer.estimation.smoothers.rts import (
     RtsSmoother,
     RtsWorkspace,
@@ -92,7 +92,7 @@ def _smooth_pairs(
         weights[old] = math.exp(weights[old] - best)
         total += weights[old]
     for old in range(len(weights)):
-        weights[old] = max(weights[old] * later[0][new] / total, 1e-100)
+        weights[old] = max(weights[old] * later[0][new] / total, LEAST_PROBABILITY)
 
 
 @step

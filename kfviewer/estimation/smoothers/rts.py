@@ -17,6 +17,9 @@ from kfviewer.estimation.data.steps import Notes, Output, write_position
 from kfviewer.estimation.data.track import RESTART, X
 from kfviewer.estimation.models.motion import MotionModel, apply_transition, predict
 
+_LEAST_PIVOT = 1e-13
+"""A pivot below this share of its diagonal entry is only rounding error."""
+
 
 class RtsWorkspace(NamedTuple):
     """Space for one backward step."""
@@ -121,7 +124,7 @@ def _solve(M: Floats, G: Floats, least_pivots: Floats) -> None:
     """G = M⁻¹ G by elimination, which uses M up."""
     size = len(M)
     for i in range(size):
-        least_pivots[i] = 1e-13 * M[i, i]
+        least_pivots[i] = _LEAST_PIVOT * M[i, i]
     for i in range(size):
         # A pivot lost in rounding marks a direction known exactly, which takes no correction.
         M[i, i] = 1.0 / M[i, i] if M[i, i] > least_pivots[i] else 0.0

@@ -22,20 +22,23 @@ class Ranges:
     __slots__ = ("antenna", "metres", "tag", "time")
 
     def __init__(
-        self, time: ArrayLike, antenna: ArrayLike, metres: ArrayLike, tag: Indices | None = None
+        self, time: ArrayLike, antenna: ArrayLike, metres: ArrayLike, tag: ArrayLike | None = None
     ) -> None:
-        self.tag = tag
+        self.tag: Indices | None = None if tag is None else np.ascontiguousarray(tag, np.int64)
         self.time: Floats = np.ascontiguousarray(time, dtype=np.float64)
         self.antenna: Indices = np.ascontiguousarray(antenna, dtype=np.int64)
         self.metres: Floats = np.ascontiguousarray(metres, dtype=np.float64)
         if self.time.ndim != 1 or not self.time.shape == self.antenna.shape == self.metres.shape:
             raise ValueError("time, antenna and metres must be vectors of one length")
+        if self.tag is not None and self.tag.shape != self.time.shape:
+            raise ValueError("tag must hold one index for each range")
         if not np.isfinite(self.time).all():
             raise ValueError("time must be finite")
         if (self.time[1:] < self.time[:-1]).any():
             order = np.argsort(self.time, kind="stable")
             self.time, self.antenna = self.time[order], self.antenna[order]
-            self.metres, self.tag = self.metres[order], None if tag is None else tag[order]
+            self.metres = self.metres[order]
+            self.tag = None if self.tag is None else self.tag[order]
 
     @classmethod
     def from_table(cls, time: ArrayLike, metres: ArrayLike) -> Self:

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kfviewer.errors import InputError
 from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import Settings
@@ -33,6 +34,7 @@ class Tracker(ABC):
         self._has_velocity = self.settings.order > 1
         self._waiting = _NOTHING
         self._reached = -np.inf
+        self._tag: int | None = None
 
     def feed(self, ranges: Ranges) -> Track:
         """Take the next chunk, and give the steps that it completes.
@@ -81,9 +83,21 @@ class Tracker(ABC):
         if len(ranges) and ranges.time[0] < self._reached:
             raise ValueError("ranges must not go back in time from one chunk to the next")
         if len(ranges):
+            self._keep_to_one_tag(ranges)
             self._reached = ranges.time[-1]
         waiting, self._waiting = self._waiting, _NOTHING
         return Ranges.join([waiting, ranges]) if len(waiting) else ranges
+
+    def _keep_to_one_tag(self, ranges: Ranges) -> None:
+        if ranges.tag is None:
+            return
+        tag = int(ranges.tag[0]) if self._tag is None else self._tag
+        if len(others := ranges.tag[ranges.tag != tag]):
+            raise InputError(
+                f"The ranges hold more than one tag ({tag} and {others[0]}), and a tracker "
+                "follows only one. kfviewer.track follows each tag."
+            )
+        self._tag = tag
 
     def _begin(self, ranges: Ranges) -> tuple[Steps, Track]:
         # Compiled loops do not check their indices.

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
+from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices, plain_array
 
 METRES_PER_NANOSECOND = 0.299792458
 
@@ -24,10 +24,10 @@ class Ranges:
     def __init__(
         self, time: ArrayLike, antenna: ArrayLike, metres: ArrayLike, tag: ArrayLike | None = None
     ) -> None:
-        self.tag: Indices | None = None if tag is None else np.ascontiguousarray(tag, np.int64)
-        self.time: Floats = np.ascontiguousarray(time, dtype=np.float64)
-        self.antenna: Indices = np.ascontiguousarray(antenna, dtype=np.int64)
-        self.metres: Floats = np.ascontiguousarray(metres, dtype=np.float64)
+        self.tag: Indices | None = None if tag is None else plain_array(tag, np.int64)
+        self.time: Floats = plain_array(time)
+        self.antenna: Indices = plain_array(antenna, np.int64)
+        self.metres: Floats = plain_array(metres)
         if self.time.ndim != 1 or not self.time.shape == self.antenna.shape == self.metres.shape:
             raise ValueError("time, antenna and metres must be vectors of one length")
         if self.tag is not None and self.tag.shape != self.time.shape:

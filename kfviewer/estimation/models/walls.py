@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.arrays import Floats, plain_array
 from kfviewer.estimation.algebra.cloud import Singles
 from kfviewer.estimation.compiled import loop, routine, step
 
@@ -25,8 +25,8 @@ def wall_excess(antennas: Floats, points: Floats, walls: Floats) -> Floats:
     """
     excess = np.zeros((len(antennas), len(points)))
     if len(walls):
-        xs, ys = np.ascontiguousarray(points.T)
-        _add_walls(np.ascontiguousarray(antennas[:, :2]), xs, ys, walls, excess)
+        xs, ys = plain_array(points.T)
+        _add_walls(plain_array(antennas[:, :2]), xs, ys, plain_array(walls), excess)
     return excess
 
 

@@ -1,6 +1,10 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
+
+import kfviewer
 
 SCRIPT = """
 import numba, numpy as np
@@ -16,11 +20,11 @@ IndexDataCacheFile._open_for_write = fail
 """
 
 
-def run(folder, before=""):
+def run(folder, before="", expected="0.5", cwd=None):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder)}
     command = [sys.executable, "-c", before + SCRIPT]
-    ended = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert (ended.stdout, ended.stderr) == ("0.5\n", "")
+    ended = subprocess.run(command, env=environment, cwd=cwd, capture_output=True, text=True)
+    assert (ended.stdout, ended.stderr) == (f"{expected}\n", "")
 
 
 def test_a_damaged_cache_is_made_again_and_a_full_disk_done_without(tmp_path):
@@ -32,3 +36,24 @@ def test_a_damaged_cache_is_made_again_and_a_full_disk_done_without(tmp_path):
         file.write_bytes(b"")
         run(tmp_path)
         assert file.stat().st_size > 0
+
+
+def edit(old, new):
+    return f"""
+import pathlib
+source = pathlib.Path("kfviewer/estimation/models/walls.py")
+source.write_bytes(source.read_bytes().replace(b"+= {old} if", b"+= {new} if"))
+"""
+
+
+def test_an_edit_while_the_program_runs_leaves_no_stale_machine_code(tmp_path):
+    skipped, cache = shutil.ignore_patterns("__pycache__", "gui"), tmp_path / "cache"
+    shutil.copytree(Path(kfviewer.__file__).parent, tmp_path / "kfviewer", ignore=skipped)
+    # The old loop, already imported, must not be saved under the new sources' name.
+    imported = "import kfviewer.estimation.models.walls"
+    run(cache, imported + edit("added", "2 * added"), "0.5", tmp_path)
+    assert not list(cache.rglob("*.nbc"))
+    run(cache, "", "1.0", tmp_path)
+    # A loop imported after an edit must not be served the old one's machine code.
+    run(cache, "import kfviewer.estimation" + edit("2 * added", "12 * added"), "6.0", tmp_path)
+    assert len(list(cache.rglob("*.nbc"))) == 1

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numba
 from numba.core import caching
 
-from kfviewer.estimation.compiling.folder import cache_folder
+from kfviewer.estimation.compiling.folder import cache_folder, sources_are_unchanged
 
 
 class _Locator(caching._CacheLocator):
@@ -37,6 +37,8 @@ class LoopCache(caching.FunctionCache):
     _impl_class = _Implementation
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if not sources_are_unchanged():
+            return None
         try:
             if numba.config.BOUNDSCHECK:
                 return super().load_overload(sig, target_context)
@@ -48,5 +50,6 @@ class LoopCache(caching.FunctionCache):
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+        if sources_are_unchanged():
+            with suppress(Exception):
+                super().save_overload(sig, data)

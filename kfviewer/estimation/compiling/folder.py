@@ -10,6 +10,30 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+_PACKAGE = Path(__file__).parents[1]
+
+
+def _read_sources() -> list[tuple[bytes, int]]:
+    """Each file's content and time of change. The time shows an edit that was undone again."""
+    sources = []
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        with suppress(OSError):  # an editor's lock, or a file that has just gone
+            sources.append((path.read_bytes(), path.stat().st_mtime_ns))
+    return sources
+
+
+_SOURCES = _read_sources()
+"""As they were when `kfviewer.estimation` was first imported."""
+
+
+def sources_are_unchanged() -> bool:
+    """Whether the cache may be used.
+
+    Modules are imported when first needed. So after an edit a process may hold a mix of old and
+    new code, which belongs in neither version's folder.
+    """
+    return _read_sources() == _SOURCES
+
 
 @cache
 def cache_folder() -> str:
@@ -18,11 +42,10 @@ def cache_folder() -> str:
     Its name carries a digest of `estimation`, because numba alone misses an edit to a function
     that is called from another file, and a change of its bounds checks.
     """
-    package, setting = Path(__file__).parents[1], os.environ.get
-    sources = b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))
+    setting, sources = os.environ.get, b"".join(content for content, _ in _SOURCES)
     digest = hashlib.sha256(sources + setting("NUMBA_BOUNDSCHECK", "").encode()).hexdigest()
     personal = setting("LOCALAPPDATA") or setting("XDG_CACHE_HOME") or "~/.cache"
-    for root in filter(None, (setting("NUMBA_CACHE_DIR"), f"{package}/__pycache__", personal)):
+    for root in filter(None, (setting("NUMBA_CACHE_DIR"), f"{_PACKAGE}/__pycache__", personal)):
         with suppress(OSError, RuntimeError):
             folder = Path(root).expanduser() / f"kfviewer-{digest[:12]}"
             folder.mkdir(parents=True, exist_ok=True)

@@ -4,7 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pytest
+
 import kfviewer
+from kfviewer.estimation.compiling.loops import Loop
 
 SCRIPT = """
 import numba, numpy as np
@@ -17,6 +21,15 @@ from numba.core.caching import IndexDataCacheFile
 def fail(*_):
     raise OSError(errno.ENOSPC, "No space left on device")
 IndexDataCacheFile._open_for_write = fail
+"""
+# numba itself must go on working, as it would after a rename. So it first loads all that it needs,
+# and keeps its own compiler module while we are handed a copy.
+HOOKS = """
+import sys, types, numba
+from numba.core import caching, codegen, cpu
+numba.njit(lambda: 0)()
+compiler = sys.modules["numba.core.compiler"] = types.ModuleType("compiler")
+vars(compiler).update(vars(numba.core.compiler))
 """
 
 
@@ -57,3 +70,39 @@ def test_an_edit_while_the_program_runs_leaves_no_stale_machine_code(tmp_path):
     # A loop imported after an edit must not be served the old one's machine code.
     run(cache, "import kfviewer.estimation" + edit("2 * added", "12 * added"), "6.0", tmp_path)
     assert len(list(cache.rglob("*.nbc"))) == 1
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching._CacheLocator",
+        "del caching.CompileResultCacheImpl",
+        "del caching.FunctionCache",
+        "del caching.Cache._load_overload",
+        "del caching.Cache._load_overload, caching.Cache.flush",
+        "del caching.Cache._save_overload",
+        "caching.FunctionCache.__init__ = lambda self, function, more: None",
+        "del codegen.JITCodeLibrary",
+        "codegen.JITCodeLibrary = object",
+        "del compiler.Compiler",
+        "compiler.Compiler = object",
+        "del cpu._options_mixin._nrt",
+        "del cpu._options_mixin.no_cfunc_wrapper",
+        "del cpu._options_mixin.no_cpython_wrapper",
+        "del cpu._options_mixin.forceinline",
+        "del numba.types",
+    ],
+)
+def test_a_private_hook_of_numba_that_is_missing_or_changed_is_done_without(change, tmp_path):
+    run(tmp_path, HOOKS + change)
+
+
+def test_a_loop_that_raises_is_not_run_again():
+    def count_and_fail(counts):
+        counts[0] += 1
+        raise ValueError
+
+    counts = np.zeros(1)
+    with pytest.raises(ValueError):
+        Loop(count_and_fail)(counts)
+    assert counts[0] == 1

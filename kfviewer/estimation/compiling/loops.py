@@ -61,9 +61,9 @@ class Loop:
 
     def _made(self) -> Callable[..., Any]:
         with _making:
-            from kfviewer.estimation.compiling.machine_code import compiled_loop
+            from kfviewer.estimation.compiling.machine_code import CompiledLoop
 
-            self._compiled = self._compiled or compiled_loop(self.function, PARTS)
+            self._compiled = self._compiled or CompiledLoop(self.function, PARTS)
             return self._compiled
 
 

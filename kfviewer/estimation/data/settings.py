@@ -44,7 +44,7 @@ class Settings:
     estimate_bias: bool = False
     """Whether the EKF, UKF and IMM also estimate a constant bias for each antenna."""
     max_age: float = 0.0
-    """Seconds for which a range still counts towards a fix; 0 for simultaneous ranges."""
+    """Seconds for which a range still counts towards a fix. With 0 it is learnt on the way."""
     near: tuple[float, ...] | None = None
     """A point on the tag's side of antennas that stand in line. With no z, it lies below them."""
     particles: int = 1000

@@ -21,6 +21,7 @@ from kfviewer.estimation.filters.tracker import Tracker
 from kfviewer.estimation.fixes.trilateration import (
     Fix,
     RangeBuffer,
+    current_max_age,
     locate,
     make_buffer,
     remember,
@@ -45,7 +46,7 @@ class MeasuredTracker(Tracker):
 def measure(model: RangeModel, buffer: RangeBuffer, steps: Steps, out: Output) -> None:
     for k in range(len(steps.time)):
         remember(buffer, steps, k)
-        fix = locate(model, buffer, steps.time[k] - buffer.max_age, model.dimension + 1)
+        fix = locate(model, buffer, steps.time[k] - current_max_age(buffer), model.dimension + 1)
         if fix.cost < math.inf:
             stay_near(buffer, fix.position)
             freedom = fix.used - model.dimension

@@ -32,6 +32,7 @@ from kfviewer.estimation.data.track import ACQUIRING, FREEDOM, LOST, REJECTED_BE
 from kfviewer.estimation.fixes.trilateration import (
     Fix,
     RangeBuffer,
+    current_max_age,
     locate,
     make_buffer,
     remember,
@@ -167,7 +168,7 @@ def can_update(recovery: Recovery, covariance: Symmetric) -> bool:
     state, variance = recovery.state, trace(covariance)
     # A lone range, made linear so far from the tag, would leave the filter sure and wrong.
     is_too_wide_for_turns = (
-        recovery.buffer.max_age > 0
+        current_max_age(recovery.buffer) > 0
         and variance > MAX_VARIANCE_IN_TURNS + _USUAL_GROWTH * state.last_variance
     )
     is_too_wide = variance > MAX_VARIANCE and (
@@ -225,7 +226,7 @@ def _check_against_fix(
 ) -> bool:
     state, buffer, axes = recovery.state, recovery.buffer, recovery.model.dimension
     was_checked = state.checks_left > 0
-    since = state.time - max(buffer.max_age, MIN_START_WINDOW)
+    since = state.time - max(current_max_age(buffer), MIN_START_WINDOW)
     if not state.is_running:
         if _should_wait(recovery, select(buffer, since)):
             return False
@@ -237,9 +238,9 @@ def _check_against_fix(
         stay_near(buffer, position)
         fix = _fresh_fix(recovery, since, axes + (recovery.mirror_wait == math.inf))
         is_due = _is_lost(recovery, fix, _chi_square(fix, position, covariance, axes))
-    elif state.time - state.checked_at >= buffer.max_age / _CHECKS_PER_MAX_AGE:
+    elif state.time - state.checked_at >= current_max_age(buffer) / _CHECKS_PER_MAX_AGE:
         state.checks_left, state.checked_at = state.checks_left - 1, state.time
-        fix = _fresh_fix(recovery, state.time - buffer.max_age, axes + 1)
+        fix = _fresh_fix(recovery, state.time - current_max_age(buffer), axes + 1)
         is_clean = fix.fits and not (fix.dropped and state.is_acquiring)
         is_off = _chi_square(fix, position, covariance, axes) > GATES[axes]
         is_fast = state.is_acquiring and state.began_at_rest and _shows_speed(recovery, fix)
@@ -267,7 +268,7 @@ def _should_wait(recovery: Recovery, heard: int) -> bool:
     if math.isnan(state.waiting_since):
         state.waiting_since = state.time
     waited: float = state.time - state.waiting_since
-    return heard < len(recovery.rejections) and waited < recovery.buffer.max_age
+    return heard < len(recovery.rejections) and waited < current_max_age(recovery.buffer)
 
 
 @step
@@ -290,7 +291,7 @@ def _deviance(recovery: Recovery, point: Vector) -> float:
     model, buffer, total = recovery.model, recovery.buffer, 0.0
     odds = current_odds(recovery, model.tolerance)
     for antenna in range(len(buffer.metres)):
-        if buffer.time[antenna] >= recovery.state.time - buffer.max_age:
+        if buffer.time[antenna] >= recovery.state.time - current_max_age(buffer):
             e = buffer.metres[antenna] - predicted_range(model, antenna, point)[0]
             total += deviance(odds, e, model.tolerance)
     return total
@@ -336,7 +337,7 @@ def _start(recovery: Recovery, fix: Fix) -> None:
     is_moving = state.is_running and _shows_speed(recovery, fix)
     state.began_at_rest = not is_moving
     # A fix from antennas that take turns shows where the tag was half a round ago.
-    age = recovery.buffer.max_age / _LAGS_PER_MAX_AGE if is_moving else 0.0
+    age = current_max_age(recovery.buffer) / _LAGS_PER_MAX_AGE if is_moving else 0.0
     position = plus(fix.position, velocity, age) if is_moving else fix.position
     for i in range(len(mean)):
         mean[i] = (

@@ -23,6 +23,7 @@ from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.steps import Steps, answered
 from kfviewer.estimation.fixes.closed_form import count_spots, linear_solution
 from kfviewer.estimation.fixes.gauss_newton import EXACT, gauss_newton, normal_equations
+from kfviewer.estimation.fixes.schedule import Schedule, make_schedule, update_schedule
 from kfviewer.estimation.models.outliers import (
     HEAVY_NLOS_SHARE,
     SHORT_PENALTY,
@@ -70,7 +71,7 @@ class RangeBuffer(NamedTuple):
     """That times `used`."""
     near: Floats
     """(4,): a point that settles a mirror pair, and the χ² by which the other must win."""
-    max_age: float
+    schedule: Schedule
 
 
 class Fix(NamedTuple):
@@ -89,10 +90,8 @@ def make_buffer(model: RangeModel, origin: Floats, settings: Settings) -> RangeB
         near[2:] = model.antennas[:, 2].min(initial=0.0) - 1, MIRROR_MARGIN
     if settings.near is not None:
         given = min(len(settings.near), model.dimension)
-        near[:given], near[3] = (
-            np.subtract(settings.near[:given], origin[:given]),
-            near[3] or FIRST_MIRROR_MARGIN,
-        )
+        near[:given] = np.subtract(settings.near[:given], origin[:given])
+        near[3] = near[3] or FIRST_MIRROR_MARGIN
     return RangeBuffer(
         np.zeros(count),
         np.full(count, -np.inf),
@@ -101,16 +100,25 @@ def make_buffer(model: RangeModel, origin: Floats, settings: Settings) -> RangeB
         np.ones(count),
         np.zeros(count),
         near,
-        float(settings.max_age),
+        make_schedule(count, settings.max_age),
     )
 
 
 @step
 def remember(buffer: RangeBuffer, steps: Steps, k: int) -> None:
+    """Take the ranges of step k into the buffer."""
+    update_schedule(buffer.schedule, steps, k)
     for i in range(steps.bounds[k], steps.bounds[k + 1]):
         if answered(steps.metres[i]):
             buffer.metres[steps.antenna[i]] = steps.metres[i]
             buffer.time[steps.antenna[i]] = steps.time[k]
+
+
+@step
+def current_max_age(buffer: RangeBuffer) -> float:
+    """Seconds for which a range now counts towards a fix; 0 while antennas answer together."""
+    seconds: float = buffer.schedule.state.max_age
+    return seconds
 
 
 @step

@@ -18,10 +18,28 @@ def kf_predict(
     B: ArrayLike | None = None,
     U: ArrayLike | None = None,
 ) -> tuple[Floats, Floats]:
-    """Predict one step: X⁻ = A X + B U and P⁻ = A P Aᵀ + Q. Returns (X, P).
+    """The Kalman filter's prediction: X⁻ = A X + B U and P⁻ = A P Aᵀ + Q.
 
-    X is (n,) or (n, 1) and keeps its shape. P, A and Q are (n, n), B is (n, l), and U is (l,)
-    or (l, 1). A scalar in place of a matrix means that scalar times I.
+    A scalar in place of a square matrix means that scalar times I. Any consistent units will do.
+
+    Args:
+        X: (n,) or (n, 1), the state's mean.
+        P: (n, n), its covariance.
+        A: (n, n), the transition matrix.
+        Q: (n, n), the covariance of the process noise.
+        B: (n, l), the effect of the control input, if there is one.
+        U: (l,) or (l, 1), the control input.
+
+    Returns:
+        The predicted (X, P). X keeps its shape.
+
+    Raises:
+        ValueError: If a shape does not fit, a number is not finite, or U comes without B.
+
+    Example:
+        >>> X, P = kf_predict(X=[0, 2], P=1, A=[[1, 0.5], [0, 1]], Q=0)
+        >>> X.tolist(), P.tolist()
+        ([1.0, 2.0], [[1.25, 0.5], [0.5, 1.0]])
     """
     x = _vector("X", X)
     n = len(x)
@@ -39,11 +57,30 @@ def kf_predict(
 def kf_update(
     X: ArrayLike, P: ArrayLike, Y: ArrayLike, H: ArrayLike, R: ArrayLike
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, tuple[float, float]]:
-    """Update on the measurement Y = H X + noise. Returns (X, P, K, IM, IS, LH).
+    """The Kalman filter's update, on the measurement Y = H X + noise.
 
-    IM = H X and IS = H P Hᵀ + R are the mean and covariance expected of Y, K = P Hᵀ IS⁻¹ is
-    the gain, and LH is Y's (density, negative log density). Y is (m,) or (m, 1), H is (m, n)
-    and R is (m, m) or a scalar. A NaN in Y is a missing component: its column of K is zero.
+    A scalar in place of a square matrix means that scalar times I. Any consistent units will do.
+
+    Args:
+        X: (n,) or (n, 1), the predicted mean.
+        P: (n, n), its covariance.
+        Y: (m,) or (m, 1), the measurement. A NaN is a missing component, which gets no gain.
+        H: (m, n), the measurement matrix.
+        R: (m, m), the covariance of the measurement noise.
+
+    Returns:
+        (X, P, K, IM, IS, LH). X and P are updated, and X keeps its shape. K = P Hᵀ IS⁻¹ is the
+        gain (n, m). IM = H X is the predicted measurement, and IS = H P Hᵀ + R is the innovation
+        covariance (m, m). LH is the likelihood of Y, as (density, negative log density).
+
+    Raises:
+        ValueError: If a shape does not fit, a number is not finite (a NaN in Y aside), or IS is
+            not positive semi-definite.
+
+    Example:
+        >>> X, P, K, IM, IS, LH = kf_update(X=[0], P=1, Y=[2], H=1, R=1)
+        >>> X.tolist(), P.tolist(), K.tolist()
+        ([1.0], [[0.5]], [[0.5]])
     """
     x, y = _vector("X", X), _vector("Y", Y, missing_allowed=True)
     n, m = len(x), len(y)
@@ -66,10 +103,23 @@ def kf_update(
 
 
 def gauss_pdf(X: ArrayLike, M: ArrayLike, S: ArrayLike) -> Likelihood:
-    """(density, negative log density) at X of the normal law with mean M and covariance S.
+    """The density at X of the normal distribution with mean M and covariance S.
 
-    X and M are (d,), (d, 1) or (d, k), a point a column. One point gives floats, and several
-    give arrays (k,).
+    Args:
+        X: (d,), (d, 1) or (d, k), with a point in each column.
+        M: (d,), (d, 1) or (d, k), one mean for all points or one for each.
+        S: (d, d), or a scalar that means that scalar times I.
+
+    Returns:
+        (density, negative log density): two floats for one point, and two arrays (k,) for several.
+
+    Raises:
+        ValueError: If a shape does not fit, or S is not positive definite.
+
+    Example:
+        >>> density, energy = gauss_pdf(X=[0], M=[0], S=1)
+        >>> round(density, 4), round(energy, 4)
+        (0.3989, 0.9189)
     """
     points, means = _columns("X", X), _columns("M", M)
     counts = {points.shape[1], means.shape[1]} - {1}

@@ -62,9 +62,25 @@ FILTERS = {
 def make_tracker(
     name: "str | type[Any] | FilterFile", antennas: ArrayLike, settings: Settings | None = None
 ) -> "Tracker":
-    """A new tracker for antennas (n, 2) or (n, 3).
+    """Make a tracker, which turns one tag's ranges into a track.
 
-    `name` is "measured", "kf", "ekf", "ukf", "pf" or "imm", or a filter class of your own.
+    Args:
+        name: "measured" for plain fixes; "kf", "ekf", "ukf", "pf" or "imm" for a filter; or a
+            filter class of your own.
+        antennas: (n, 2) or (n, 3), their positions in metres. With no z they are at height 0.
+        settings: What the tracker assumes. None means `Settings()`.
+
+    Returns:
+        A new `Tracker`. Use its `run` or `smooth` on a recording, or its `feed` on a stream.
+
+    Raises:
+        ValueError: If the name is unknown, or the antennas or an array of the settings have the
+            wrong shape or are not finite.
+
+    Example:
+        >>> tracker = make_tracker("ekf", [(0, 0), (6, 0), (0, 8)], Settings(sigma=0.1))
+        >>> tracker.run(Ranges.from_table([0.0], [[5, 5, 5]])).position.round(2).tolist()
+        [[3.0, 4.0]]
     """
     if isinstance(name, str):
         found: Tracker = _imported(_location_of(name))(antennas, settings)
@@ -76,10 +92,26 @@ def make_tracker(
 def trilaterate(
     antennas: ArrayLike, ranges: ArrayLike, sigma: float = 0.15, near: ArrayLike | None = None
 ) -> tuple[Floats, Floats]:
-    """The least-squares position from one range for each antenna, and its covariance.
+    """Find the least-squares position from one range to each antenna. No outlier is rejected.
 
-    Both are NaN if there is no fix. `near` picks the side of antennas that stand in line. If it
-    has a z, the height is estimated too; else the antennas' z counts from the tag's height.
+    Args:
+        antennas: (n, 2) or (n, 3), their positions in metres.
+        ranges: (n,), in metres; NaN for an antenna that did not answer.
+        sigma: The standard deviation of a range, in metres.
+        near: (x, y) or (x, y, z), a point on the tag's side of antennas that stand in a line or
+            a plane. With a z, the height is estimated too; else the tag is at height 0.
+
+    Returns:
+        The position (d,) in metres and its covariance (d, d) in square metres, where d is 2, or 3
+        if `near` has a z. Both are NaN if ranges come from fewer than d + 1 places.
+
+    Raises:
+        ValueError: If there is not one range for each antenna, or an argument is out of range.
+
+    Example:
+        >>> position, covariance = trilaterate([(0, 0), (6, 0), (0, 8)], [5, 5, 5])
+        >>> position.round(2).tolist(), covariance.shape
+        ([3.0, 4.0], (2, 2))
     """
     point = None if near is None else tuple(np.asarray(near, dtype=float).ravel().tolist())
     dimension = 2 if point is None else len(point)

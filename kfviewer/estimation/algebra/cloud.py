@@ -31,7 +31,7 @@ _ROUNDING = 1e-12
 
 
 class Cloud(NamedTuple):
-    """Single precision doubles the speed; coordinates are counted from a nearby origin."""
+    """The particles, in single precision for speed, and so counted from a nearby origin."""
 
     state: Singles
     """(state size, particles)."""

@@ -79,7 +79,7 @@ def _joseph_update(P: Floats, K: Floats, H: Floats, PH: Floats, R: float, size: 
 
 @routine
 def copy_moments(x: Floats, P: Floats, to_x: Floats, to_P: Floats) -> None:
-    """As much as the target holds."""
+    """Copy a mean and a covariance, or their leading part if the target is smaller."""
     for i in range(len(to_x)):
         to_x[i] = x[i]
         for j in range(len(to_x)):

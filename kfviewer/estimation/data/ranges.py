@@ -13,10 +13,24 @@ METRES_PER_NANOSECOND = 0.299792458
 
 
 class Ranges:
-    """Range measurements in time order: `time` (s), `antenna` (index) and `metres`.
+    """Range measurements in time order, as columns with a row for each range.
 
-    Ranges that share a time make one step. NaN metres mean that the antenna did not answer.
-    Where several tags are mixed, `tag` holds each range's index; a tracker takes one tag's.
+    Ranges that share a time make one step. Rows out of order are sorted by time.
+
+    Args:
+        time: (n,), in seconds.
+        antenna: (n,), each range's index into the tracker's antennas.
+        metres: (n,), the measured distances. NaN means that the antenna did not answer.
+        tag: (n,), each range's tag as an index, or None if there is only one tag. A tracker
+            takes the ranges of one tag, which `by_tag` gives.
+
+    Raises:
+        ValueError: If the columns differ in length, or a time is not finite.
+
+    Example:
+        >>> ranges = Ranges(time=[0.0, 0.0, 0.1], antenna=[0, 1, 0], metres=[5.0, 8.1, 5.1])
+        >>> ranges[ranges.antenna == 0].metres.tolist()
+        [5.0, 5.1]
     """
 
     __slots__ = ("antenna", "metres", "tag", "time")
@@ -42,7 +56,7 @@ class Ranges:
 
     @classmethod
     def from_table(cls, time: ArrayLike, metres: ArrayLike) -> Self:
-        """From times (steps,) and ranges (steps, antennas)."""
+        """Ranges from `time` (steps,) and a table `metres` (steps, antennas), NaN where missing."""
         times, table = np.asarray(time, dtype=float), np.asarray(metres, dtype=float)
         if table.ndim != 2 or times.shape != table.shape[:1]:
             raise ValueError("metres must have a row for each time and a column for each antenna")
@@ -74,6 +88,7 @@ class Ranges:
         return np.zeros(len(self), dtype=np.int64) if self.tag is None else self.tag
 
     def by_tag(self, count: int) -> list["Ranges"]:
+        """The ranges of each tag from 0 up to `count`. With no `tag`, all belong to the first."""
         if self.tag is None:
             return [self, *[self[:0]] * (count - 1)]
         rows = rows_by_number(self.tag, count)

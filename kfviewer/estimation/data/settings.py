@@ -32,43 +32,66 @@ _NOT_NEGATIVE = (
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A tracker's model, in SI units. The defaults suit a walking tag and real UWB radios."""
+    """What a tracker assumes. The defaults suit a walking tag and real UWB radios.
+
+    Every argument is a keyword. In the shapes, n is the size of the state: the dimension, times 1,
+    2 or 3 for the three kinds of `motion`.
+
+    Args:
+        sigma: The standard deviation of a range, in metres.
+        process_noise: The spectral density of the white noise that drives the motion: m²/s for
+            a random walk, m²/s³ for constant velocity and m²/s⁵ for constant acceleration.
+        motion: "random_walk", "constant_velocity" or "constant_acceleration".
+        tag_height: In metres, on the scale of the antennas' z. Used only in two dimensions.
+        reject_outliers: Whether improbable ranges get less weight, and a lost filter restarts.
+        estimate_bias: Whether the EKF, UKF and IMM estimate a constant bias for each antenna.
+        max_age: The seconds for which a range counts towards a fix. With 0 it is learnt on the
+            way: none if the antennas answer together, and 1.5 rounds if they take turns.
+        near: (x, y) or (x, y, z), a point on the tag's side of antennas that stand in a line or
+            a plane. With no z, the tag is taken to be below them.
+        particles: How many the particle filter has.
+        seed: Of the particle filter's random draws.
+        start: (n,), the first state (x, y, vx, vy, …). None starts from the first fix.
+        start_covariance: (n, n) or a scalar times I. It applies to a start from a fix too.
+        start_lead: The seconds from `start` to the first ranges.
+        constant_q: The Kalman filter adds this times I at each step, in place of the Q that
+            `process_noise` gives.
+        constant_r: The Kalman filter takes this times I as R, in place of each fix's covariance.
+        outlier_share: The share of ranges that are too long. With 0 it is learnt on the way.
+        outlier_mean: The metres by which those are too long on average, if the share is given.
+        walls: (walls, 5), rows of x₁, y₁, x₂, y₂ and the metres that the wall adds to a range,
+            which is inf if it blocks the signal.
+        dimension: 2, or 3 to estimate the tag's height too.
+        vertical_share: The process noise of the height, as a share of that of x and y.
+
+    Raises:
+        ValueError: If a value is out of its range. `make_tracker` checks the arrays' shapes.
+
+    Example:
+        >>> Settings(sigma=0.05, motion="constant_acceleration").order
+        3
+    """
 
     sigma: float = 0.15
-    """Standard deviation of a range."""
     process_noise: float = 0.3
-    """Spectral density of the white noise that drives the highest derivative of the motion."""
     motion: Motion = "constant_velocity"
     tag_height: float = 0.0
     reject_outliers: bool = True
     estimate_bias: bool = False
-    """Whether the EKF, UKF and IMM also estimate a constant bias for each antenna."""
     max_age: float = 0.0
-    """Seconds for which a range still counts towards a fix. With 0 it is learnt on the way."""
     near: tuple[float, ...] | None = None
-    """A point on the tag's side of antennas that stand in line. With no z, it lies below them."""
     particles: int = 1000
     seed: int = 0
     start: ArrayLike | None = None
-    """The first state (x, y, vx, vy, …). Without it, a tracker starts from the first fix."""
     start_covariance: ArrayLike | None = None
-    """P0, as a matrix or a scalar times I. It applies to a start from the first fix too."""
     start_lead: float = 0.0
-    """Seconds from `start` to the first ranges."""
     constant_q: float | None = None
-    """The Kalman filter adds this times I at each step, in place of `process_noise`."""
     constant_r: float | None = None
-    """The Kalman filter takes this times I as R, in place of each fix's covariance."""
     outlier_share: float = 0.0
-    """The share of ranges that are too long, if it is known. Else it is learnt on the way."""
     outlier_mean: float = 1.0
-    """The metres by which those are too long, on average."""
     walls: ArrayLike | None = None
-    """Rows of x₁, y₁, x₂, y₂ and the metres that the wall adds to a range; inf if it blocks."""
     dimension: int = 2
-    """With 3 the tag's height is estimated too, and `tag_height` is not used."""
     vertical_share: float = 0.1
-    """The process noise of the height, as a share of the others'."""
 
     def __post_init__(self) -> None:
         if self.motion not in MOTION_ORDERS:

@@ -49,7 +49,7 @@ class Output(NamedTuple):
 
 
 class Notes(NamedTuple):
-    """What a loop writes down for the smoother, inspector and tuner; empty when not wanted."""
+    """What a loop records for the smoother, the inspector and the tuner; empty if not wanted."""
 
     means: Floats
     """(steps, modes, state). Only the IMM has more than one mode."""
@@ -57,7 +57,7 @@ class Notes(NamedTuple):
     rows: Floats
     """(modes, measurements, …): for each scalar y ≈ offset + H·x, its y, offset, R and H."""
     innovations: Floats
-    """For each range: V and S."""
+    """For each range: its innovation V, and the variance S of that."""
 
 
 NO_NOTES = Notes(np.empty((0, 0, 0)), np.empty((0, 0, 0, 0)), np.empty((0, 0, 0)), NOT_WANTED)
@@ -70,6 +70,7 @@ def output_of(track: Track) -> Output:
 
 @step
 def answered(metres: float) -> bool:
+    """Whether a range is a usable number: not NaN, infinite or absurdly large."""
     return abs(metres) < WILD
 
 
@@ -95,7 +96,7 @@ def count_innovation(out: Output, k: int, nis: float, freedom: int) -> None:
 def write_range(
     out: Output, notes: Notes, k: int, i: int, V: float, S: float, weight: float
 ) -> None:
-    """Range i of step k had the innovation V of variance S. An outlier counts for no NIS."""
+    """Record range i of step k: its weight, and unless it is rejected its NIS, V² / S."""
     out.weights[i] = weight
     if weight >= REJECTED_BELOW:
         count_innovation(out, k, V * V / S, 1)
@@ -107,6 +108,7 @@ def write_range(
 def write_row(
     notes: Notes, mode: int, i: int, y: float, offset: float, R: float, H: Floats
 ) -> None:
+    """Record a linearised measurement, y ≈ offset + H·x with noise R, for the inspector."""
     if len(notes.rows):
         row = notes.rows[mode, i]
         row[0], row[1], row[2] = y, offset, R

@@ -19,7 +19,28 @@ REJECTED_BELOW = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Estimated positions, a row a step. They are NaN where there is no estimate."""
+    """A tracker's estimates, with a row for each step. Trackers make these.
+
+    A row is NaN where there is no estimate, as before the first fix. Below, d is 2 or 3. The
+    properties are the way to read `table`, `rates` and `heights`.
+
+    Attributes:
+        time: (steps,), in seconds.
+        position: (steps, d), in metres.
+        velocity: (steps, d), in metres a second; NaN if the tracker estimates none.
+        covariance: (steps, d, d), of the position, in square metres.
+        nis: (steps,), the normalised innovation squared, with `freedom` degrees of freedom.
+        restarted: (steps,), True where a filter that had lost the tag began again.
+        weights: (ranges,), each range's inlier weight; `rejected` is True below a half.
+
+    Example:
+        >>> from kfviewer import Ranges, make_tracker
+        >>> antennas = [(0, 0), (6, 0), (0, 8)]
+        >>> ranges = Ranges.from_table([0.0, 0.1, 0.2], [[5, 5, 5]] * 3)
+        >>> track = make_tracker("ekf", antennas).run(ranges)
+        >>> len(track), track.position.shape, track.covariance.shape
+        (3, (3, 2), (3, 2, 2))
+    """
 
     time: Floats
     table: Floats
@@ -35,6 +56,8 @@ class Track:
     def blank(
         cls, time: Floats, range_count: int, dimension: int = 2, rates: int = 0, modes: int = 0
     ) -> "Track":
+        """A track of NaN for a loop to fill. `rates` and `modes` are numbers of columns."""
+
         def columns(count: int) -> Floats | None:
             return np.full((len(time), count), np.nan) if count else None
 
@@ -83,7 +106,7 @@ class Track:
         return np.column_stack([xx, xy, xz, xy, yy, yz, xz, yz, zz]).reshape(-1, 3, 3)
 
     def covariance_at(self, index: int) -> Floats:
-        """Of the position on the floor."""
+        """(2, 2): the covariance of x and y at one step."""
         return self.table[index, [XX, XY, XY, YY]].reshape(2, 2)
 
     @property

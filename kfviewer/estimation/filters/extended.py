@@ -1,4 +1,11 @@
-"""The extended Kalman filter: each range is replaced by its tangent at the prediction."""
+"""The extended Kalman filter (EKF), which updates on the ranges themselves.
+
+A range is not linear in the position, so the Kalman filter cannot use it as it is. The EKF replaces
+it by its tangent at the predicted position: y ≈ offset + H x, where the Jacobian H is the unit
+vector from the antenna to the tag. The usual Kalman update then applies. This works well while the
+position's uncertainty is small beside the distance to the antenna, and it can use a step with any
+number of ranges, even one.
+"""
 
 from kfviewer.estimation.algebra.matrices import (
     add,
@@ -28,7 +35,11 @@ class ExtendedKalmanTracker(GaussianTracker):
 def extended_kalman_filter(
     state: Gaussian, recovery: Recovery, steps: Steps, out: Output, notes: Notes
 ) -> None:
-    """Independent ranges, taken one by one, give the same result as one joint update."""
+    """Predict and update at each step, and write the estimates to `out`.
+
+    The ranges' noises are independent, and all are linearised at the same prediction. So taking
+    them one by one equals one joint update, and needs no matrix inverse.
+    """
     (x, P, H, PH, K), model = state, recovery.model
     for k in range(len(steps.time)):
         dt = begin_step(recovery, steps, k)

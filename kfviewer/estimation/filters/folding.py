@@ -1,4 +1,9 @@
-"""Keeping both of a mirror pair alive in a particle cloud, and reporting only one."""
+"""How the particle filter deals with antennas that stand in a line.
+
+Their ranges fit the tag and its mirror image across the line equally well. The cloud should keep
+particles on both sides, but the mean of such a cloud lies on the line, where the tag is not. So the
+estimate is taken from a folded copy, with the far side's particles reflected onto the near side.
+"""
 
 from typing import NamedTuple
 
@@ -34,6 +39,7 @@ def make_mirror(model: RangeModel) -> Mirror:
 
 @step
 def _across(mirror: Mirror, state: Singles | Floats) -> float:
+    """The signed distance of a state from the line: positive on the side that is reported."""
     total = 0.0
     for axis in range(len(mirror.normal)):
         total += (state[axis] - mirror.point[axis]) * mirror.normal[axis]
@@ -48,7 +54,7 @@ def _turn_round(mirror: Mirror) -> None:
 
 @step
 def _reflect(mirror: Mirror, state: Singles) -> None:
-    """One particle's position and its derivatives."""
+    """Reflect one particle's position and its derivatives in the line."""
     axes = len(mirror.normal)
     for first in range(0, len(state), axes):
         part = 0.0
@@ -75,7 +81,7 @@ def share_out(mirror: Mirror, cloud: Cloud) -> None:
 
 @routine
 def fold(mirror: Mirror, cloud: Cloud, folded: Singles) -> None:
-    """The cloud with the far side reflected onto the near, since the mean of both is neither."""
+    """Fill `folded` with the cloud, its far side reflected. Change sides if the near has lost."""
     near_weight = 0.0
     for p in range(len(cloud.weights)):
         for i in range(len(folded)):

@@ -1,4 +1,4 @@
-"""What the Kalman filters share around their equations: a state, a smoother and an explanation."""
+"""What the Kalman filters share: a mean and a covariance, a smoother and a step's explanation."""
 
 import copy
 import math
@@ -35,7 +35,7 @@ _FORWARD_SHARE = 0.2
 
 
 class Gaussian(NamedTuple):
-    """A state and its covariance, and room for the vectors of an update."""
+    """A state x and its covariance P, with workspaces for an update's H, P Hᵀ and K."""
 
     x: Floats
     P: Floats
@@ -186,7 +186,7 @@ def end_step(
 
 @routine
 def take_start(recovery: Recovery, x: Floats, P: Floats) -> None:
-    """What is known of the biases is kept."""
+    """Set the state to recovery's start, but keep what is known of the biases."""
     moving = len(recovery.mean)
     for i in range(moving):
         x[i] = recovery.mean[i]
@@ -196,5 +196,6 @@ def take_start(recovery: Recovery, x: Floats, P: Floats) -> None:
 
 @step
 def note_state(notes: Notes, k: int, mode: int, x: Floats, P: Floats) -> None:
+    """Keep step k's mean and covariance, if the smoother has asked for them."""
     if len(notes.means):
         copy_moments(x, P, notes.means[k, mode], notes.covariances[k, mode])

@@ -1,4 +1,15 @@
-"""The interacting multiple model filter: an EKF for each mode of motion, mixed at every step."""
+"""The interacting multiple model (IMM) filter, for a tag that changes how it moves.
+
+No one process noise suits a tag that rests, walks and turns. So the IMM runs an EKF for each of
+these modes, and keeps the probability of each. A step has four parts:
+
+  1. Each EKF starts from a mix of all three, weighted by the chance of a switch to its mode.
+  2. Each EKF predicts and updates.
+  3. Each mode's probability is multiplied by the likelihood of its innovation.
+  4. The estimate is the mean and covariance of the resulting mixture.
+
+`models/switching.py` has the modes and the mixing.
+"""
 
 import math
 from dataclasses import replace
@@ -57,7 +68,7 @@ from kfviewer.estimation.smoothers.imm import ImmSmoother
 
 
 class Bank(NamedTuple):
-    """The modes' filters, a row each."""
+    """The bank of filters. Each array has a row for each mode."""
 
     motions: Modes
     probability: Floats
@@ -187,7 +198,10 @@ def _update(
 
 @step
 def _update_probabilities(bank: Bank, recovery: Recovery) -> None:
-    """Each mode gains by the likelihood of its innovation. An outlier is as likely in any."""
+    """Multiply each mode's probability by the likelihood of its innovation, and normalise.
+
+    All modes share one floor, so that an outlier favours none of them.
+    """
     innovation, probability = bank.innovation, bank.probability
     least_S, best, total = math.inf, -math.inf, 0.0
     for m in range(len(probability)):

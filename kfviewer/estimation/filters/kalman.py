@@ -1,4 +1,13 @@
-"""The paper's tracker: a linear Kalman filter on trilaterated fixes."""
+"""The linear Kalman filter of the paper, which updates on trilaterated fixes.
+
+Each step's ranges are first turned into a position, the fix, with a covariance R. A fix is linear
+in the state, so the plain Kalman filter applies. It predicts the state by the motion model, and
+then moves it towards the fix by the gain K, which weighs the prediction's covariance against R.
+Where too few antennas answer for a fix, it only predicts.
+
+When antennas take turns, successive fixes share most of their ranges. R is then divided by the
+share of ranges that are new, so that no range is counted twice.
+"""
 
 import math
 
@@ -94,7 +103,7 @@ def kalman_filter(
     out: Output,
     notes: Notes,
 ) -> None:
-    """`constant_r` is NaN to take R from each fix."""
+    """Predict, and update on each step's fix. `constant_r` is NaN to take R from each fix."""
     (x, P, workspace), axes = state, recovery.motion.dimension
     for k in range(len(steps.time)):
         dt = begin_step(recovery, steps, k)
@@ -153,7 +162,7 @@ def _fix_at(fixes: Output, k: int) -> tuple[Vector, Symmetric, float]:
 
 @step
 def _weigh(recovery: Recovery, V: Vector, covariance: Symmetric, R: Symmetric) -> float:
-    """1 for a probable fix, falling quickly beyond the gate."""
+    """The weight of a fix with the innovation V: 1 within the gate, and less beyond it."""
     if not recovery.is_robust:
         return 1.0
     axes = recovery.motion.dimension
@@ -172,7 +181,7 @@ def _write_fix(
     out: Output,
     notes: Notes,
 ) -> None:
-    """A fix beyond the gate counts against every range in it."""
+    """Record the update. A fix beyond the gate counts as a rejection of each of its ranges."""
     for i in range(steps.bounds[k], steps.bounds[k + 1]):
         if answered(steps.metres[i]) and recovery.is_robust:
             out.weights[i] *= weight

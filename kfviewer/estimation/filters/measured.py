@@ -1,4 +1,8 @@
-"""The measured track: a fix at each step, with no memory of the motion."""
+"""The measured track: a least-squares fix at each step, with no model of the motion.
+
+It shows what the ranges say by themselves, and it is the Kalman filter's input.
+`fixes/trilateration.py` has the method.
+"""
 
 import math
 
@@ -50,7 +54,7 @@ def measure(model: RangeModel, buffer: RangeBuffer, steps: Steps, out: Output) -
         if fix.cost < math.inf:
             stay_near(buffer, fix.position)
             freedom = fix.used - model.dimension
-            # Ranges that disagree, with none to blame, make a fix less sure than its geometry.
+            # If the residuals fail the gate and no drop mends them, they scale the covariance.
             is_inconsistent = model.outliers.is_enabled and not fix.fits
             inflation = fix.cost / (freedom * model.tolerance) if is_inconsistent else 1.0
             write_position(out, k, fix.position, widened(fix.covariance, inflation))

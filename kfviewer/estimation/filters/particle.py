@@ -1,4 +1,11 @@
-"""The bootstrap particle filter on the raw ranges."""
+"""The bootstrap particle filter, which assumes no Gaussian shape for the estimate.
+
+The estimate is a cloud of weighted guesses at the state, the particles. To predict, each particle
+moves by the motion model with its own draw of process noise. To update, its weight is multiplied by
+the likelihood of the ranges at its position. In time a few particles hold all the weight. So when
+the effective sample size falls below half, the cloud is resampled: heavy particles are copied, and
+light ones dropped. The track gives the cloud's mean and covariance.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -68,9 +75,9 @@ class Particles(NamedTuple):
     cloud: Cloud
     mirror: Mirror
     shown: Singles
-    """The states to report: the cloud's own, or where the side is in doubt a folded copy."""
+    """The states to report: the cloud's own, or a folded copy where the side is ambiguous."""
     workspace: Floats
-    """For a covariance and its Cholesky factor."""
+    """(2, size, size): Q and a Cholesky factor."""
     before: Singles
     """Each particle's x and y before the prediction."""
 
@@ -147,7 +154,7 @@ class ParticleTracker(Tracker):
 
 @lru_cache(maxsize=1)
 def normal_pool() -> Singles:
-    """Drawing afresh for each particle would take longer than all the rest of a step."""
+    """Standard normal draws to reuse, since fresh ones would take most of a step's time."""
     pool = np.random.default_rng(0).standard_normal(2**18, dtype=np.float32)
     return np.asarray((pool - pool.mean()) / pool.std(), dtype=np.float32)
 
@@ -216,7 +223,10 @@ def _update(
     out: Output,
     notes: Notes,
 ) -> None:
-    """Weigh the particles by each range. The predicted cloud's moments judge the range itself."""
+    """Multiply the particles' weights by each range's likelihood.
+
+    The innovation against the cloud's mean serves only the NIS and the count of outliers.
+    """
     model, rejects = recovery.model, recovery.model.outliers.is_enabled
     # The particles' log likelihoods are counted from a peak of 1.
     floors = log_floors(current_odds(recovery, model.variance) if rejects else (0.0, 0.0), 1.0)
@@ -235,7 +245,7 @@ def _update(
 
 @routine
 def _estimate(particles: Particles, recovery: Recovery) -> tuple[Vector, Symmetric, float]:
-    """The cloud's mean, its covariance, and how many of its particles really count."""
+    """The cloud's mean, its covariance and its effective sample size."""
     cloud = particles.cloud
     effective = normalise(cloud)
     if particles.mirror.ambiguous:
@@ -246,7 +256,7 @@ def _estimate(particles: Particles, recovery: Recovery) -> tuple[Vector, Symmetr
 
 @routine
 def _seed(particles: Particles, recovery: Recovery, uniforms: Floats) -> None:
-    """Draw the particles afresh from the start."""
+    """Draw all particles from the Gaussian with which recovery starts the filter."""
     cloud, root = particles.cloud, particles.workspace[1]
     for i in range(len(cloud.state)):
         fill(cloud.state[i], recovery.mean[i])

@@ -1,4 +1,10 @@
-"""How every filter starts, notices that it has lost the tag, and starts again.
+"""How every filter starts, notices that it has diverged, and starts again.
+
+A filter that rejects outliers can lose the tag for good: once its estimate is wrong, every true
+range looks like an outlier. A fix needs no prediction, and so gives a second opinion. A filter
+starts from its first fix, and is checked against a fresh one after a start, after a gap, and when
+an antenna's ranges are rejected several times in a row. If the two differ by more than a χ² gate
+allows, it restarts from the fix. docs/maths.md has the rules in a table.
 
 A filter calls `begin_step`, predicts, updates if `can_update`, and ends with `restarts`. If that is
 true, it takes up the Gaussian in `Recovery.mean` and `Recovery.covariance`.
@@ -54,15 +60,15 @@ from kfviewer.estimation.models.ranging import RangeModel, predicted_range
 MAX_VARIANCE = 30.0**2
 """Square metres of position variance beyond which a prediction says nothing."""
 MAX_VARIANCE_IN_TURNS = 10.0**2
-"""The same where the antennas take turns."""
+"""The same where the antennas take turns, and so each update has only one range."""
 CHECK_VARIANCE = 2.0**2
 """Square metres that a prediction may gain before the updates that follow it are checked."""
 REJECTION_LIMIT = 3
 """So many rejections in a row of one antenna make the filter check itself against a fix."""
 LONE_REJECTION_LIMIT = 15
-"""As many, when no other antenna objects: a passer-by can block one for a second."""
+"""The same where no other antenna is rejected: a passer-by can block one for a second."""
 MIRROR_GATE = 100.0
-"""The χ² between fix and estimate while enough antennas back the estimate: a mirror image."""
+"""The χ² that a restart needs while most ranges fit the estimate, as they do at a mirror image."""
 CHECK_ROUNDS = 6
 """Rounds after a start in which one clean fix that disagrees is enough to start again."""
 FAST_START_SPEED = 2 * START_SIGMA
@@ -98,7 +104,7 @@ class Recovery(NamedTuple):
     motion: MotionModel
     buffer: RangeBuffer
     is_robust: bool
-    """If not, the filter is believed, and only a gap that leaves it adrift restarts it."""
+    """Whether to weigh ranges and check the filter. If not, only `MAX_VARIANCE` restarts it."""
     mirror_wait: float
     rejection_limit: int
     rejections: Indices
@@ -155,7 +161,7 @@ def set_clock(recovery: Recovery, time: Floats, settings: Settings) -> None:
 
 @step
 def begin_step(recovery: Recovery, steps: Steps, k: int) -> float:
-    """Returns the seconds since the step before."""
+    """Buffer the ranges of step k, and return the seconds since the step before."""
     remember(recovery.buffer, steps, k)
     dt: float = steps.time[k] - recovery.state.time
     recovery.state.time = steps.time[k]
@@ -166,7 +172,7 @@ def begin_step(recovery: Recovery, steps: Steps, k: int) -> float:
 def can_update(recovery: Recovery, covariance: Symmetric) -> bool:
     """Whether the prediction still says where the tag is. If not, the filter stops."""
     state, variance = recovery.state, trace(covariance)
-    # A lone range, made linear so far from the tag, would leave the filter sure and wrong.
+    # A lone range, linearised so far from the tag, would leave the filter sure and wrong.
     is_too_wide_for_turns = (
         current_max_age(recovery.buffer) > 0
         and variance > MAX_VARIANCE_IN_TURNS + _USUAL_GROWTH * state.last_variance
@@ -188,7 +194,7 @@ def current_odds(recovery: Recovery, S: float) -> Odds:
 
 @step
 def inlier_weight(recovery: Recovery, antenna: int, V: float, S: float) -> float:
-    """The weight of a range with the innovation V of variance S: 1 if it is surely honest."""
+    """The weight of a range with the innovation V of variance S: near 0 for an outlier."""
     if not recovery.is_robust:
         return 1.0
     weight = inlier_probability(current_odds(recovery, S), V, S)
@@ -198,7 +204,7 @@ def inlier_weight(recovery: Recovery, antenna: int, V: float, S: float) -> float
 
 @step
 def record_weight(recovery: Recovery, antenna: int, weight: float) -> None:
-    """Learn from the weight that a range was given."""
+    """Learn the share of outliers, and ask for a check after a run of rejections."""
     state, rejections = recovery.state, recovery.rejections
     state.outlier_share = updated_share(state.outlier_share, weight)
     rejections[antenna] = 0 if weight >= REJECTED_BELOW else rejections[antenna] + 1
@@ -224,6 +230,7 @@ def restarts(
 def _check_against_fix(
     recovery: Recovery, out: Output, k: int, position: Vector, covariance: Symmetric
 ) -> bool:
+    """Find a fix if a start or a check is due, and start from it if need be. True if so."""
     state, buffer, axes = recovery.state, recovery.buffer, recovery.model.dimension
     was_checked = state.checks_left > 0
     since = state.time - max(current_max_age(buffer), MIN_START_WINDOW)
@@ -260,7 +267,7 @@ def _check_against_fix(
 
 @step
 def _should_wait(recovery: Recovery, heard: int) -> bool:
-    """Of antennas that take turns, the first few may leave a doubt that the rest would settle."""
+    """Whether to wait for more antennas before starting, as the rest of a round may yet come."""
     state = recovery.state
     if heard < recovery.model.dimension:
         state.waiting_since = math.nan
@@ -273,7 +280,7 @@ def _should_wait(recovery: Recovery, heard: int) -> bool:
 
 @step
 def _fresh_fix(recovery: Recovery, since: float, fewest: int) -> Fix:
-    """Biases, outliers and old ranges make a fix less sure than its geometry says."""
+    """A fix, with its covariance widened for the biases and outliers that it may hold."""
     model, (_, share, mean) = recovery.model, recovery.model.outliers
     fix = locate(model, recovery.buffer, since, fewest)
     covariance = widened(fix.covariance, (model.tolerance + 2 * share * mean**2) / model.variance)
@@ -282,12 +289,17 @@ def _fresh_fix(recovery: Recovery, since: float, fewest: int) -> Fix:
 
 @step
 def _chi_square(fix: Fix, position: Vector, covariance: Symmetric, axes: int) -> float:
+    """The squared Mahalanobis distance between a fix and the filter's estimate."""
     return mahalanobis(minus(fix.position, position), summed(fix.covariance, covariance, 1.0), axes)
 
 
 @step
 def _deviance(recovery: Recovery, point: Vector) -> float:
-    """-2 log likelihood of the newest ranges. Where many are long, a few agree on a wrong fix."""
+    """−2 log likelihood of the newest ranges for a tag at this point, allowing for outliers.
+
+    Where many ranges are long, a few may agree on a wrong fix. So a fix must beat the estimate on
+    all of them.
+    """
     model, buffer, total = recovery.model, recovery.buffer, 0.0
     odds = current_odds(recovery, model.tolerance)
     for antenna in range(len(buffer.metres)):
@@ -313,13 +325,14 @@ def _is_lost(recovery: Recovery, fix: Fix, chi_square: float) -> bool:
 
 @step
 def _velocity(recovery: Recovery, fix: Fix) -> Vector:
-    """Over the way from the last start to this fix."""
+    """The mean velocity from the last start to this fix."""
     displacement = minus(fix.position, vector_at(recovery.mean, 0, recovery.motion.dimension))
     return scaled(displacement, 1 / (recovery.state.time - recovery.state.started_at))
 
 
 @step
 def _shows_speed(recovery: Recovery, fix: Fix) -> bool:
+    """Whether that velocity is too high for a start at rest, and too high to be noise."""
     axes, seconds = recovery.motion.dimension, recovery.state.time - recovery.state.started_at
     velocity, covariance = _velocity(recovery, fix), widened(fix.covariance, 2 / seconds**2)
     is_fast = recovery.motion.order > 1 and inner(velocity, velocity) > FAST_START_SPEED**2
@@ -328,7 +341,7 @@ def _shows_speed(recovery: Recovery, fix: Fix) -> bool:
 
 @routine
 def _start(recovery: Recovery, fix: Fix) -> None:
-    """At the fix: at rest, unless the way from the last start shows a speed."""
+    """Start at the fix: at rest, unless the move since the last start shows a high speed."""
     state, mean, motion = recovery.state, recovery.mean, recovery.motion
     axes, seconds = motion.dimension, state.time - state.started_at
     # On the line through the antennas a fix's variance is all but infinite.
@@ -358,7 +371,11 @@ def _start(recovery: Recovery, fix: Fix) -> None:
 
 @step
 def _set_covariance(recovery: Recovery, R: Symmetric, per_second: float) -> None:
-    """That of a position, and of a velocity from two such positions 1 / `per_second` apart."""
+    """Set the start's covariance, for a position of covariance R.
+
+    The velocity is the difference of two such positions, 1 / `per_second` seconds apart. For a
+    start at rest, `per_second` is 0.
+    """
     P, motion, axes = recovery.covariance, recovery.motion, recovery.motion.dimension
     for i in range(len(P)):
         for j in range(len(P)):

@@ -37,9 +37,28 @@ class Tracker(ABC):
         self._tag: int | None = None
 
     def feed(self, ranges: Ranges) -> Track:
-        """Take the next chunk, and give the steps that it completes.
+        """Take the next chunk of a stream, and return the steps that it completes.
 
-        The newest step waits for the next chunk, which may hold more of its ranges.
+        The newest step is held back, since the next chunk may hold more of its ranges; `run`
+        releases it. However the ranges are cut into chunks, the result equals that of one `run`.
+
+        Args:
+            ranges: One tag's ranges, none earlier than those of the last call.
+
+        Returns:
+            A `Track` with a row for each completed step, which may be none.
+
+        Raises:
+            InputError: If the ranges, with those of earlier calls, hold more than one tag.
+            ValueError: If they go back in time, or name an antenna that the tracker does not have.
+
+        Example:
+            >>> from kfviewer import Ranges, make_tracker
+            >>> antennas = [(0, 0), (6, 0), (0, 8)]
+            >>> ranges = Ranges.from_table([0.0, 0.1, 0.2], [[5, 5, 5]] * 3)
+            >>> tracker = make_tracker("ekf", antennas)
+            >>> tracker.feed(ranges).time.tolist(), tracker.run().time.tolist()
+            ([0.0, 0.1], [0.2])
         """
         ranges = self._with_waiting(ranges)
         cut = int(np.searchsorted(ranges.time, ranges.time[-1])) if len(ranges) else 0
@@ -47,11 +66,55 @@ class Tracker(ABC):
         return self._track(ranges[:cut], silent)
 
     def run(self, ranges: Ranges = _NOTHING, progress: Progress = silent) -> Track:
-        """Take the last chunk, or the only one, and give every step that is left."""
+        """Filter a whole recording, or the last chunk of a stream.
+
+        Each estimate uses only the ranges up to its own time. The tracker keeps its state, so
+        another recording needs a new tracker.
+
+        Args:
+            ranges: One tag's ranges, none earlier than those of the last call.
+            progress: Called now and then with the share that is done, from 0 to 1.
+
+        Returns:
+            A `Track` with a row for each step, beginning with any that `feed` held back.
+
+        Raises:
+            InputError: If the ranges, with those of earlier calls, hold more than one tag.
+            ValueError: If they go back in time, or name an antenna that the tracker does not have.
+
+        Example:
+            >>> from kfviewer import Ranges, make_tracker
+            >>> antennas = [(0, 0), (6, 0), (0, 8)]
+            >>> ranges = Ranges.from_table([0.0, 0.1, 0.2], [[5, 5, 5]] * 3)
+            >>> make_tracker("ekf", antennas).run(ranges).position[-1].round(2).tolist()
+            [3.0, 4.0]
+        """
         return self._track(self._with_waiting(ranges), progress)
 
     def smooth(self, ranges: Ranges, progress: Progress = silent) -> Track:
-        """Like `run`, but each position also uses the ranges that came after it."""
+        """Like `run`, but each estimate also uses the ranges that came after it.
+
+        Args:
+            ranges: One tag's ranges, none earlier than those of the last call.
+            progress: Called now and then with the share that is done, from 0 to 1.
+
+        Returns:
+            A `Track` with a row for each step. Its NIS and weights are those of the forward pass.
+
+        Raises:
+            InputError: If the ranges, with those of earlier calls, hold more than one tag.
+            ValueError: If they go back in time, or name an antenna that the tracker does not have.
+                Also if the tracker has no smoother, as "measured" and your own filters have none.
+
+        Example:
+            >>> from kfviewer import Ranges, make_tracker
+            >>> antennas = [(0, 0), (6, 0), (0, 8)]
+            >>> ranges = Ranges.from_table([0.0, 0.1, 0.2], [[5, 5, 5]] * 3)
+            >>> filtered = make_tracker("ekf", antennas).run(ranges)
+            >>> smoothed = make_tracker("ekf", antennas).smooth(ranges)
+            >>> bool(smoothed.covariance[0].trace() < filtered.covariance[0].trace())
+            True
+        """
         return self._smoothed(self._with_waiting(ranges), progress)
 
     def explain(self, ranges: Ranges) -> KalmanStep | ParticleStep | None:
@@ -68,7 +131,7 @@ class Tracker(ABC):
         """Fill in a blank track for these steps, with positions counted from the origin."""
 
     def _explained(self, steps: Steps, track: Track) -> KalmanStep | ParticleStep | None:
-        """The same for exactly one step."""
+        """Like `_advance` for exactly one step, but also return that step's inner numbers."""
         self._advance(steps, track)
         return None
 

@@ -1,12 +1,19 @@
-"""The unscented Kalman filter: each range is fitted through sigma points.
+"""The unscented Kalman filter (UKF), which allows for the curvature of the ranges.
 
-The points are the scaled set with α = 1, β = 0 and κ = 3 − n, drawn after Q is added. Only the
-first columns of P's Cholesky factor move the position, and a range is linear in the rest of the
-state. So a pair of points for each axis, and the centre, give exactly what all 2n + 1 would.
+In place of the EKF's tangent, it evaluates each range at a few sigma points that have the mean and
+covariance of the prediction. Their weighted results give the range's mean, its variance and its
+covariance with the state. The points are the scaled set with α = 1, β = 0 and κ = 3 − n, drawn
+after Q is added.
 
-Through each pair a range has a slope and a bend. The slopes make H. The bends are shared by all the
-ranges of a step, so each gets a spare state: 1 on that pair's points, and 0 on the others. With
-those the fit is exact, and the ranges can be taken one by one as in the EKF.
+Two shortcuts give exactly the textbook's result with less work. First, only the first columns of
+P's Cholesky factor move the position, and a range is linear in the rest of the state. So the centre
+and a pair of points for each axis do the work of all 2n + 1.
+
+Second, a range's values at a pair of points and at the centre give a first and a second difference.
+The first differences make the row H. The second differences, or curvatures, correlate the ranges of
+a step. So each pair gets a spare state, which is 1 at its two points and 0 at the others, with the
+curvature as its entry in H. The range is then exactly linear over the points, and the ranges can be
+taken one by one as in the EKF.
 """
 
 import math
@@ -57,7 +64,7 @@ class UnscentedKalmanTracker(GaussianTracker):
         unscented_kalman_filter(self._state, root, self._recovery, steps, out, notes)
 
     def _measurement(self, steps: Steps, rows: Floats) -> Measurement:
-        """What the bends add to the ranges' mean and covariance."""
+        """The measurement without the spare states, whose effect goes into its offset and R."""
         plain, axes = super()._measurement(steps, rows), self._model.dimension
         curvatures = rows[~np.isnan(rows[:, 0]), 3 + self._size :]
         extra_R = curvatures @ (PAIR_WEIGHT * np.eye(axes) - PAIR_WEIGHT**2) @ curvatures.T
@@ -126,7 +133,7 @@ def _unscented_transform(
         behind = predicted_range(model, antenna, plus(centre, column, -SPREAD))[0]
         H[len(H) - axes + axis] = (ahead + behind) / 2 - middle
         derivative = (ahead - behind) / (2 * SPREAD)
-        # The slope is along the column; the factor is triangular, so later axes are known.
+        # That is along the column. The factor is triangular, so back substitution gives H.
         for later in range(axis + 1, axes):
             derivative -= root[later, axis] * H[later]
         H[axis] = derivative / root[axis, axis]

@@ -32,10 +32,11 @@ _LEAST_REDUNDANCY = 1e-6
 
 @routine
 def biased_error(model: RangeModel, links: Floats, count: int) -> Symmetric:
-    """The mean squared error. The rows of `links` are weights, ranges, biases and gradients.
+    """The mean squared error of a fix with biased ranges, as a matrix.
 
-    It follows what a fix does: while the residuals fail their test, the worst range is dropped.
-    Noise makes that a matter of chance, and the outcomes are weighed by it.
+    The rows of `links` are weights, ranges, biases and gradients. A fix drops its worst range while
+    the residuals fail their gate. Noise makes that a matter of chance, so each outcome's error is
+    weighted by its probability.
     """
     total, first, left, dropped = ZERO, ZERO, 1.0, 0
     while True:
@@ -73,7 +74,7 @@ def _fit(model: RangeModel, links: Floats) -> tuple[Symmetric, Vector, float]:
 
 @step
 def _chance_of_passing(model: RangeModel, cost: float, freedom: int) -> float:
-    """The root of a noncentral χ² is nearly normal."""
+    """The chance that the residuals pass the gate. The root of a noncentral χ² is near normal."""
     limit = math.sqrt(model.tolerance / model.variance * residual_gate(freedom))
     return math.erfc((math.sqrt(cost / model.variance + freedom - 0.5) - limit) / math.sqrt(2)) / 2
 

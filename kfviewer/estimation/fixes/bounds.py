@@ -1,4 +1,9 @@
-"""The best accuracy that a geometry allows."""
+"""The best accuracy that a layout of antennas allows: the Cramér-Rao bound.
+
+A range informs only about the direction to its antenna. With J the Jacobian of the ranges, the
+Fisher information is JᵀJ / σ², and no unbiased fix has a smaller covariance than its inverse. The
+root of the trace with σ = 1 is the geometric dilution of precision (GDOP).
+"""
 
 import math
 from typing import NamedTuple
@@ -42,7 +47,7 @@ _ROUGH_CHI_SQUARE = 0.1
 
 
 class Bounds(NamedTuple):
-    """For each point."""
+    """The accuracy of a fix, with a row for each point."""
 
     covariance: Floats
     """(n, 4): xx, xy, yy and zz of a fix's mean squared error.
@@ -73,7 +78,7 @@ def position_bounds(
 ) -> Bounds:
     """`antennas` is (n, 3), with heights above the tag if the points have no z.
 
-    `excess` is as `wall_excess` gives it. A fix that uses the walls takes it off and trusts that
+    `excess` is as `wall_excess` gives it. A fix that uses the walls takes it off and weighs that
     range less. To one that does not it is a bias, and ranges are dropped while their residuals are
     too large for the variance `tolerance`.
     """
@@ -90,7 +95,7 @@ def position_bounds(
 def _fill(
     model: RangeModel, points: Floats, excess: Floats, uses_walls: bool, links: Floats, out: Bounds
 ) -> None:
-    """`links` is room for each antenna's weight, range, bias and gradient."""
+    """`links` is a workspace for each antenna's weight, range, bias and gradient."""
     weights, metres, biases, axes = links[0], links[1], links[2], model.dimension
     for p in range(len(points)):
         point, heard, is_clear = vector_at(points[p], 0, axes), 0, True

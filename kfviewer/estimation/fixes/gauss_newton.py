@@ -1,4 +1,8 @@
-"""The point that fits some ranges best, by weighted least squares."""
+"""Gauss-Newton: the point that fits some ranges best, by weighted least squares.
+
+Each iteration linearises the ranges at the current point, with Jacobian J and residuals e, and
+moves by the solution of the normal equations (JᵀWJ) move = JᵀWe.
+"""
 
 import math
 

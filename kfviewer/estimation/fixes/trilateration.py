@@ -1,4 +1,11 @@
-"""A fix: one least-squares position from the ranges at hand, less those that contradict it."""
+"""Trilateration: one position, called a fix, from each antenna's newest range.
+
+The fix minimises the weighted sum of squared residuals. A closed form gives the start, and
+Gauss-Newton refines it. Its covariance is σ² (JᵀWJ)⁻¹, where J is the Jacobian of the ranges.
+Antennas nearly in line leave two solutions that mirror each other, and the fix keeps to its side
+unless the other fits clearly better. If the residuals fail a χ² gate, the ranges most likely to be
+outliers are dropped or given less weight.
+"""
 
 import math
 from typing import NamedTuple
@@ -35,13 +42,13 @@ from kfviewer.estimation.models.ranging import RangeModel, predicted_range, thro
 MIRROR_MARGIN = 12.0
 """The χ² by which a mirror solution must win before the fix changes sides."""
 FIRST_MIRROR_MARGIN = 1.0
-"""The same, against a mere guess at the first fix's side."""
+"""The same for the first fix, whose side is only guessed."""
 _FIRST_VARIANCE = 0.5**2
-"""Of a fix that does not yet allow for walls."""
+"""Square metres: the position variance assumed for a fix that does not yet allow for walls."""
 MOST_DROPPED = 3
 """Each drop costs a fit for every range, and with more drops the rest may agree by chance."""
 MAX_RMS_RESIDUAL = 2.0
-"""Metres of RMS residual beyond which, with 5 sigma, the ranges describe no point at all."""
+"""Metres of RMS residual beyond which the ranges describe no point at all."""
 _MAX_MEAN_CHI_SQUARE = 25.0
 """Five sigmas: where ranges are very noisy, this limit takes over from the one above."""
 _CLEAR_IMPROVEMENT = 0.01
@@ -57,7 +64,7 @@ _TIE = 1e-12
 
 
 class RangeBuffer(NamedTuple):
-    """Each antenna's newest range, and what a fix needs to work on them."""
+    """Each antenna's newest range and its time, with the workspaces of a fix."""
 
     metres: Floats
     time: Floats
@@ -66,9 +73,9 @@ class RangeBuffer(NamedTuple):
     direct: Floats
     """The ranges less what walls add, at the last fix."""
     wall_weights: Floats
-    """The weight that walls leave to each range."""
+    """Each range's weight for the noise that walls add: 1 with none in the way."""
     weights: Floats
-    """That times `used`."""
+    """The product of `wall_weights` and `used`."""
     near: Floats
     """(4,): a point that settles a mirror pair, and the χ² by which the other must win."""
     schedule: Schedule
@@ -123,6 +130,7 @@ def current_max_age(buffer: RangeBuffer) -> float:
 
 @step
 def stay_near(buffer: RangeBuffer, point: Vector) -> None:
+    """From now on, of two mirror solutions prefer the one on this point's side."""
     near = buffer.near
     near[0], near[1], near[2], near[3] = point[0], point[1], point[2], MIRROR_MARGIN
 
@@ -176,7 +184,7 @@ def locate(model: RangeModel, buffer: RangeBuffer, since: float, fewest: int) ->
 def _allowing_for_walls(
     model: RangeModel, buffer: RangeBuffer, point: Vector, fewest: int
 ) -> tuple[Vector, float]:
-    """Which walls are in the way depends on the fix, so it is found a few times, ever surer."""
+    """The fix with the walls' excess taken off. That depends on the fix, so it is iterated."""
     cost, variance = math.inf, _FIRST_VARIANCE
     for _ in range(_WALL_PASSES):
         for antenna in range(len(buffer.used)):
@@ -200,7 +208,7 @@ def _weigh(buffer: RangeBuffer) -> None:
 
 @step
 def _fits(model: RangeModel, cost: float, count: int) -> bool:
-    """A χ² test of the residuals, which honest ranges fail about once in a thousand."""
+    """Whether the residuals pass a χ² gate, which inliers fail about once in a thousand."""
     return cost < model.tolerance * residual_gate(count - model.dimension)
 
 
@@ -248,7 +256,7 @@ def _drop_worst(model: RangeModel, buffer: RangeBuffer, fewest: int) -> tuple[Ve
 
 @routine
 def _solve(model: RangeModel, buffer: RangeBuffer, fewest: int) -> tuple[Vector, float]:
-    """The linear solution, refined. Of a mirror pair, the far one must win clearly."""
+    """The least-squares point and its cost. Of a mirror pair, the far one must win clearly."""
     _weigh(buffer)
     metres, used = buffer.direct, buffer.weights
     if count_spots(model, used, fewest) < fewest:

@@ -1,8 +1,11 @@
-"""Motion models: white noise drives the position, the velocity or the acceleration.
+"""Motion models: how the state moves between steps, as x = A x + w with w from N(0, Q).
+
+White noise drives the position (a random walk), the velocity (nearly constant velocity) or the
+acceleration (nearly constant acceleration). Its spectral density is the process noise. Q is the
+exact integral of that noise over the step, so ten predictions of 0.1 s equal one of 1 s.
 
 The state is the position, then its derivatives up to the model's order, then any constants such as
-biases: (x, y, vx, vy, …) in two dimensions. Q is the exact integral of the noise, so ten
-predictions of 0.1 s equal one of 1 s.
+biases: (x, y, vx, vy, …) in two dimensions.
 """
 
 import math
@@ -40,6 +43,7 @@ def motion_model(settings: Settings) -> MotionModel:
 
 
 def axis_shares(motion: MotionModel) -> Floats:
+    """A diagonal matrix of each axis's share of the process noise."""
     return np.diag([1.0, 1.0, motion.vertical_share][: motion.dimension])
 
 

@@ -1,4 +1,10 @@
-"""The range model: what an antenna measures of a tag. Filters know a range only through it."""
+"""The measurement model: what an antenna measures of a tag.
+
+A range is the distance from the antenna to the tag, plus the antenna's bias, the excess of any
+walls between them, and noise. The distance is not linear in the position. Its gradient is the unit
+vector from the antenna to the tag, and makes the range's row of the Jacobian H. Filters know a
+range only through this module.
+"""
 
 import math
 from typing import NamedTuple
@@ -117,7 +123,7 @@ def set_jacobian(model: RangeModel, antenna: int, gradient: Vector, H: Floats) -
 
 @step
 def linearise(model: RangeModel, antenna: int, tag: Vector, H: Floats) -> float:
-    """Set H, and give the offset, of the tangent at this place: range ≈ offset + H·x."""
+    """Linearise the range at `tag`, as offset + H·x. It sets H and returns the offset."""
     distance, gradient = predicted_range(model, antenna, tag)
     set_jacobian(model, antenna, gradient, H)
     return distance - inner(gradient, tag)
@@ -133,7 +139,11 @@ def add_log_likelihood(
     states: Singles,
     totals: Singles,
 ) -> None:
-    """Of a range, for many states at once. `floors` are the least for long and for short ranges."""
+    """Add a range's log likelihood to each particle's total.
+
+    `floors` are its least values for a range that is too long and too short, which allow for
+    outliers.
+    """
     at, rises = antenna_at(model, antenna), single(model.dimension == 3)
     x, y, z = single(at[0]), single(at[1]), single(at[2])
     measured, scale = single(metres), single(-0.5 / variance)

@@ -1,4 +1,9 @@
-"""The IMM's modes of motion, and the Markov chain by which a tag changes between them."""
+"""The IMM's modes of motion, and the Markov chain by which a tag switches between them.
+
+A tag stands still, moves steadily or manoeuvres, and each mode is a motion model with its own
+process noise. A mode lasts for a random time with the mean `STAYS`, after which `NEXT` picks
+another. The chance of a switch therefore grows with the time step.
+"""
 
 import math
 
@@ -35,7 +40,7 @@ def modes_around(motion: MotionModel) -> Modes:
 
 @step
 def switch_probability(old: int, new: int, dt: float) -> float:
-    """By the time that passes, and so the same at any rate of ranges."""
+    """The probability that a tag in the mode `old` is in the mode `new` after dt seconds."""
     leaves = _MOST_LEAVING * -math.expm1(-1 / _MOST_LEAVING * dt / STAYS[old])
     return 1 - leaves if old == new else leaves * NEXT[old][new]
 

@@ -1,4 +1,10 @@
-"""What walls do to a signal. The simulator, the trackers and the accuracy map all ask here."""
+"""What walls do to a range. The simulator, the trackers and the accuracy map share this model.
+
+Radio travels more slowly through a wall, so each wall between an antenna and the tag adds a fixed
+excess to the range. A wall that blocks the signal has an infinite excess. The points behind a wall,
+as seen from an antenna, are its shadow. A filter does not know for sure whether the tag is in a
+shadow, so it uses the mean of the excess, and adds its variance to the range's noise.
+"""
 
 import numpy as np
 
@@ -11,7 +17,7 @@ TOUCHING = 1e-6
 WALL_RELATIVE_SIGMA = 0.25
 """The share by which a real wall's excess may differ from the drawn one."""
 _REFLECTION_SIGMA = 1.0
-"""Metres of doubt in a range that arrives though a wall should block it: it is a reflection."""
+"""Metres of noise in a range that arrives though a wall should block it: it is a reflection."""
 _CROSSING_PENALTY = -30.0
 """Added to the log weight of a particle that goes through a wall."""
 _EDGE_STEEPNESS = 0.3
@@ -55,10 +61,10 @@ def _add_shadow(ax: float, ay: float, xs: Floats, ys: Floats, wall: Floats, exce
 
 
 def shadows_of(antennas: Floats, walls: Floats) -> Floats:
-    """(antennas, walls, 8), for `expected_excess`, which so needs no root.
+    """Each wall's shadow from each antenna, (antennas, walls, 8), for `expected_excess`.
 
-    Seen from the antenna: the unit normals, into the shadow, of its two edges and of the wall; the
-    wall's distance; and its excess.
+    A row holds the unit normals, pointing into the shadow, of its two edges and of the wall. Then
+    come the wall's distance from the antenna, and its excess.
     """
     start, end = (
         (walls[:, n] + 1j * walls[:, n + 1]) - (antennas[:, :1] + 1j * antennas[:, 1:2])
@@ -76,9 +82,9 @@ def shadows_of(antennas: Floats, walls: Floats) -> Floats:
 
 @routine
 def expected_excess(shadows: Floats, x: float, y: float, sigma: float) -> tuple[float, float]:
-    """Its mean and variance for a tag about (x, y) from the antenna, unsure by `sigma` metres.
+    """The mean and variance of the excess, for a tag at (x, y) ± `sigma` from the antenna.
 
-    At the edge of a shadow the tag may be on either side, and the range is trusted less.
+    Near the edge of a shadow the tag may be on either side, so that wall counts by its chance.
     """
     mean, variance, steepness = 0.0, 0.0, _EDGE_STEEPNESS / (sigma + TOUCHING)
     for w in range(len(shadows)):
@@ -96,7 +102,7 @@ def expected_excess(shadows: Floats, x: float, y: float, sigma: float) -> tuple[
 def penalise_crossings(
     walls: Floats, before: Singles, after: Singles, log_weights: Singles
 ) -> None:
-    """Of particles that have moved from `before` to `after`."""
+    """Lower the log weight of each particle whose move from `before` to `after` crosses a wall."""
     left, right = _span(before[0], after[0])
     low, high = _span(before[1], after[1])
     for w in range(len(walls)):

@@ -1,4 +1,9 @@
-"""The particle smoother: later weights are handed back along each particle's line of descent."""
+"""The particle smoother, which follows each particle's ancestry backwards.
+
+Resampling gives every particle a parent in the step before. An earlier particle's smoothed weight
+is the sum of the weights of its descendants, which have seen the later ranges. Far enough back, all
+descend from very few ancestors. So the particle filter applies this only over a short lag.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,7 +18,7 @@ from kfviewer.estimation.smoothers.rts import reaches_back
 
 
 class History(NamedTuple):
-    """For each step, the weighed cloud, and whom each particle of the next step descends from."""
+    """For each step: the particles, their weights, and the parents of the next step's."""
 
     states: Singles
     weights: Singles
@@ -43,7 +48,7 @@ def trace_back(history: History, out: Output, axes: int, weights: Singles, known
     """Smooth a stretch of the track in place, last step first.
 
     `weights[0]` holds the weights of the step after it, if `known`, and then those of its own
-    first step; `weights[1]` is room to work. Returns whether they apply to the stretch before.
+    first step; `weights[1]` is a workspace. Returns whether they apply to the stretch before.
     """
     later, earlier = weights[0], weights[1]
     for k in range(len(out.table) - 1, -1, -1):

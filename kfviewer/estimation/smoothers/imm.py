@@ -1,7 +1,10 @@
-"""The IMM's backward pass: an RTS step for each pair of modes, this step's and the next.
+"""The IMM's smoother: an RTS step for each pair of modes.
 
-A pair weighs by how well it predicts the next step's smoothed state. This is the mean
-approximation of Barber's expectation correction.
+Going backwards, neither this step's mode nor the next one's is known. So for each pair of them,
+this mode's estimate is smoothed by the next mode's smoothed state. The pair is weighted by the
+chance of that switch, and by how well it predicts that state. The pairs that share this step's mode
+are then merged into one Gaussian. This is the mean approximation of Barber's expectation
+correction.
 """
 
 import math
@@ -80,7 +83,7 @@ def _smooth_pairs(
     pairs: Mixture,
     workspace: RtsWorkspace,
 ) -> None:
-    """Each mode of this step, followed by the mode `new`; and the probability of each pair."""
+    """Smooth each of this step's modes as if the mode `new` came next, and weigh each pair."""
     weights, best, total = pairs[0][:, new], -math.inf, 0.0
     for old in range(len(weights)):
         x, P = pairs[1][old, new], pairs[2][old, new]

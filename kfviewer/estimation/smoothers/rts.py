@@ -1,4 +1,14 @@
-"""The Rauch-Tung-Striebel backward pass."""
+"""The Rauch-Tung-Striebel (RTS) smoother, the backward pass of the Kalman filters.
+
+A filter's estimate uses only the ranges up to its own time. The smoother goes back from the last
+step, and corrects each estimate (x, P) by how far the next step's smoothed state (xˢ, Pˢ) lies from
+the prediction (x⁻, P⁻):
+
+    G = P Aᵀ (P⁻)⁻¹,    x += G (xˢ − x⁻),    P += G (Pˢ − P⁻) Gᵀ.
+
+A state after a restart was not predicted from the one before, so each stretch between restarts is
+smoothed by itself.
+"""
 
 import math
 from typing import NamedTuple
@@ -22,7 +32,7 @@ _LEAST_PIVOT = 1e-13
 
 
 class RtsWorkspace(NamedTuple):
-    """Space for one backward step."""
+    """The arrays that one backward step works in, since compiled code allocates none."""
 
     predicted_x: Floats
     predicted_P: Floats
@@ -70,7 +80,7 @@ def _smooth(
 
 @step
 def reaches_back(out: Output, k: int) -> bool:
-    """Whether step k grew out of the step before it."""
+    """Whether step k was predicted from the step before, and so may be used to smooth it."""
     return math.isnan(out.table[k, RESTART]) and not math.isnan(out.table[k, X])
 
 
@@ -92,7 +102,11 @@ def rts_step(
     workspace: RtsWorkspace,
     is_weighed: bool,
 ) -> float:
-    """Smooth (x, P) by the smoothed state dt later. Returns its log density, if wanted."""
+    """Smooth (x, P) in place, given the smoothed state dt seconds later.
+
+    If `is_weighed`, it returns the log density of that later state under the prediction, and else
+    0.
+    """
     predicted_x, predicted_P, G, dx, dP = workspace
     copy_moments(later_x, later_P, dx, dP)
     copy_moments(x, P, predicted_x, G)
@@ -109,7 +123,7 @@ def rts_step(
 
 @step
 def _log_density(eliminated: Floats, dx: Floats) -> float:
-    """Of dx, less a constant, under the covariance that `_solve` has worked on. It uses dx up."""
+    """The normal log density of dx, less a constant, from `_solve`'s factors. It overwrites dx."""
     total = 0.0
     for i in range(len(dx)):
         if eliminated[i, i]:
@@ -121,7 +135,7 @@ def _log_density(eliminated: Floats, dx: Floats) -> float:
 
 @step
 def _solve(M: Floats, G: Floats, least_pivots: Floats) -> None:
-    """G = M⁻¹ G by elimination, which uses M up."""
+    """G = M⁻¹ G by Gaussian elimination, which overwrites M with its factors."""
     size = len(M)
     for i in range(size):
         least_pivots[i] = _LEAST_PIVOT * M[i, i]

@@ -59,7 +59,7 @@ def test_the_stated_doubt_of_a_scale_is_its_real_scatter():
         starter, given, prior = fit_of(replace(room, metres=1.05 * room.metres), 0)
         prior.sigma.scale[:], prior.sigma.offsets[:], prior.sigma.biases[:] = 0.1, 0.05, 0.02
         fit = first_fit(starter, given, prior)
-        scores.append((fit.values.scale[0] - 0.05) / fit.doubts().scale[0])
+        scores.append((fit.values.scale[0] - 0.05) / fit.deviations().scale[0])
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.6
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from kfviewer.precompiling import stages
 
-USUAL = ["filters", "window", "startup", "logs", "tools", "tags"]
+USUAL = ["filters", "window", "startup", "logs", "tools", "stream", "tags"]
 ON_REQUEST = ["accuracy", "diagnosis", "soak"]
 
 parser = argparse.ArgumentParser(prog="./run bench")

@@ -3,7 +3,6 @@
 from benchmarks.measuring import show
 from kfviewer import load_scenario
 from kfviewer.pipeline.consistency import verdict
-from kfviewer.pipeline.monte_carlo import monte_carlo
 from kfviewer.pipeline.track import run_trackers
 from kfviewer.pipeline.tune import tune
 from kfviewer.planning.placement import Goal, place
@@ -14,12 +13,14 @@ from tests.scenes import (
     FILTER_NAMES,
     calibrated,
     changed,
+    monte_carlo,
     promised_and_found,
     recorded,
     reference,
     rmse,
     run_of,
     surveyed_errors,
+    tracked,
 )
 
 
@@ -72,15 +73,14 @@ def _walls():
 
 def _recording(folder):
     given, raw, _ = recorded(FOLDER / folder)
-    made, recording = calibrated(given, raw)
-    run = run_trackers(made, recording, ["measured", *FILTER_NAMES, "ekf_smoothed"])
+    run = calibrated(given, raw, ["measured", *FILTER_NAMES, "ekf_smoothed"])
     others = {
-        "tuned": (tune(made, recording).applied_to(made), recording),
-        "uncalibrated": (given, raw),
+        "tuned": run_trackers(tune(run).applied_to(run)),
+        "uncalibrated": tracked(given, raw),
         "with no tag height": calibrated(given.changed(tag_height=0), raw),
     }
     figures = {name: rmse(run, name) for name in run.tracks}
-    figures |= {f"ekf {how}": rmse(run_trackers(*one), "ekf") for how, one in others.items()}
+    figures |= {f"ekf {how}": rmse(one, "ekf") for how, one in others.items()}
     show(folder, _listed(figures))
     antennas, track = surveyed_errors(given, raw)
     show("  surveyed from heights alone", f"antennas {antennas:.3f}, smoothed track {track:.3f}")

@@ -6,11 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measuring import best_time, show, whole_command
-from kfviewer import save_scenario, simulate
-from kfviewer.pipeline.monte_carlo import monte_carlo
+from kfviewer import save_scenario
 from kfviewer.pipeline.tune import tune
 from tests.rooms import as_log, installation, survey_errors, with_fault
-from tests.scenes import FILTER_NAMES, learn, scenario
+from tests.scenes import FILTER_NAMES, learn, monte_carlo, run_of, scenario
 
 
 def main():
@@ -21,8 +20,8 @@ def main():
     room = installation(1, seconds=250, count=8)
     show("Survey of 20,000 ranges", f"{best_time(lambda: survey_errors(room), 3):5.2f} s", "3 s")
     made = scenario(filter__process_noise=30)
-    recording = simulate(made)
-    show("Auto-tune, 201 steps", f"{best_time(lambda: tune(made, recording)):5.3f} s", "1 s")
+    run = run_of(made)
+    show("Auto-tune, 201 steps", f"{best_time(lambda: tune(run)):5.3f} s", "1 s")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "corridor.json")
         save_scenario(scenario(room={"width": 30, "depth": 6}), path)

@@ -86,7 +86,7 @@ def main():
     show("Qt platform", f"{QApplication.platformName()}, 1280×720")
 
     def track_follows(picture):
-        return picture.run.scenario is driver.scenario
+        return driver.is_up_to_date
 
     everything = {"filter__trackers": FILTER_NAMES, "filter__smooth": True}
     for what, values in (("Kalman filter", {}), ("every filter and smoother", everything)):

@@ -38,26 +38,28 @@ def compile_in_background() -> None:
 def stages() -> list[Callable[[], object]]:
     """Small jobs that between them use every loop, with those that are most missed first."""
     from kfviewer.estimation.registry import FILTERS, SMOOTHED
-    from kfviewer.pipeline.calibrate import learn
-    from kfviewer.pipeline.results import recordings_for
-    from kfviewer.pipeline.track import run_trackers
+    from kfviewer.pipeline.calibrate import calibrate
+    from kfviewer.pipeline.door import setup_of
+    from kfviewer.pipeline.track import prepare
     from kfviewer.planning.accuracy import accuracy_map
     from kfviewer.scene.examples import resource
-    from kfviewer.sources.opening import load_scenario, open_recording
+    from kfviewer.sources.opening import open_log
+    from kfviewer.sources.scenarios import load_scenario
     from kfviewer.sources.simulator import simulate
 
     flat, real = (load_scenario(resource("examples", f"{n}.json")) for n in ("3-flat", "4-log"))
 
     def track(name: str) -> None:
-        run_trackers(flat, simulate(flat), [name])
+        setup = setup_of(flat, simulated=True)
+        prepare(simulate(flat), setup).track_by(setup.tracker(name))
 
-    def calibrate() -> None:
+    def learn() -> None:
         if real.log:
-            learn(real, recordings_for(real, open_recording(real, real.log)[1]))
+            calibrate(open_log(real, real.log)[0], setup_of(real))
 
     later = (partial(track, name + SMOOTHED) for name in ("pf", *FILTERS))
     kalman, extended = partial(track, "kf"), partial(track, "ekf")
-    return [kalman, calibrate, extended, partial(accuracy_map, flat), *later]
+    return [kalman, learn, extended, partial(accuracy_map, flat), *later]
 
 
 def _main(lock: Path) -> None:

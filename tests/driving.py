@@ -148,6 +148,12 @@ class Driver:
     def scenario(self):
         return self.document.scenario
 
+    @property
+    def is_up_to_date(self):
+        """Whether the canvas holds the tracks of the scenario as it is now."""
+        results = self.workspace.engine.results
+        return results.scenario is self.scenario and self.canvas.plot.picture.run is results.run
+
     def close(self):
         self.document.cancel_gesture()
         self.document.history.setClean()
@@ -169,6 +175,11 @@ class Driver:
         )
         spin(0.002)
         return self.workspace.run
+
+    def settled_scenario(self):
+        """Wait for every result, and give the scenario that it was worked out for."""
+        self.settle()
+        return self.workspace.engine.results.scenario
 
     def expect(self, *answers):
         self.dialogs.answers += answers

@@ -133,7 +133,7 @@ class RandomUser:
                 tracks[name.removesuffix("_smoothed")],
             )
             assert (finite.all(axis=1) == np.isfinite(forward.position[:, 0])).all(), (
-                results.run.scenario
+                results.scenario
             )
 
     def export(self):

@@ -8,11 +8,12 @@ from scipy.interpolate import CubicSpline
 from kfviewer import Ranges
 from kfviewer.estimation.algebra.rigid import best_rigid
 from kfviewer.estimation.calibration.parameters import Parameters
-from kfviewer.estimation.calibration.surveying.survey import survey
+from kfviewer.estimation.calibration.surveying.survey import fit_layout
 from kfviewer.estimation.data.positions import Positions
-from kfviewer.sources.opening import scenario_for_real_ranges
-from kfviewer.sources.placed_log import with_places
+from kfviewer.sources.links import site_of
+from kfviewer.sources.places import with_places
 from kfviewer.sources.recording import Recording
+from kfviewer.sources.scenarios import scenario_for_real_ranges
 from tests.scenes import learn
 
 FAULTS = (
@@ -103,7 +104,7 @@ def as_log(made):
     places = {f"A{n}": tuple(place) for n, place in enumerate(made.antennas.tolist())}
     scenario = with_places(scenario_for_real_ranges(), places).changed(tag_height=made.height)
     truth = Positions(made.time, made.walk)
-    return scenario, Recording(made.ranges, made.antennas, truth, simulated=False)
+    return scenario, Recording(made.ranges, site_of(scenario), truth, simulated=False)
 
 
 def is_named_rightly(sound, fault, seed):
@@ -113,7 +114,9 @@ def is_named_rightly(sound, fault, seed):
     if fault == "offset" and not learnt.faults:  # a small one is only in the sentence
         return learnt.offset is not None and learnt.offset.value > 0.6
     wanted = fault, tuple(f"A{n}" for n in made.blamed)
-    said = [(one.kind, one.antennas) for first in learnt.faults for one in (first, *first.others)]
+    said = [
+        (one.kind, one.antennas) for first in learnt.faults for one in (first, *first.alternatives)
+    ]
     return len(learnt.faults) == 1 and wanted in said
 
 
@@ -122,7 +125,7 @@ def survey_errors(made):
     given = Parameters.of(made.antennas, np.array([made.height]))
     given.places[:, :2], is_open = np.nan, given.like(1)
     is_open.heights[:] = made.height == 0
-    found = survey([made.ranges], given, is_open)
+    found = fit_layout([made.ranges], given, is_open)
     laid = best_rigid(found.values.places, made.antennas)[0](found.values.places)
     return np.linalg.norm(laid - made.antennas, axis=1), found
 

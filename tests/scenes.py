@@ -6,22 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from kfviewer import Ranges, Scenario, load_scenario
+from kfviewer import Dataset, Ranges, Scenario, load_scenario, read_log, simulate
 from kfviewer.estimation.algebra.rigid import best_rigid
-from kfviewer.pipeline import calibrate as learning
-from kfviewer.pipeline.calibration import corrected
+from kfviewer.pipeline import monte_carlo as many_runs
+from kfviewer.pipeline.calibrate import calibrate
+from kfviewer.pipeline.calibration import NOTHING
+from kfviewer.pipeline.checks import run_findings
+from kfviewer.pipeline.door import setup_of, with_survey
 from kfviewer.pipeline.evaluate import score
-from kfviewer.pipeline.monte_carlo import monte_carlo
-from kfviewer.pipeline.survey import surveyed, with_layout_moved
-from kfviewer.pipeline.track import run_trackers
+from kfviewer.pipeline.survey import find_antennas
+from kfviewer.pipeline.track import prepare, run_trackers
 from kfviewer.planning.placement import Goal, assess
+from kfviewer.progress import silent
 from kfviewer.scene.edits import with_value
-from kfviewer.scene.scenario import LogLink
-from kfviewer.sources import opening
-from kfviewer.sources.links import antennas_of
-from kfviewer.sources.logs import Log
-from kfviewer.sources.placed_log import recording_of
-from kfviewer.sources.simulator import simulate
+from kfviewer.sources.links import antennas_of, site_of
+from kfviewer.sources.places import with_layout_moved
+from kfviewer.sources.scenarios import scenario_for_real_ranges
+from kfviewer.sources.simulator import simulated_dataset
 
 SQUARE = np.array([(0, 0), (10, 0), (10, 8), (0, 8)], dtype=float)
 FILTER_NAMES = ["kf", "ekf", "ukf", "pf", "imm"]
@@ -50,8 +51,23 @@ def changed(made, **values):
     return made
 
 
+def tracked(made, recording, names=None, calibration=NOTHING):
+    """The run of a recording under a scenario: of its own filters, or of the named tracks."""
+    setup = setup_of(made, recording.simulated)
+    run = prepare(replace(recording, site=site_of(made)), setup, calibration)
+    return run_trackers(run, None if names is None else map(setup.tracker, names))
+
+
 def run_of(made, names=None):
-    return run_trackers(made, simulate(made), names)
+    return tracked(made, simulated_dataset(made).recording(made.path.name), names)
+
+
+def warnings_of(run):
+    return [finding.text for finding in run_findings(run)]
+
+
+def monte_carlo(made, runs, progress=silent):
+    return many_runs.monte_carlo(made, setup_of(made, simulated=True), runs, progress)
 
 
 def rmse(run, name):
@@ -80,35 +96,36 @@ def steady(metres, rate=10):
 def recorded(folder):
     """The default scenario, the recording and the published figures of a real data set."""
     about = json.loads((folder / "about.json").read_text())
-    link = LogLink(path=str(folder / "ranges.csv"), truth=str(folder / "truth.csv"))
-    made = opening.scenario_for_real_ranges().changed(tag_height=about.pop("tag_height"))
-    antennas = opening.read_antennas_file(folder / "antennas.csv")
-    made, measurements = opening.open_recording(made, link, antennas=antennas)
-    return made, recording_of(measurements.log, measurements.truths[""], made), about
+    files = {"antennas": folder / "antennas.csv", "truth": folder / "truth.csv"}
+    data = read_log(folder / "ranges.csv", tag_height=about.pop("tag_height") or None, **files)
+    return data.scenario, data.recording(""), about
 
 
 def as_real(made):
     """The scenario and the recording, as if its simulated ranges had come from a log."""
-    simulated, real = simulate(made), made.changed(filter=opening.scenario_for_real_ranges().filter)
-    log = Log(simulated.ranges, tuple(antenna.name for antenna in made.antennas))
-    return real, recording_of(log, simulated.truth, real)
+    real = made.changed(filter=scenario_for_real_ranges().filter)
+    return real, replace(simulate(made), simulated=False)
+
+
+def dataset_of(made, recording):
+    truths = {"": recording.truth} if recording.truth else {}
+    return Dataset({"": recording.ranges}, recording.site.names, site_of(made), made, truths)
 
 
 def learn(made, recording):
-    return learning.learn(made, [recording])
+    return calibrate(dataset_of(made, recording), setup_of(made))
 
 
-def calibrated(made, recording):
-    return corrected(made, recording, learn(made, recording))
+def calibrated(made, recording, names=None):
+    return tracked(made, recording, names, learn(made, recording))
 
 
 def surveyed_errors(made, recording):
     """RMS of the antennas and of the smoothed track, with the survey laid on the true antennas."""
-    log = Log(recording.ranges, tuple(antenna.name for antenna in made.antennas))
     heights = {antenna.name: antenna.z for antenna in made.antennas}
     blank = made.changed(antennas=(), calibration={"keeps_height": True})
-    found = surveyed(blank, log, heights, ()).scenario
+    data = replace(dataset_of(blank, recording), unsurveyed=heights)
+    found = with_survey(blank, find_antennas(data, setup_of(blank), ()))
     motion, error = best_rigid(antennas_of(found), recording.antennas)
-    found = with_layout_moved(found, motion)
-    ready = calibrated(found, replace(recording, antennas=antennas_of(found)))
-    return error, rmse(run_trackers(*ready, ["ekf_smoothed"]), "ekf_smoothed")
+    run = calibrated(with_layout_moved(found, motion), recording, ["ekf_smoothed"])
+    return error, rmse(run, "ekf_smoothed")

@@ -1,4 +1,4 @@
-"""The command line: thin commands over the analyses."""
+"""The command line: thin commands over the Python API."""
 
 import gc
 import os
@@ -12,7 +12,7 @@ from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.estimation.compiling.loops import without_waiting
 from kfviewer.gui.system import SystemProblem
 from kfviewer.precompiling import compile_in_background
-from kfviewer.scene.log_options import flag_for
+from kfviewer.scene.log_options import with_flag
 
 __all__ = ["main"]
 
@@ -30,8 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with without_waiting(compile_in_background, _PATIENCE.get(arguments.command, 1.5)):
             return _dispatch(arguments)
     except AmbiguousInputError as error:
-        choices = f" {'|'.join(error.choices[:12])}" if error.choices else ""
-        return _fail(f"{error} Use {flag_for(error.option)}{choices}.", BAD_INPUT)
+        return _fail(with_flag(error), BAD_INPUT)
     except InputError as error:
         return _fail(str(error), BAD_INPUT)
     except SystemProblem as error:

@@ -7,22 +7,26 @@ import time
 from argparse import Namespace
 from contextlib import ExitStack, suppress
 
+from kfviewer.cli.flags import input_files, output_files, reading_options, with_flags
 from kfviewer.cli.live_printer import LivePrinter
 from kfviewer.cli.output import warn
-from kfviewer.cli.report import with_filters
-from kfviewer.cli.track import antennas_file, log_options, real_scenario
+from kfviewer.estimation.custom.files import FilterFile
 from kfviewer.files import check_targets
-from kfviewer.pipeline.stream import LiveTracking
-from kfviewer.pipeline.telling import sentence
-from kfviewer.pipeline.track import track_names
+from kfviewer.pipeline.door import setup_of
+from kfviewer.pipeline.feed import POLL_SECONDS, relay
+from kfviewer.pipeline.stream import Stream
 from kfviewer.sources.live import Listener
+from kfviewer.sources.places import with_own_places
+from kfviewer.sources.reading import antennas_file, log_options, starting_scenario
 
 
 def execute(arguments: Namespace) -> None:
-    check_targets((arguments.csv, arguments.record), [arguments.antennas])
-    options, scenario = log_options(arguments), with_filters(real_scenario(arguments), arguments)
-    if antennas := antennas_file(arguments, options):
+    options = log_options(reading_options(arguments))
+    scenario = starting_scenario(arguments.scenario, arguments.tag_height)
+    check_targets(output_files(arguments), input_files(arguments, scenario))
+    if antennas := antennas_file(arguments.antennas, options, arguments.tag_height):
         scenario = antennas.added_to(scenario)
+    scenario = with_flags(scenario, arguments)
     listener = Listener(
         arguments.source,
         record=arguments.record,
@@ -31,36 +35,44 @@ def execute(arguments: Namespace) -> None:
         options=options,
         antennas=[antenna.name for antenna in scenario.antennas],
     )
-    tracking = LiveTracking(scenario, listener.source)
+    specs = [spec for spec in setup_of(scenario).trackers if not spec.smooth]
+    filters = [s.filter.path if isinstance(s.filter, FilterFile) else s.label for s in specs]
     with ExitStack() as stack:
-        stack.callback(tracking.close)
+        stream = stack.enter_context(Stream(scenario, filters))
         stack.enter_context(listener)
-        printer = LivePrinter(
-            track_names(scenario), scenario.dimension, arguments.csv, arguments.json
-        )
+        printer = LivePrinter([spec.label for spec in specs], scenario.dimension, arguments)
         stack.callback(printer.close)
         # Stopping it, by Ctrl+C or by a service manager, is the usual way to end.
         stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
-            _follow(listener, tracking, printer, arguments.duration)
-    warn([*listener.take_warnings(), *tracking.take_warnings()])
+            _follow(listener, stream, filters, printer, arguments.duration)
+    _warn(listener, stream)
     print(f"{printer.steps} steps", file=sys.stderr if arguments.json else sys.stdout)
-    if tracking.learnt.noise:
-        print(sentence(tracking.scenario, tracking.learnt), file=sys.stderr)
+    if stream.calibration.noise:
+        print(stream.calibration.summary(setup_of(stream.scenario)), file=sys.stderr)
     if not listener.names:
         warn([f"No ranges arrived from {listener.source}."])
 
 
 def _follow(
-    listener: Listener, tracking: LiveTracking, printer: LivePrinter, duration: float | None
+    listener: Listener,
+    stream: Stream,
+    filters: list[str],
+    printer: LivePrinter,
+    duration: float | None,
 ) -> None:
     end, status = time.monotonic() + (math.inf if duration is None else duration), ""
     while (left := end - time.monotonic()) > 0:
         if listener.status != status:
             print(status := listener.status, file=sys.stderr)
-        ranges = listener.poll(min(left, 0.1))
-        printer.show(
-            tracking.feed(ranges, listener.names, listener.positions, listener.tags), listener.tags
-        )
-        warn([*listener.take_warnings(), *tracking.take_warnings()])
+        ranges = listener.poll(min(left, POLL_SECONDS))
+        placed = with_own_places(stream.scenario, listener.positions, listener.source)
+        if placed is not stream.scenario:
+            stream.use(placed, filters)
+        printer.show(relay(ranges, listener, stream), listener.tags)
+        _warn(listener, stream)
+
+
+def _warn(listener: Listener, stream: Stream) -> None:
+    warn([*listener.take_warnings(), *(finding.text for finding in stream.take_findings())])

@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -10,12 +11,18 @@ from typing import BinaryIO
 import numpy as np
 
 from kfviewer.cli.output import print_json, print_text
-from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.track import Track
 from kfviewer.files import replacing, unwritable
-from kfviewer.pipeline.tables import as_cell, column_names, csv_header, csv_rows
+from kfviewer.pipeline.follower import Step, tracks_of
+from kfviewer.pipeline.tables import (
+    Table,
+    as_cell,
+    csv_header,
+    csv_rows,
+    is_covariance,
+    track_columns,
+)
 
-Steps = dict[str, dict[str, Track]]
 _PRINT_EVERY = 0.5
 """Seconds between a tag's lines on stdout; the CSV and --json have every step."""
 _FIRST_ROUNDS = 0.25
@@ -25,24 +32,30 @@ _FIRST_ROUNDS = 0.25
 class LivePrinter:
     """With several tags, every row names its own."""
 
-    def __init__(self, names: list[str], dimension: int, csv: Path | None, as_json: bool) -> None:
-        self.steps, self._names, self._dimension = 0, names, dimension
-        self._csv, self._as_json, self._has_tags = csv, as_json, False
+    def __init__(self, names: list[str], dimension: int, arguments: Namespace) -> None:
+        self.steps, self._has_tags = 0, False
+        self._csv: Path | None = arguments.csv
+        self._as_json, self._covariance = arguments.json, arguments.covariance
         self._file: BinaryIO | None = None
         self._printed_at: dict[str, float] = {}
-        self._held: list[Steps] | None = []
+        self._held: list[Step] | None = []
         self._held_until = math.inf
-        self._columns = column_names(names, dimension)
-        self._write(csv_header(names, dimension))
+        blank = dict.fromkeys(names, Track.blank(np.empty(0), 0, dimension))
+        self._columns = list(track_columns(blank, self._covariance))
+        self._write(csv_header(self._headings))
         self._print_header()
 
-    def show(self, steps: Steps, tags: Sequence[str]) -> None:
+    @property
+    def _headings(self) -> list[str]:
+        return ["time", *["tag"] * self._has_tags, *self._columns]
+
+    def show(self, steps: list[Step], tags: Sequence[str]) -> None:
         if len(tags) > 1 and not self._has_tags:
             self._add_tag_column(tags[0])
         if self._held is None:
             self._show(steps)
         elif steps or self._held:
-            self._held.append(steps)
+            self._held += steps
             self._held_until = min(self._held_until, time.monotonic() + _FIRST_ROUNDS * any(tags))
             if self._has_tags or time.monotonic() >= self._held_until:
                 self._release()
@@ -56,18 +69,22 @@ class LivePrinter:
 
     def _release(self) -> None:
         held, self._held = self._held or [], None
-        for steps in held:
-            self._show(steps)
+        self._show(held)
 
-    def _show(self, steps: Steps) -> None:
-        for tag, tracks in steps.items():
-            times = next(iter(tracks.values())).time
-            positions = {name: track.position for name, track in tracks.items()}
-            self.steps += len(times)
-            cells = [as_cell(tag)] * len(times) if self._has_tags else None
-            self._write(b"".join(csv_rows(times, positions, cells)))
-            table = np.hstack(list(positions.values()))
-            (self._print_json if self._as_json else self._print_line)(tag, times, table)
+    def _show(self, steps: list[Step]) -> None:
+        if not steps:
+            return
+        self.steps += len(steps)
+        table: Table = {"time": np.array([step.time for step in steps])}
+        if self._has_tags:
+            table["tag"] = np.array([step.tag for step in steps], dtype=object)
+        columns = track_columns(tracks_of(steps), self._covariance)
+        self._write(b"".join(csv_rows(table | columns)))
+        rows = np.column_stack(list(columns.values())).tolist()
+        for step, row in zip(steps, rows, strict=True):
+            (self._print_json if self._as_json else self._print_line)(
+                step.time, step.tag or "", row
+            )
         sys.stdout.flush()
 
     def _print_header(self) -> None:
@@ -75,25 +92,26 @@ class LivePrinter:
             columns = (f"{column:>11}" for column in self._columns)
             print(f"{'time':>15}", *columns, *[" tag"] * self._has_tags, flush=True)
 
-    def _print_line(self, tag: str, times: Floats, table: Floats) -> None:
-        if times[-1] - self._printed_at.get(tag, -math.inf) >= _PRINT_EVERY:
-            recent = {t: at for t, at in self._printed_at.items() if times[-1] - at < _PRINT_EVERY}
-            self._printed_at = recent | {tag: times[-1]}
-            cells = " ".join(f"{value:z11.3f}" for value in table[-1]).replace("nan", "  -")
-            print_text(f"{times[-1]:15.3f} {cells}" + f"  {tag}" * self._has_tags)
+    def _print_line(self, now: float, tag: str, row: list[float]) -> None:
+        if now - self._printed_at.get(tag, -math.inf) >= _PRINT_EVERY:
+            recent = {t: at for t, at in self._printed_at.items() if now - at < _PRINT_EVERY}
+            self._printed_at = recent | {tag: now}
+            cells = " ".join(f"{value:z11.3f}" for value in row).replace("nan", "  -")
+            print_text(f"{now:15.3f} {cells}" + f"  {tag}" * self._has_tags)
 
-    def _print_json(self, tag: str, times: Floats, table: Floats) -> None:
-        named = {"tag": tag} if self._has_tags else {}
-        for moment, row in zip(times.tolist(), table.round(6).tolist(), strict=True):
-            values = (value if math.isfinite(value) else None for value in row)
-            print_json({"time": moment, **named, **dict(zip(self._columns, values, strict=True))})
+    def _print_json(self, now: float, tag: str, row: list[float]) -> None:
+        values = {
+            name: round(value, 12 if is_covariance(name) else 6) if math.isfinite(value) else None
+            for name, value in zip(self._columns, row, strict=True)
+        }
+        print_json({"time": now, **({"tag": tag} if self._has_tags else {}), **values})
 
     def _add_tag_column(self, first: str) -> None:
         """The rows so far are written again, with the first tag's name."""
         self._has_tags = True
         self._print_header()
         header, cell = (
-            csv_header(self._names, self._dimension, True),
+            csv_header(self._headings),
             f",{as_cell(first)},".encode(),
         )
         if not (self._csv and self._file and self._csv.is_file()):

@@ -5,15 +5,13 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from kfviewer.gui.system import prepare_headless
-from kfviewer.pipeline.companions import Companion
-from kfviewer.pipeline.monte_carlo import MonteCarlo
-from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress
-from kfviewer.scene.scenario import Scenario
+
+if TYPE_CHECKING:
+    from kfviewer.pipeline.result import Result
+    from kfviewer.scene.scenario import Scenario
 
 
 @contextmanager
@@ -72,24 +70,13 @@ def _printable(text: str) -> str:
     return plain.encode(encoding, errors="replace").decode(encoding)
 
 
-def figure_files(arguments: Namespace) -> list[Path]:
-    return [*filter(None, [arguments.png]), *arguments.figure]
-
-
-def write_figures(
-    arguments: Namespace,
-    kind: str,
-    scenario: Scenario,
-    run: Run | None = None,
-    monte_carlo: MonteCarlo | None = None,
-    others: Sequence[Companion] = (),
-) -> None:
-    targets = [(path, path.suffix.lower(), arguments.size) for path in arguments.figure]
-    if arguments.png:  # whatever its name ends in, and in the shape that scripts count on
-        targets.append((arguments.png, ".png", arguments.size or (1600, 1200)))
-    if not targets:
+def write_figures(arguments: Namespace, shown: "Result | Scenario", plot: str | None) -> None:
+    if not (arguments.figure or arguments.png):
         return
-    prepare_headless()
-    from kfviewer.gui.exporting.headless import export
+    from kfviewer.gui.figure import figure
 
-    export(targets, kind, scenario, run, monte_carlo, others, arguments.dpi)
+    drawn = figure(shown, plot)
+    for path in arguments.figure:
+        drawn.save(path, arguments.size, arguments.dpi)
+    if arguments.png:  # whatever its name ends in, and in the shape that scripts count on
+        drawn.save(arguments.png, arguments.size or (1600, 1200), arguments.dpi, ".png")

@@ -106,8 +106,24 @@ def _logs(parser: ArgumentParser) -> None:
 def _track(parser: ArgumentParser) -> None:
     _logs(parser)
     parser.add_argument("--truth", type=Path, metavar="FILE", help="time,x,y to score against")
+    _from_a_scenario(parser)
     _tracking(parser, "ekf")
     _afterwards(parser)
+    parser.add_argument(
+        "--save",
+        type=Path,
+        metavar="FILE",
+        help="write this run's scenario, with what was learnt and tuned",
+    )
+
+
+def _from_a_scenario(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--scenario",
+        type=Path,
+        metavar="FILE",
+        help="take the antennas, the calibration, the filters and their settings from it",
+    )
 
 
 def _reading(parser: ArgumentParser, title: str, options: Iterable[str]) -> None:
@@ -138,6 +154,7 @@ def _listen(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--baud", type=_whole(50, 10**8), default=115200, metavar="N", help="default: 115200"
     )
+    _from_a_scenario(parser)
     _tracking(parser, "ekf")
     parser.add_argument("--json", action="store_true", help="print one JSON object a step")
     _reading(
@@ -198,6 +215,16 @@ def _tracking(parser: ArgumentParser, default: str) -> None:
     parser.add_argument("--3d", action="store_true", dest="in_3d", help="estimate the height too")
     _ignoring_walls(parser)
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the tracks")
+    parser.add_argument(
+        "--covariance", action="store_true", help="add each track's covariance and velocity"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a key of the scenario file, such as filter.process_noise=3; repeatable",
+    )
     parser.add_argument(
         "--no-calibrate", action="store_true", help="take real ranges and the settings as given"
     )

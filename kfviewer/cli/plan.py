@@ -4,7 +4,6 @@ from argparse import Namespace
 from pathlib import Path
 
 from kfviewer.cli.output import (
-    figure_files,
     print_json,
     print_table,
     progress_bar,
@@ -14,7 +13,8 @@ from kfviewer.cli.output import (
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
 from kfviewer.gui.system import prepare_headless
-from kfviewer.pipeline.checks import layout_warnings
+from kfviewer.pipeline.checks import layout_findings
+from kfviewer.pipeline.door import setup_of
 from kfviewer.pipeline.tables import write_antennas
 from kfviewer.planning.accuracy import describe
 from kfviewer.planning.placement import (
@@ -29,15 +29,16 @@ from kfviewer.scene.edits import with_value
 from kfviewer.scene.floor import floor_of
 from kfviewer.scene.scenario import Scenario
 from kfviewer.scene.storage import save_scenario
-from kfviewer.sources.links import antennas_of
+from kfviewer.sources.links import antennas_of, site_of
 from kfviewer.sources.logs.names import listed
-from kfviewer.sources.opening import load_scenario
+from kfviewer.sources.scenarios import load_scenario
 
 
 def execute(arguments: Namespace) -> None:
-    check_targets(figure_files(arguments), [arguments.scenario])
+    figures = [arguments.png, *arguments.figure]
+    check_targets(figures, [arguments.scenario])
     scenario = load_scenario(arguments.scenario)
-    check_targets((*figure_files(arguments), arguments.out), scenario.linked_files)
+    check_targets((*figures, arguments.out), scenario.linked_files)
     if arguments.target is not None:
         scenario = scenario.changed(target_accuracy=arguments.target)
     if arguments.out and arguments.out.suffix.lower() in (".csv", ".pdf"):
@@ -50,7 +51,7 @@ def execute(arguments: Namespace) -> None:
         raise InputError(f"{arguments.scenario}: {error}") from error
     if arguments.out:
         _save(result.scenario, arguments.out)
-    write_figures(arguments, "map", result.scenario)
+    write_figures(arguments, result.scenario, "map")
     _print(result, arguments)
 
 
@@ -76,7 +77,9 @@ def _save(scenario: Scenario, path: Path) -> None:
 
 
 def _print(result: Placement, arguments: Namespace) -> None:
-    scenario, warnings = result.scenario, layout_warnings(result.scenario)
+    scenario = result.scenario
+    settings = setup_of(scenario, simulated=True).settings_at(site := site_of(scenario))
+    warnings = [finding.text for finding in layout_findings(site, settings)]
     if result.after.coverage < 0.9995:
         where = "path" if arguments.along_path else "floor"
         warnings.append(f"{1 - result.after.coverage:.1%} of the {where} gets no unambiguous fix.")

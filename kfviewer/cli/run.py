@@ -3,31 +3,30 @@
 from argparse import Namespace
 from pathlib import Path
 
-from kfviewer.cli.output import figure_files
-from kfviewer.cli.report import report, with_filters
-from kfviewer.cli.track import track_linked
+from kfviewer.cli.flags import input_files, output_files, with_flags
+from kfviewer.cli.output import progress_bar
+from kfviewer.cli.report import report
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
-from kfviewer.pipeline.results import recordings_for
+from kfviewer.pipeline.api import check_can_be_simulated
 from kfviewer.scene.storage import is_scenario
-from kfviewer.sources.opening import load_scenario
+from kfviewer.sources.opening import open_log
+from kfviewer.sources.scenarios import load_scenario
 
 
 def execute(arguments: Namespace) -> None:
     path: Path = arguments.scenario
-    check_targets((arguments.csv, *figure_files(arguments)), [path])
+    check_targets(output_files(arguments), input_files(arguments))
     if not is_scenario(path, otherwise=True):
         raise InputError(f"{path}: this is not a scenario. For a log, use: kfviewer track")
-    scenario = with_filters(load_scenario(path), arguments)
-    if arguments.seed is not None:
-        scenario = scenario.changed(seed=arguments.seed)
+    scenario = with_flags(load_scenario(path), arguments)
     if scenario.log and arguments.runs > 1:
         raise InputError(f"{path}: it links to a log, and --runs needs simulated ranges.")
     if scenario.log:
-        track_linked(arguments, scenario, scenario.log)
-    elif not any(one.points for one in scenario.paths):
-        raise InputError(f"{path}: path.points: there is no path for the tag to follow.")
-    elif not scenario.antennas:
-        raise InputError(f"{path}: antennas: there are none, and a fix needs three.")
-    else:
-        report(arguments, scenario, recordings_for(scenario, None), arguments.runs)
+        with progress_bar("Reading") as progress:
+            dataset = open_log(scenario, scenario.log, progress)[0]
+        report(arguments, dataset)
+        return
+    check_can_be_simulated(scenario, f"{path}: ")
+    is_repeated = arguments.runs > 1 or arguments.plot == "monte-carlo"
+    report(arguments, scenario, arguments.runs if is_repeated else None)

@@ -60,8 +60,6 @@ def prepare_window() -> None:
 
 
 def prepare_headless() -> None:
-    if sys.platform == "linux":
-        os.environ["QT_QPA_PLATFORM"] = "offscreen"
     _require(missing_packages(for_x11=False))
 
 

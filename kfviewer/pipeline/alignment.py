@@ -16,6 +16,10 @@ _LEAST_OVERLAP = 0.5
 """Of the shorter of the two."""
 _AS_GOOD = 1.15
 """A path that repeats fits at several offsets. Of those within this factor, the plainest wins."""
+_MIRROR_WINS = 0.6
+"""A mirror image is taken only if it leaves under this share of the error."""
+_HARDLY_WORSE = 1.02
+"""The clocks are left as they are if that costs no more than this factor."""
 
 
 class Alignment(NamedTuple):
@@ -62,8 +66,9 @@ class Alignment(NamedTuple):
             f"and put {self.seconds:+.2f} s on the ranges' clock."
         )
 
-    def as_json(self) -> dict[str, object]:
+    def to_dict(self) -> dict[str, object]:
         return {
+            "summary": self.sentence,
             "matrix": self.matrix.tolist(),
             "shift": self.shift.tolist(),
             "seconds": self.seconds,
@@ -84,7 +89,7 @@ def align(truth: Positions, track: Track) -> Alignment | None:
         track.time[known], track.plan[known], track.position[known, 2] if has_heights else None
     )
     plain, mirrored = (_aligned(truth, estimate, side) for side in (False, True))
-    return mirrored if mirrored.error < 0.6 * plain.error else plain
+    return mirrored if mirrored.error < _MIRROR_WINS * plain.error else plain
 
 
 def _points(positions: Positions, axes: int) -> Floats:
@@ -129,7 +134,7 @@ def _aligned(truth: Positions, estimate: Positions, is_mirrored: bool) -> Alignm
     )
     # On a straight line or a circle, a wrong time looks just like a shift or a turn.
     plainest = (at(seconds) for seconds in (0.0, together) if abs(offsets - seconds).min() < step)
-    return next((one for one in plainest if one.error <= 1.02 * best.error + 1e-6), best)
+    return next((one for one in plainest if one.error <= _HARDLY_WORSE * best.error + 1e-6), best)
 
 
 def _errors_by_offset(

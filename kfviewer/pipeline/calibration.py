@@ -1,135 +1,133 @@
-"""What was learnt from real ranges, and how a scenario and its recording take it up.
+"""What was learnt from real ranges: as a value, as a sentence and as JSON."""
 
-It goes by the antennas' names, so that it still applies while they are being edited.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
-from kfviewer.estimation.calibration.stuck import Stuck, are_stuck
-from kfviewer.estimation.data.ranges import Ranges
+from kfviewer.estimation.calibration.stuck import Stuck
+from kfviewer.findings import Finding
 from kfviewer.pipeline.alignment import Alignment
-from kfviewer.pipeline.faults import Fault
-from kfviewer.scene.scenario import Scenario, TagValues
-from kfviewer.sources.recording import Correction, Recording
+from kfviewer.pipeline.radio import SCALARS, Parameter
+from kfviewer.pipeline.setup import Setup
 
-
-class Estimate(NamedTuple):
-    value: float
-    uncertainty: float
-    """Two standard deviations, allowing for errors that drift."""
+_MARGIN = 1.2
+"""A default noise that is this many times the measured one is worth explaining."""
 
 
 @dataclass(frozen=True, eq=False)
-class Learnt:
-    """None, or no entry, where the ranges gave no reason to leave the default."""
+class Calibration:
+    """What the ranges themselves tell of the radios and the antennas.
 
-    offset: Estimate | None = None
-    scale: Estimate | None = None
-    tag_height: Estimate | None = None
-    biases: Mapping[str, Estimate] = field(default_factory=dict)
-    noise: Estimate | None = None
-    """As measured."""
+    Each `Parameter` has a `value` and an `uncertainty` of two standard deviations, in metres. It is
+    None where the ranges gave no reason to leave the default.
+    """
+
+    noise: Parameter | None = None
+    """As it was measured."""
     sigma: float | None = None
-    """For the filters to assume."""
-    outliers: tuple[Estimate, Estimate] | None = None
-    """The share of ranges that are too long, and by how much."""
+    """The noise for the filters to assume, where their default will not do."""
+    outlier_share: Parameter | None = None
+    outlier_mean: Parameter | None = None
+    offset: Parameter | None = None
+    scale: Parameter | None = None
+    tag_height: Parameter | None = None
+    biases: Mapping[str, Parameter] = field(default_factory=dict)
+    stuck: tuple[tuple[str, Stuck], ...] = ()
+    faults: tuple[Finding, ...] = ()
     is_at_rest: bool = False
     """Whether the tag hardly moved, so that little could be learnt."""
-    stuck: tuple[tuple[str, Stuck], ...] = ()
-    faults: tuple[Fault, ...] = ()
     alignment: Alignment | None = None
-    tags: Mapping[str, "Learnt"] = field(default_factory=dict)
-    """Of several tags, all that holds for each, with its own offset, height and stuck ranges."""
+    tags: Mapping[str, "Calibration"] = field(default_factory=dict)
+    """With several tags: all that holds for each, with its own offset, height and stuck ranges."""
 
-    def of_tag(self, tag: str) -> "Learnt":
+    def of_tag(self, tag: str) -> "Calibration":
+        """What holds for that tag."""
         return self.tags.get(tag, self)
 
+    def applied_to(self, setup: Setup, tag: str = "") -> Setup:
+        """A tag's setup, with what was learnt wherever the user has given nothing."""
+        setup, learnt = setup.of_tag(tag), self.of_tag(tag)
+        if not setup.calibrate or learnt is NOTHING:
+            return setup
+        given = setup.radio
+        biases = {name: given.bias_of(name).updated(bias) for name, bias in learnt.biases.items()}
+        radio = replace(
+            given,
+            noise=given.noise.updated(Parameter.learnt(learnt.sigma) if learnt.sigma else None),
+            nominal_noise=learnt.sigma or given.nominal_noise,
+            biases={**given.biases, **biases},
+            stuck=tuple(dict.fromkeys((*given.stuck, *learnt.stuck))),
+            **{name: getattr(given, name).updated(getattr(learnt, name)) for name in SCALARS},
+        )
+        return replace(setup, radio=radio)
 
-NOTHING = Learnt()
-
-
-def as_given_for(scenario: Scenario, tag: str) -> Scenario:
-    """With the values that were kept for this tag, where none is given for all."""
-    given = scenario.calibration
-    own = next((one for one in given.tags if one.name == tag), None)
-    if own is None:
-        return scenario
-    if given.offset is None:
-        given = given.changed(offset=own.offset)
-    if scenario.has_tag_height or own.height is None:
-        return scenario.changed(calibration=given)
-    return scenario.changed(calibration=given.changed(keeps_height=True), tag_height=own.height)
-
-
-def settled(scenario: Scenario, learnt: Learnt, tag: str = "") -> Scenario:
-    """With what was learnt of a tag written in wherever the user has given nothing."""
-    scenario, learnt = as_given_for(scenario, tag), learnt.of_tag(tag)
-    given = scenario.calibration
-    if not given.enabled or learnt is NOTHING:
-        return scenario
-    share, mean = learnt.outliers or (None, None)
-    found = {
-        "offset": learnt.offset,
-        "scale": learnt.scale,
-        "outlier_share": share,
-        "outlier_mean": mean,
-    }
-    values = {key: one.value for key, one in found.items() if one and getattr(given, key) is None}
-    antennas = tuple(
-        one.changed(known_bias=learnt.biases[one.name].value)
-        if one.known_bias is None and one.name in learnt.biases
-        else one
-        for one in scenario.antennas
-    )
-    height = None if scenario.has_tag_height else learnt.tag_height
-    return scenario.changed(
-        calibration=given.changed(**values),
-        antennas=antennas,
-        tag_height=height.value if height else scenario.tag_height,
-        ranging=scenario.ranging.changed(sigma=learnt.sigma or scenario.ranging.sigma),
-    )
-
-
-def kept(scenario: Scenario, learnt: Learnt) -> Scenario:
-    """The same, as the user's own values, which later ranges do not change."""
-    made = settled(scenario, learnt)
-    if learnt.tags:
-        each = {tag: settled(scenario, learnt, tag) for tag in learnt.tags}
-        own = [
-            TagValues(
-                name=tag,
-                offset=one.calibration.offset,
-                height=one.tag_height if one.has_tag_height else None,
+    def summary(self, setup: Setup, tag: str = "") -> str:
+        """What was learnt, and what the filters therefore assume."""
+        learnt, assumed = self.of_tag(tag), self.applied_to(setup, tag).radio.noise
+        if not setup.calibrate:
+            return "Calibration is off: the ranges and settings are taken as given."
+        if learnt.noise is None:
+            return (
+                "Nothing is learnt from the ranges: they are too few, or do not fit the antennas."
             )
-            for tag, one in each.items()
-        ]
-        made = made.changed(calibration=made.calibration.changed(tags=own))
-    assumed = made.assumed_sigma if learnt.sigma else made.filter.assumed_sigma
-    return made.changed(ranging=scenario.ranging, filter=made.filter.changed(assumed_sigma=assumed))
+        parts = [f"noise {_about(learnt.noise, '')} m", *learnt._corrections()]
+        is_sound = len(parts) == 1 and not (learnt.faults or learnt.tags)
+        has_margin = assumed.origin == "default" and assumed.value > _MARGIN * learnt.noise.value
+        sound = " Nothing needs correcting." if is_sound else ""
+        margin = ", as usual, to have a margin" if has_margin else ""
+        return (
+            f"Learnt from the ranges: {', '.join(parts)}.{sound} The filters assume "
+            f"{assumed.value:g} m of noise{margin}."
+        )
+
+    def _corrections(self) -> Iterator[str]:
+        if self.outlier_share and self.outlier_mean:
+            excess = _about(self.outlier_mean, "")
+            yield f"{100 * self.outlier_share.value:.0f} % too long by {excess} m"
+        if self.offset:
+            yield f"offset {_about(self.offset)} m"
+        if scale := self.scale:
+            yield f"scale {_about(Parameter.learnt(100 * scale.value, 100 * scale.uncertainty))} %"
+        if self.biases:
+            values, _, widths = zip(*self.biases.values(), strict=True)
+            yield f"biases {min(values):+.2f} to {max(values):+.2f} (± {max(widths):.2f}) m"
+        if self.tag_height:
+            yield f"tag height {_about(self.tag_height, '')} m"
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain values, for JSON."""
+        tags = {
+            name: {"offset": _as_dict(one.offset), "tag_height": _as_dict(one.tag_height)}
+            for name, one in self.tags.items()
+        }
+        return {
+            **({"tags": tags} if tags else {}),
+            **{name: _as_dict(getattr(self, name)) for name in ("noise", *SCALARS)},
+            "biases": {name: _as_dict(bias) for name, bias in self.biases.items()},
+            "faults": list(map(_fault_as_dict, self.faults)),
+        }
 
 
-def corrected(
-    scenario: Scenario, recording: Recording, learnt: Learnt
-) -> tuple[Scenario, Recording]:
-    """What the trackers are given."""
-    if recording.simulated:
-        return scenario.following(recording.tag), recording
-    made, raw = settled(scenario, learnt, recording.tag), recording.ranges
-    learnt = learnt.of_tag(recording.tag)
-    given, names = made.calibration, [antenna.name for antenna in made.antennas]
-    biases = np.array([(one.known_bias or 0.0) + (given.offset or 0.0) for one in made.antennas])
-    runs = [run._replace(antenna=names.index(name)) for name, run in learnt.stuck if name in names]
-    ranges = raw
-    if biases.any() or given.scale or runs:
-        metres = (raw.metres - biases[raw.antenna]) / (1 + (given.scale or 0.0))
-        metres[are_stuck(raw, runs if given.enabled else ())] = np.nan
-        ranges = Ranges(raw.time, raw.antenna, metres)
-    truth = recording.truth
-    if truth and given.align and learnt.alignment:
-        truth = learnt.alignment.applied_to(truth)
-    correction = Correction(raw, biases, given.outlier_share or 0.0, given.outlier_mean or 1.0)
-    return made, replace(recording, ranges=ranges, truth=truth, correction=correction)
+NOTHING = Calibration()
+"""Before any calibration, and for simulated ranges."""
+
+
+def _about(learnt: Parameter, sign: str = "+") -> str:
+    """With as many digits as its uncertainty bears."""
+    value, _, width = learnt
+    digits = 1 if width >= 0.095 else 2 if width >= 0.0095 else 3
+    return f"{value:{sign}.{digits}f} ± {max(width, 0.001):.{digits}f}"
+
+
+def _as_dict(learnt: Parameter | None) -> dict[str, float] | None:
+    return learnt and {"value": learnt.value, "uncertainty": learnt.uncertainty}
+
+
+def _fault_as_dict(fault: Finding) -> dict[str, Any]:
+    return {
+        "kind": fault.kind,
+        "antennas": list(fault.antennas),
+        "text": fault.summary,
+        "place": fault.place and dict(zip(("x", "y", "uncertainty"), fault.place, strict=True)),
+        "or": list(map(_fault_as_dict, fault.alternatives)),
+    }

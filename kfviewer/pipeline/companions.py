@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
-from kfviewer.estimation.registry import FILTERS, MEASURED
-from kfviewer.pipeline.calibration import Learnt, corrected
-from kfviewer.pipeline.results import recording_for, tags_of
-from kfviewer.pipeline.track import Run, tracker_for
+from kfviewer.pipeline.calibration import Calibration
+from kfviewer.pipeline.setup import Setup, TrackerSpec
+from kfviewer.pipeline.track import Run, prepare, run_trackers
 from kfviewer.progress import Progress, silent
-from kfviewer.scene.scenario import Scenario
-from kfviewer.sources.opening import Measurements
+from kfviewer.sources.dataset import Dataset
 
-_SILENCE = 3.0
+SHORTEST_SILENCE = 3.0
 """Seconds, or as many of its usual gaps if those are longer."""
+_RECENT_STEPS, _USUAL_GAP = 50, 0.8
+"""Its usual gap is this quantile of so many. Antennas that take turns leave many short ones."""
 
 
 class Companion(NamedTuple):
@@ -44,28 +44,32 @@ class Companion(NamedTuple):
 
 
 def silence_for(time: Floats) -> float:
-    gaps = np.sort(np.diff(time[-50:]))
-    return _SILENCE * max(float(gaps[int(0.8 * (len(gaps) - 1))]) if len(gaps) else 0, 1)
+    """The seconds without a step after which a tag with steps at these times is silent."""
+    gaps = np.sort(np.diff(time[-_RECENT_STEPS:]))
+    return SHORTEST_SILENCE * max(
+        float(gaps[int(_USUAL_GAP * (len(gaps) - 1))]) if len(gaps) else 0, 1
+    )
 
 
 def companions(
-    scenario: Scenario,
-    measurements: Measurements | None,
-    learnt: Learnt,
+    dataset: Dataset,
+    setup: Setup,
+    calibration: Calibration,
     selected: str,
     progress: Progress = silent,
 ) -> list[Companion]:
-    """By the first ticked filter that is quick, or else by the EKF."""
-    ticked = [name for name in FILTERS if name in scenario.filter.trackers]
-    otherwise = "ekf" if ticked or scenario.filter.files else MEASURED
-    name = next((one for one in ticked if not FILTERS[one].slow), otherwise)
-    found, tags = [], tags_of(scenario, measurements)
-    for number, tag in enumerate(tags):
-        progress(number / len(tags))
+    """All the tags but the selected one."""
+    found, spec = [], companion_spec(setup)
+    for number, tag in enumerate(dataset.tags):
+        progress(number / len(dataset.tags))
         if tag != selected:
-            made, recording = corrected(
-                scenario, recording_for(scenario, measurements, tag), learnt
-            )
-            track = tracker_for(made, recording, name).run(recording.ranges)
-            found.append(Companion.of(Run(made, recording, {name: track})))
+            run = prepare(dataset.recording(tag), setup, calibration)
+            found.append(Companion.of(run_trackers(run, [spec])))
     return found
+
+
+def companion_spec(setup: Setup) -> TrackerSpec:
+    """The first filter that is quick, or else the EKF. With no filter at all, the fixes."""
+    measured, *filters = setup.trackers
+    otherwise = setup.tracker("ekf") if filters else measured
+    return next((spec for spec in filters if not spec.is_slow), otherwise)

@@ -1,58 +1,67 @@
 """How well the antennas can tell a tag's height, and how to do better."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA
 from kfviewer.estimation.fixes.mirror import mirror_plane
-from kfviewer.pipeline.track import Run, settings_for
+from kfviewer.findings import Finding
+from kfviewer.pipeline.track import Run
 
 _POOR = 3.0
 """Times the error on the floor."""
 _MOVE = 1.5
 """Metres by which an antenna is tried higher and lower."""
+_CLIMBS = 0.3
+"""Metres of change in a tag's height that spoil a track at one height."""
+_USELESS = 20.0
+"""Metres. A height that is no better known is not worth a figure."""
+_POINTS = 40
+"""So many points of the track stand for all of it."""
 
 
-def height_warnings(run: Run) -> list[str]:
-    scenario, antennas = run.scenario, run.recording.antennas
-    if scenario.dimension == 2:
-        is_ignored = run.recording.simulated and np.ptp(scenario.path.heights or [0]) > 0.3
-        return [
-            "The tag climbs and sinks, and the filters hold it at one height. Tick 3-D."
-        ] * bool(is_ignored)
-    track = run.leading
-    points = track.position[:: len(track) // 40 + 1]
-    points = points[np.isfinite(points).all(axis=1)]
-    if not len(points):
-        return []
-    sigma = max(scenario.assumed_sigma, SMALLEST_SIGMA)
+def height_findings(run: Run) -> Iterator[Finding]:
+    """In 3-D, whether the height is poorly known. In 2-D, whether a simulated tag needs 3-D."""
+    recording = run.recording
+    if run.settings.dimension == 3:
+        points = run.leading.position[:: len(run.leading) // _POINTS + 1]
+        if len(points := points[np.isfinite(points).all(axis=1)]):
+            yield from _poor_height(run, points)
+    elif (
+        recording.simulated
+        and (true := recording.true_height) is not None
+        and np.ptp(true) > _CLIMBS
+    ):
+        summary = "The tag climbs and sinks, and the filters hold it at one height."
+        yield Finding("3d", summary, advice="Tick 3-D.")
+
+
+def _poor_height(run: Run, points: Floats) -> Iterator[Finding]:
+    antennas, sigma = run.recording.antennas, max(run.settings.sigma, SMALLEST_SIGMA)
     flat, vertical = _bounds(antennas, points, sigma)
     is_level = mirror_plane(antennas, 3).is_ambiguous(sigma)
     if not (is_level or vertical > _POOR * flat):
-        return []
+        return
     floor = min(antennas[:, 2].min(), 0)
-    moves = [
-        (n, by)
-        for by in (_MOVE, -_MOVE)
-        for n in range(len(antennas))
-        if antennas[n, 2] + by >= floor
-    ]
     better, index, by = min(
-        (_bounds(_moved(antennas, *move), points, sigma)[1], *move) for move in moves
+        (_bounds(_moved(antennas, index, by), points, sigma)[1], index, by)
+        for by in (_MOVE, -_MOVE)
+        for index in np.flatnonzero(antennas[:, 2] + by >= floor).tolist()
     )
-    is_told = len(settings_for(scenario, run.recording).near or ()) == 3
-    side = (
-        "on the side of its given height"
-        if is_told
-        else "below them, unless you give it a height above"
+    side = "below them, unless you give it a height above"
+    if len(run.settings.near or ()) == 3:
+        side = "on the side of its given height"
+    level = f"The antennas are nearly level, so the tag is taken to be {side}. " if is_level else ""
+    tells = f"the height to {vertical:.2f} m" if vertical < _USELESS else "nothing of the height"
+    name = run.recording.site.names[index]
+    yield Finding(
+        "layout",
+        f"{level}A fix tells {tells}, against {flat:.2f} m on the floor.",
+        (name,),
+        f"{'Raise' if by > 0 else 'Lower'} {name} by {_MOVE} m to make that {better:.2f} m.",
     )
-    level = f"The antennas are nearly level, so the tag is taken to be {side}. " * is_level
-    how = f"{'Raise' if by > 0 else 'Lower'} {scenario.antennas[index].name} by {_MOVE} m"
-    tells = f"the height to {vertical:.2f} m" if vertical < 20 else "nothing of the height"
-    return [
-        f"{level}A fix tells {tells}, against {flat:.2f} m on the floor. {how} to make that "
-        f"{better:.2f} m."
-    ]
 
 
 def _moved(antennas: Floats, index: int, by: float) -> Floats:

@@ -9,7 +9,7 @@ from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
 from kfviewer.estimation.paper import kf_update
 from kfviewer.estimation.registry import FILTERS
-from kfviewer.pipeline.track import Run, tracker_for
+from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -55,15 +55,10 @@ class Inspector:
         if name not in FILTERS:
             return Inspection(run, name, index, None)
         recording, replay = run.recording, self._replays.pop(name, None)
-        if (
-            replay
-            and replay[0].recording is recording
-            and replay[0].scenario is run.scenario
-            and replay[1] <= index
-        ):
+        if replay and replay[0].recording is recording and replay[1] <= index:
             _, reached, tracker = replay
         else:
-            reached, tracker = 0, tracker_for(run.scenario, recording, name)
+            reached, tracker = 0, run.tracker(run.setup.tracker(name))
         tracker.run(recording.ranges[recording.bounds[reached] : recording.bounds[index]], progress)
         step = tracker.explain(recording.step(index))
         self._replays[name] = run, index + 1, tracker

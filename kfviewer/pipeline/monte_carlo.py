@@ -9,11 +9,11 @@ import numpy as np
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.track import GAIN, XX, YY, Track
 from kfviewer.pipeline.evaluate import Score, score
-from kfviewer.pipeline.track import run_trackers, settings_for, track_names
-from kfviewer.planning.accuracy import bounds_at
+from kfviewer.pipeline.setup import Setup
+from kfviewer.pipeline.track import Run, prepare, run_trackers
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
-from kfviewer.sources.recording import Recording
+from kfviewer.sources.links import bounds_at
 from kfviewer.sources.simulator import in_outage, simulate
 
 ERROR_EDGES = np.geomspace(1e-6, 1e6, 12_001)
@@ -91,17 +91,22 @@ class MonteCarlo:
         return {name: score(bound).rmse for name, bound in bounds.items() if bound is not None}
 
 
-def monte_carlo(scenario: Scenario, runs: int, progress: Progress = silent) -> MonteCarlo:
+def monte_carlo(
+    scenario: Scenario, setup: Setup, runs: int, progress: Progress = silent
+) -> MonteCarlo:
     """Run i uses the scenario's seed plus i. The compiled loops run on every core."""
-    names, steps = track_names(scenario), scenario.step_count
+    setup = setup.of_tag(scenario.path.name)
+    names, steps = [spec.label for spec in setup.trackers], scenario.step_count
     tallies = {name: Tally(steps) for name in names}
     cores, done = os.cpu_count() or 1, 0
 
     failures: dict[str, str] = {}
 
     def errors_of(seed: int) -> Floats:
-        seeded = scenario.model_copy(update={"seed": seed})
-        run = run_trackers(seeded, simulate(seeded), names, lambda _: progress(done / runs))
+        seeded = replace(setup, settings={**setup.settings, "seed": seed}, tags={})
+        run = run_trackers(
+            prepare(simulate(scenario, seed), seeded), None, lambda _: progress(done / runs)
+        )
         failures.update(run.failures)
         kinds = (run.error, run.error_3d)[: scenario.dimension - 1]
         return np.array([[error(name) for error in kinds] for name in names])
@@ -117,16 +122,16 @@ def monte_carlo(scenario: Scenario, runs: int, progress: Progress = silent) -> M
                 done += 1
             for name, of_track in zip(names, np.moveaxis(np.array(errors), 0, 2), strict=True):
                 tallies[name].add(*of_track)
-    recording = simulate(scenario)
-    return MonteCarlo(
-        scenario, runs, recording.time, tallies, *_bounds(scenario, recording), failures
-    )
+    first_run = prepare(simulate(scenario), setup)
+    bounds = _bounds(scenario, first_run)
+    return MonteCarlo(scenario, runs, first_run.recording.time, tallies, *bounds, failures)
 
 
-def _bounds(scenario: Scenario, recording: Recording) -> tuple[Floats, Floats, Floats | None]:
+def _bounds(scenario: Scenario, run: Run) -> tuple[Floats, Floats, Floats | None]:
     """The posterior bound is a Kalman filter's covariance with R the single-fix bound."""
     from kfviewer.estimation.filters.kalman import filter_fixes
 
+    recording = run.recording
     true = scenario.path.at(recording.time)
     in_space = np.column_stack([true, scenario.path.height_at(recording.time, scenario.height)])
     bounds, single = (
@@ -137,6 +142,6 @@ def _bounds(scenario: Scenario, recording: Recording) -> tuple[Floats, Floats, F
     single.table[:, GAIN] = 1 - scenario.ranging.dropout
     fix_bound, unheard = bounds.metres, in_outage(scenario.ranging, recording.time)
     single.table[unheard], fix_bound[unheard] = np.nan, np.nan
-    best = filter_fixes(single, replace(settings_for(scenario, recording), dimension=2))
+    best = filter_fixes(single, replace(run.settings, dimension=2))
     in_3d = np.sqrt(fix_bound**2 + bounds.covariance[:, 3]) if scenario.dimension == 3 else None
     return fix_bound, np.sqrt(best.table[:, XX] + best.table[:, YY]), in_3d

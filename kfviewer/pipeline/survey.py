@@ -1,186 +1,201 @@
-"""Surveying a log's antennas into a scenario, and moving the layout as a whole."""
+"""The survey stage: where the antennas are, from the ranges of one walk."""
 
-from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kfviewer.errors import InputError
-from kfviewer.estimation.algebra.arrays import Floats
-from kfviewer.estimation.algebra.rigid import Rigid, best_rigid, fit_rigid
+from kfviewer.estimation.algebra.arrays import Flags, Floats
+from kfviewer.estimation.algebra.rigid import best_rigid, fit_rigid
 from kfviewer.estimation.calibration.calibrate import without_stuck
 from kfviewer.estimation.calibration.surveying.frame import SurveyFit
-from kfviewer.estimation.calibration.surveying.survey import HOW_TO_WALK, survey
+from kfviewer.estimation.calibration.surveying.survey import HOW_TO_WALK, fit_layout
+from kfviewer.findings import Finding
 from kfviewer.limits import MAX_ANTENNAS
-from kfviewer.pipeline.calibrate import given_by
+from kfviewer.pipeline.calibrate import given_parameters
+from kfviewer.pipeline.radio import Parameter
+from kfviewer.pipeline.setup import Setup
 from kfviewer.progress import Progress, silent
-from kfviewer.scene.scenario import Antenna, Scenario
-from kfviewer.sources.links import antennas_of
-from kfviewer.sources.logs import Log, antenna_key
-from kfviewer.sources.logs.names import listed
-from kfviewer.sources.opening import Measurements
-from kfviewer.sources.placed_log import placed_ranges, unplaced, with_room_fitted
+from kfviewer.sources.dataset import Dataset
+from kfviewer.sources.logs.names import antenna_key, listed
+from kfviewer.sources.site import Site
 
 _FEWEST_ANSWERS = 20
+"""An antenna with fewer ranges is not sought."""
 _MOST_TAGS = 40
-_UNSURE = 0.05
-"""An uncertainty of this share of the distance across the antennas is worth a warning."""
+_UNSURE_SHARE, _UNSURE_METRES = 0.05, 0.2
+"""An uncertainty over this share of the layout's width, and over so many metres, is warned of."""
+_MOSTLY = 0.5
 
 
-class Surveyed(NamedTuple):
-    scenario: Scenario
+class SurveyedAntenna(NamedTuple):
+    """An antenna's position, in metres."""
+
+    name: str
+    x: float
+    y: float
+    z: float
+    uncertainty: float | None
+    """The radius within which it is, against the others. None if it was not sought."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The antennas' positions, as the ranges of a walk give them.
+
+    Attributes:
+        antennas: For each, its `name`, `x`, `y`, `z` and `uncertainty` in metres.
+        summary: How many were found and how well, and what fixes their frame.
+        findings: Reasons to doubt the survey.
+        noise: The standard deviation of a range, in metres.
+        offset: The metres by which all ranges are too long.
+        scale: The share by which they are too long. Only antennas that were held can tell it.
+        tag_height: Its `value` in metres, and its `origin`.
+        dataset: The ranges among these antennas, ready for `kfviewer.track`.
+    """
+
+    antennas: tuple[SurveyedAntenna, ...]
     summary: str
-    warnings: list[str]
-    result: SurveyFit
+    findings: tuple[Finding, ...]
+    noise: float
+    offset: float
+    scale: float
+    tag_height: Parameter
+    dataset: Dataset
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `kfviewer survey --json` prints."""
+        return {
+            "summary": self.summary,
+            "antennas": [antenna._asdict() for antenna in self.antennas],
+            "noise": self.noise,
+            "offset": self.offset,
+            "scale": self.scale,
+            "tag_height": self.tag_height.value,
+            "warnings": [one.text for one in (*self.dataset.findings, *self.findings)],
+        }
 
 
-def needs_survey(scenario: Scenario, measurements: Measurements) -> bool:
-    """Whether the log's antennas have no positions, or their file leaves some to be found."""
-    waiting = set(map(antenna_key, unplaced(measurements.log.names, scenario)))
-    is_listed = waiting & set(map(antenna_key, measurements.unsurveyed))
-    return bool(is_listed or (waiting and not scenario.antennas and not measurements.unsurveyed))
+def needs_survey(dataset: Dataset) -> bool:
+    """Whether its antennas have no positions, or their file leaves some to be found."""
+    waiting = set(map(antenna_key, dataset.site.unplaced(dataset.names)))
+    is_listed = waiting & set(map(antenna_key, dataset.unsurveyed))
+    return bool(is_listed or (waiting and not dataset.site.names and not dataset.unsurveyed))
 
 
-def usually_held(scenario: Scenario, log: Log) -> set[str]:
-    """Those that the user has pinned; and those placed by hand, unless that is all of them."""
-    pinned = {one.name for one in scenario.antennas if one.pinned}
-    placed = {one.name for one in scenario.antennas if one.uncertainty is None}
-    is_all = len(placed) == len(scenario.antennas) and not unplaced(log.names, scenario)
-    return pinned if is_all else pinned | placed
-
-
-def with_all_antennas(scenario: Scenario, log: Log, heights: Mapping[str, float]) -> Scenario:
-    """The log's other antennas are added at the origin: at their height, else the usual one."""
-    given = {antenna_key(name): z for name, z in heights.items()}
-    usual = float(np.median([*given.values(), *(one.z for one in scenario.antennas)] or [0.0]))
-    waiting, order = unplaced(log.names, scenario), list(given)
-    waiting.sort(key=lambda name: [*order, antenna_key(name)].index(antenna_key(name)))
-    added = [
-        Antenna(name=name, x=0, y=0, z=given.get(antenna_key(name), usual)) for name in waiting
-    ]
-    if len(scenario.antennas) + len(added) > MAX_ANTENNAS:
+def whole_site(dataset: Dataset) -> Site:
+    """With the antennas that have no position at the origin: at their height, or the usual one."""
+    site, given = dataset.site, {antenna_key(n): z for n, z in dataset.unsurveyed.items()}
+    usual = float(np.median([*given.values(), *site.positions[:, 2]] or [0.0]))
+    waiting = site.unplaced(dataset.names)
+    waiting.sort(key=lambda name: [*given, antenna_key(name)].index(antenna_key(name)))
+    if len(site.names) + len(waiting) > MAX_ANTENNAS:
         raise InputError(f"With the log's there would be more than {MAX_ANTENNAS} antennas.")
-    return scenario.changed(antennas=(*scenario.antennas, *added))
+    added = [(0, 0, given.get(antenna_key(name), usual)) for name in waiting]
+    return replace(
+        site, names=(*site.names, *waiting), positions=np.vstack([site.positions, *added])
+    )
 
 
-def surveyed(
-    scenario: Scenario,
-    log: Log,
-    heights: Mapping[str, float],
-    held: Collection[str],
-    progress: Progress = silent,
-) -> Surveyed:
-    """`heights` are of antennas that the scenario lacks. The `held` stay, and fix the frame."""
-    whole, before = (
-        with_all_antennas(scenario, log, heights),
-        {a.name: a for a in scenario.antennas},
-    )
-    counts = np.bincount(
-        placed_ranges(log.ranges, log.names, whole).antenna, minlength=len(whole.antennas)
-    )
-    fewest = min(_FEWEST_ANSWERS, counts.max(initial=0))
-    heard = [
-        one for one, count in zip(whole.antennas, counts, strict=True) if count >= max(fewest, 1)
-    ]
-    part = whole.changed(antennas=heard)
-    tags = sorted(log.by_tag.values(), key=lambda one: -len(one.ranges))[:_MOST_TAGS]
-    given, is_open = given_by(part, antennas_of(part).copy(), [one.tags[0] for one in tags])
-    given.places[[one.name not in held for one in heard], :2] = np.nan
-    if len(heard) > 2 and np.isfinite(given.places).all():
+def find_antennas(
+    dataset: Dataset, setup: Setup, held: Collection[str], progress: Progress = silent
+) -> Survey:
+    """Survey all the antennas but the `held` ones, which stay and fix the frame."""
+    whole = whole_site(dataset)
+    site = _well_heard(whole, dataset)
+    is_held = np.isin(site.names, list(held))
+    if len(site.names) > 2 and is_held.all():
         raise InputError("Every antenna is held, so there is none to find.")
-    ranges = [without_stuck(placed_ranges(one.ranges, log.names, part))[0] for one in tags]
-    result = survey(ranges, given, is_open, progress)
-    places, frame = _in_frame(result, heard, before, held)
-    found = {
-        one.name: one if one.name in held else one.changed(x=x, y=y, uncertainty=round(doubt, 3))
-        for one, (x, y, _), doubt in zip(
-            heard, places.round(3).tolist(), result.uncertainty.tolist(), strict=True
-        )
-    }
-    made = with_room_fitted(scenario.changed(antennas=tuple((before | found).values())))
-    warnings = _warnings(result, heard)
-    if rare := [one.name for one in whole.antennas if one.name not in found]:
-        warnings.append(f"Too few ranges to find {listed(rare)}.")
-    sought = [one for one in heard if one.name not in held]
+    tags = sorted(dataset.tags, key=lambda tag: -len(dataset.ranges[tag]))[:_MOST_TAGS]
+    given, is_open = given_parameters(site, [setup.of_tag(tag).radio for tag in tags])
+    given.places[~is_held, :2] = np.nan
+    ranges = [without_stuck(site.placed(dataset.ranges[tag], dataset.names))[0] for tag in tags]
+    fit = fit_layout(ranges, given, is_open, progress)
+    places, frame = _in_frame(fit, site, np.isin(site.names, dataset.site.names), is_held)
+    antennas = _by_name(dataset.site)
+    for n in np.flatnonzero(~is_held).tolist():
+        (x, y, _), radius = places[n].round(3).tolist(), round(float(fit.uncertainty[n]), 3)
+        z = float(site.positions[n, 2])
+        antennas[site.names[n]] = SurveyedAntenna(site.names[n], x, y, z, radius)
+    findings = list(_findings(fit, site))
+    if rare := tuple(name for name in whole.names if name not in site.names):
+        findings.append(Finding("survey", f"Too few ranges to find {listed(rare)}.", rare))
     summary = (
-        f"Found {len(sought)} of {len(whole.antennas)} antennas, within "
-        f"{result.uncertainty.max():.2f} m. {frame}"
+        f"Found {(~is_held).sum()} of {len(whole.names)} antennas, within "
+        f"{fit.uncertainty.max():.2f} m. {frame}"
     )
-    return Surveyed(made, summary, warnings, result)
+    height, width = float(fit.values.heights[0]), 2 * float(fit.deviations.heights[0])
+    return Survey(
+        tuple(antennas.values()),
+        summary,
+        tuple(findings),
+        fit.noise.sigma,
+        float(fit.values.offsets[0]),
+        float(fit.values.scale[0]),
+        Parameter.learnt(height, width) if width else setup.of_tag(tags[0]).radio.tag_height,
+        dataset,
+    )
 
 
-def _in_frame(
-    result: SurveyFit, heard: list[Antenna], before: Mapping[str, Antenna], held: Collection[str]
-) -> tuple[Floats, str]:
-    """The places, and what fixes their frame."""
-    places, names = result.values.places, [one.name for one in heard]
-    fixed, old = [name for name in names if name in held], [name in before for name in names]
+def _by_name(site: Site) -> dict[str, SurveyedAntenna]:
+    pairs = zip(site.names, site.positions.tolist(), strict=True)
+    return {name: SurveyedAntenna(name, x, y, z, None) for name, (x, y, z) in pairs}
+
+
+def _well_heard(site: Site, dataset: Dataset) -> Site:
+    """Only the antennas that have enough ranges to be found."""
+    counts = np.zeros(len(site.names), dtype=int)
+    for ranges in dataset.ranges.values():
+        counts += np.bincount(site.placed(ranges, dataset.names).antenna, minlength=len(counts))
+    kept = np.flatnonzero(counts >= np.clip(counts.max(initial=0), 1, _FEWEST_ANSWERS))
+    return replace(site, names=tuple(site.names[n] for n in kept), positions=site.positions[kept])
+
+
+def _in_frame(fit: SurveyFit, site: Site, had_place: Flags, is_held: Flags) -> tuple[Floats, str]:
+    """Of the frames that the ranges leave open, take the one nearest to the earlier positions.
+
+    Returns the positions, and a sentence that says what fixes their frame.
+    """
+    places, earlier = fit.values.places, site.positions
+    fixed = [name for name, stays in zip(site.names, is_held, strict=True) if stays]
     if len(fixed) > 1:
-        if not result.has_side and sum(old) > len(fixed):
-            places = _on_the_side_of(
-                places,
-                antennas_of(Scenario(antennas=tuple(heard))),
-                old,
-                [n in held for n in names],
-            )
-        side = "" if result.has_side else " The mirror image in their line fits as well."
+        if not fit.has_side and had_place.sum() > len(fixed):
+            image = fit_rigid(places[is_held], places[is_held], is_mirrored=True)[0](places)
+            places = min(places, image, key=lambda one: ((one - earlier)[had_place] ** 2).sum())
+        side = "" if fit.has_side else " The mirror image in their line fits as well."
         return places, f"The frame is that of {listed(fixed)}.{side}"
-    if sum(old) > 2:
-        targets = np.array([(one.x, one.y) for one in heard])
-        laid = best_rigid(places[old], targets[old])[0](places)
-        for name in fixed:
-            laid += places[names.index(name)] - laid[names.index(name)]
+    if had_place.sum() > 2:
+        laid = best_rigid(places[had_place], earlier[had_place, :2])[0](places)
+        laid += (places - laid)[is_held].sum(axis=0)
         return laid, "They are laid on their earlier positions as well as they fit."
     free = "The ranges cannot tell how the layout is turned or mirrored."
     if fixed:
         return places, f"{fixed[0]} stays where it is. {free}"
-    second = next(name for name, (x, y, _) in zip(names, places, strict=True) if x > 1e-6 > abs(y))
-    return places, f"{names[0]} is at the origin and {second} on the x axis. {free}"
+    second = site.names[np.argmax((places[:, 0] > 1e-6) & (abs(places[:, 1]) < 1e-6))]
+    return places, f"{site.names[0]} is at the origin and {second} on the x axis. {free}"
 
 
-def _on_the_side_of(
-    places: Floats, earlier: Floats, old: list[bool], is_held: list[bool]
-) -> Floats:
-    """The layout or its image in the held antennas' line, whichever is nearer to the old one."""
-    image = fit_rigid(places[is_held], places[is_held], is_mirrored=True)[0](places)
-    return min(places, image, key=lambda one: float(((one - earlier)[old] ** 2).sum()))
-
-
-def _warnings(result: SurveyFit, heard: list[Antenna]) -> list[str]:
-    warnings, spots = [], result.values.places[:, :2]
-    if twofold := [one.name for one, flag in zip(heard, result.is_ambiguous, strict=True) if flag]:
-        warnings.append(
-            f"For {listed(twofold)} a quite different place fits about as well. {HOW_TO_WALK}"
-        )
-    elif result.uncertainty.max() > max(_UNSURE * np.hypot(*np.ptp(spots, axis=0)), 0.2):
-        why = " On this walk, a bias of all ranges looks just like a larger layout."
-        why *= result.size_share > 0.5
-        warnings.append(
-            f"The survey is sure only to {result.uncertainty.max():.2f} m.{why} {HOW_TO_WALK}"
-        )
-    if result.is_walled:
-        warnings.append(
+def _findings(fit: SurveyFit, site: Site) -> Iterator[Finding]:
+    across, worst = np.hypot(*np.ptp(fit.values.places[:, :2], axis=0)), fit.uncertainty.max()
+    if twofold := tuple(site.names[n] for n in np.flatnonzero(fit.is_ambiguous)):
+        summary = f"For {listed(twofold)} a quite different place fits about as well."
+        yield Finding("survey", summary, twofold, HOW_TO_WALK)
+    elif worst > max(_UNSURE_SHARE * across, _UNSURE_METRES):
+        summary = f"The survey is sure only to {worst:.2f} m."
+        if fit.size_share > _MOSTLY:
+            summary += " On this walk, a bias of all ranges looks just like a larger layout."
+        yield Finding("survey", summary, advice=HOW_TO_WALK)
+    if fit.is_walled:
+        summary = (
             "The ranges have large errors that change slowly, as behind walls. The antennas may be "
-            "many times further off than stated. Measure some, and survey those in sight of them."
+            "many times further off than stated."
         )
-    if result.disagreement:
-        warnings.append(
-            f"The held antennas are {result.disagreement:.2f} m from where the ranges put them. "
-            "Check their positions and names."
-        )
-    if scale := float(result.values.scale[0] * (result.deviations.scale[0] > 0)):
-        warnings.append(
-            f"By the held antennas, the ranges are {100 * scale:+.1f} % off. That is allowed for."
-        )
-    return warnings
-
-
-def with_layout_moved(scenario: Scenario, motion: Rigid) -> Scenario:
-    """All antennas together. They are as sure as before, against each other."""
-    pairs = zip(scenario.antennas, motion(antennas_of(scenario)).round(3).tolist(), strict=True)
-    antennas = [one.changed(x=x, y=y, uncertainty=one.uncertainty) for one, (x, y, _) in pairs]
-    return scenario.changed(antennas=antennas)
-
-
-def centre_of(scenario: Scenario) -> complex:
-    return complex(*antennas_of(scenario)[:, :2].mean(axis=0))
+        yield Finding("survey", summary, advice="Measure some, and survey those in sight of them.")
+    if fit.disagreement:
+        summary = f"The held antennas are {fit.disagreement:.2f} m from where the ranges put them."
+        yield Finding("survey", summary, advice="Check their positions and names.")
+    if fit.deviations.scale[0] > 0 and (scale := float(fit.values.scale[0])):
+        summary = f"By the held antennas, the ranges are {100 * scale:+.1f} % off."
+        yield Finding("scale", summary, advice="That is allowed for.")

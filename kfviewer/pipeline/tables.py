@@ -1,56 +1,85 @@
-"""Tracks as CSV."""
+"""Tracks and antennas as tables."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.data.track import Track
 from kfviewer.files import replacing
+from kfviewer.pipeline.setup import TRUE
 from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
 
+Table = dict[str, NDArray[Any]]
+"""By heading, a column with a row a step. All are numbers but "tag"."""
 _ROWS_AT_A_TIME = 20_000
+_AXES = "xyz"
+_COVARIANCES = tuple(f"_{a}{b}" for a, b in combinations_with_replacement(_AXES, 2))
 
 
-def write_csv(runs: Sequence[Run], path: Path, progress: Progress = silent) -> None:
+def table_of(runs: Sequence[Run], covariance: bool = False) -> Table:
     """One run for each tag. Several are in the order of time, with a column of tags."""
     has_truth = any(run.recording.truth is not None for run in runs)
-    each = [_columns(run, has_truth) for run in runs]
-    time, columns, tags = runs[0].recording.time, each[0], None
-    if len(runs) > 1:
-        time = np.concatenate([run.recording.time for run in runs])
-        order = np.argsort(time, kind="stable")
-        cells = np.array([as_cell(run.recording.tag) for run in runs], object)
-        tags = cells.repeat([len(run.recording.time) for run in runs])[order].tolist()
-        time, columns = (
-            time[order],
-            {name: np.vstack([one[name] for one in each])[order] for name in columns},
-        )
+    tables = []
+    for run in runs:
+        table: Table = {"time": run.recording.time}
+        if len(runs) > 1:
+            table["tag"] = np.full(len(run.recording.time), run.recording.tag, object)
+        true = _truth_columns(run) if has_truth else {}
+        tables.append(table | true | track_columns(run.tracks, covariance))
+    if len(runs) == 1:
+        return tables[0]
+    order = np.argsort(np.concatenate([table["time"] for table in tables]), kind="stable")
+    return {name: np.concatenate([table[name] for table in tables])[order] for name in tables[0]}
+
+
+def track_columns(tracks: Mapping[str, Track], covariance: bool) -> Table:
+    """Each track's position, and if wanted its covariance and its velocity."""
+    table: Table = {}
+    for name, track in tracks.items():
+        table |= _by_axis(f"{name}_", track.position)
+        if covariance:
+            P = track.covariance
+            pairs = combinations_with_replacement(range(P.shape[1]), 2)
+            table |= {f"{name}_{_AXES[i]}{_AXES[j]}": P[:, i, j] for i, j in pairs}
+            table |= _by_axis(f"{name}_v", track.velocity)
+    return table
+
+
+def _truth_columns(run: Run) -> Table:
+    recording = run.recording
+    true = np.full((len(recording.time), 3), np.nan)
+    if recording.true_position is not None:
+        true[:, :2], true[:, 2] = recording.true_position, recording.true_height
+    return _by_axis(f"{TRUE}_", true[:, : run.settings.dimension])
+
+
+def _by_axis(prefix: str, vectors: Floats) -> Table:
+    return {prefix + axis: values for axis, values in zip(_AXES, vectors.T, strict=False)}
+
+
+def write_csv(table: Table, path: Path, progress: Progress = silent) -> None:
+    """If it fails, any old file stays whole."""
     with replacing(path) as file:
-        file.write(csv_header(columns, runs[0].scenario.dimension, tags is not None))
-        for done, rows in enumerate(csv_rows(time, columns, tags)):
-            progress(done * _ROWS_AT_A_TIME / len(time))
+        file.write(csv_header(table))
+        for done, rows in enumerate(csv_rows(table)):
+            progress(done * _ROWS_AT_A_TIME / len(table["time"]))
             file.write(rows)
 
 
-def _columns(run: Run, has_truth: bool) -> dict[str, Floats]:
-    recording, axes = run.recording, run.scenario.dimension
-    true = np.full((len(recording.time) * has_truth, 3), np.nan)
-    if recording.true_position is not None:
-        true[:, :2], true[:, 2] = recording.true_position, recording.true_height
-    tracks = {name: track.position for name, track in run.tracks.items()}
-    return {"true": true[:, :axes]} | tracks if has_truth else tracks
+def csv_header(headings: Iterable[str]) -> bytes:
+    return ",".join(map(as_cell, headings)).encode(errors="replace") + b"\n"
 
 
-def column_names(names: Iterable[str], dimension: int) -> list[str]:
-    return [f"{name}_{axis}" for name in names for axis in "xyz"[:dimension]]
-
-
-def csv_header(names: Iterable[str], dimension: int = 2, has_tags: bool = False) -> bytes:
-    titles = map(as_cell, column_names(names, dimension))
-    return ",".join(["time", *["tag"] * has_tags, *titles]).encode(errors="replace") + b"\n"
+def is_covariance(heading: str) -> bool:
+    """Squares of small lengths need more decimals than the lengths do."""
+    return heading.endswith(_COVARIANCES)
 
 
 def as_cell(text: str) -> str:
@@ -59,29 +88,30 @@ def as_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',";\r\n\t') else text
 
 
-def csv_rows(
-    time: Floats, positions: Mapping[str, Floats], tags: Sequence[str] | None = None
-) -> Iterator[bytes]:
-    """Blocks of lines, to the micrometre. A missing value is an empty cell. `tags` are cells."""
-    numbers = sum(one.shape[1] for one in positions.values())
-    line = "%r" + ",%%s" * (tags is not None) + ",%.6f" * numbers + "\n"
-    for first in range(0, len(time), _ROWS_AT_A_TIME):
+def csv_rows(table: Table) -> Iterator[bytes]:
+    """Blocks of lines, to the micrometre. A missing value is an empty cell."""
+    forms = {"time": "%r", "tag": "%%s"}
+    line = ",".join(forms.get(n, "%.6g" if is_covariance(n) else "%.6f") for n in table) + "\n"
+    cells = {tag: as_cell(tag) for tag in set(table.get("tag", ()))}
+    for first in range(0, len(table["time"]), _ROWS_AT_A_TIME):
         rows = slice(first, first + _ROWS_AT_A_TIME)
-        block = np.column_stack([values[rows] for values in (time, *positions.values())])
+        block = np.column_stack([values[rows] for name, values in table.items() if name != "tag"])
         text = (line * len(block) % tuple(block.ravel().tolist())).replace("nan", "")
-        yield (text if tags is None else text % tuple(tags[rows])).encode(errors="replace")
+        if cells:  # only now, since a tag may be called "nan"
+            text %= tuple(cells[tag] for tag in table["tag"][rows])
+        yield text.encode(errors="replace")
 
 
 def antennas_table(scenario: Scenario, separator: str = ",") -> str:
     """The table that `--antennas` reads."""
-    has_doubts = any(one.uncertainty is not None for one in scenario.antennas)
+    is_surveyed = any(one.uncertainty is not None for one in scenario.antennas)
     rows = [["antenna", "x", "y", "z", "uncertainty"]]
     for one in scenario.antennas:
         numbers = (repr(value + 0.0) for value in (one.x, one.y, one.z))
         rows.append(
             [as_cell(one.name), *numbers, "" if one.uncertainty is None else repr(one.uncertainty)]
         )
-    return "".join(separator.join(row[: 4 + has_doubts]) + "\n" for row in rows)
+    return "".join(separator.join(row[: 4 + is_surveyed]) + "\n" for row in rows)
 
 
 def write_antennas(scenario: Scenario, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Finding the process and range noise from the ranges alone."""
+"""The tuning stage: finding the process noise and the range noise from the ranges alone."""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -8,10 +8,9 @@ import numpy as np
 from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.ranges import Ranges
-from kfviewer.pipeline.track import settings_for
+from kfviewer.findings import Finding
+from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress, silent
-from kfviewer.scene.scenario import Scenario
-from kfviewer.sources.recording import Recording
 
 SIGMA_SPAN = (0.001, 10.0)
 PROCESS_NOISE_SPAN = (1e-4, 1e3)
@@ -24,25 +23,36 @@ _DRIFT_THRESHOLD = 2.0
 """White errors leave the long-run variance under this many times the short-run one."""
 _MOST_TRIALS = 100
 
-PAPER_DROPPED = "The paper's constant Q, R and P0 are switched off: they would overrule the tuning."
+_FIRST_SIGMAS, _FIRST_PROCESS_NOISES = (0.02, 0.1, 0.5, 2.5), (0.003, 0.1, 3.0)
+"""A coarse grid, from whose best point the search starts."""
+_FEWEST_FOR_DRIFT, _FEWEST_BLOCKS = 30, 10
+"""An antenna's ranges, and the blocks that they are cut into, to tell how its errors drift."""
+PAPER_DROPPED = Finding(
+    "tuning", "The paper's constant Q, R and P0 are switched off: they would overrule the tuning."
+)
 
 
 @dataclass(frozen=True)
 class Tuning:
+    """The noises that fit the ranges best, in the units of `Settings`."""
+
     sigma: float
     process_noise: float
     drift: float
     """The factor by which both variances were raised because the errors drift; 1 if they don't."""
 
-    def applied_to(self, scenario: Scenario) -> Scenario:
-        assumed = None if self.sigma == scenario.ranging.sigma else self.sigma
-        tuned = scenario.filter.changed(
-            assumed_sigma=assumed, process_noise=self.process_noise, paper=None
+    def applied_to(self, run: Run) -> Run:
+        """A run with these noises and no tracks yet. The paper's constants are dropped."""
+        setup = replace(
+            run.setup,
+            radio=run.radio.with_noise(self.sigma),
+            trackers=tuple(replace(spec, settings={}) for spec in run.setup.trackers),
+            settings={**run.setup.settings, "process_noise": self.process_noise},
         )
-        return scenario.changed(filter=tuned)
+        return Run(run.recording, setup, run.raw)
 
 
-def tune(scenario: Scenario, recording: Recording, progress: Progress = silent) -> Tuning:
+def tune(run: Run, progress: Progress = silent) -> Tuning:
     """Maximise the likelihood of the EKF's innovations, then allow for errors that drift.
 
     The likelihood finds the right ratio of the two noises, and so the gain. But it sees only how
@@ -53,8 +63,8 @@ def tune(scenario: Scenario, recording: Recording, progress: Progress = silent) 
     """
     from scipy.optimize import minimize
 
-    fit = _Fit(scenario, recording, progress)
-    grid = product(np.log([0.02, 0.1, 0.5, 2.5]), np.log([0.003, 0.1, 3.0]))
+    fit = _Likelihood(run, progress)
+    grid = product(np.log(_FIRST_SIGMAS), np.log(_FIRST_PROCESS_NOISES))
     start = np.array(min(grid, key=lambda point: fit.cost(np.array(point))))
     best = minimize(
         fit.cost,
@@ -65,14 +75,14 @@ def tune(scenario: Scenario, recording: Recording, progress: Progress = silent) 
             "initial_simplex": start + np.array([[0, 0], [0.5, 0], [0, 1.5]]),
             "xatol": 0.03,
             "fatol": 1e-3,
-            "maxfev": _MOST_TRIALS - 12,
+            "maxfev": _MOST_TRIALS - len(_FIRST_SIGMAS) * len(_FIRST_PROCESS_NOISES),
         },
     ).x
     drift = fit.long_run_variance(best)
     drift = drift if drift > _DRIFT_THRESHOLD else 1.0
     sigma, process_noise = np.exp(best) * (np.sqrt(drift), drift)
-    if recording.correction and scenario.calibration.enabled:
-        known = scenario.ranging.sigma
+    if run.setup.calibrate and not run.recording.simulated:
+        known = run.radio.nominal_noise
         return Tuning(
             known, _rounded(process_noise * (known / sigma) ** 2, PROCESS_NOISE_SPAN), 1.0
         )
@@ -85,12 +95,12 @@ def _rounded(value: float, span: tuple[float, float]) -> float:
     return float(f"{np.clip(value, *span):.3g}")
 
 
-class _Fit:
+class _Likelihood:
     """The EKF's innovations as a function of (log sigma, log process noise)."""
 
-    def __init__(self, scenario: Scenario, recording: Recording, progress: Progress) -> None:
-        self._settings = replace(settings_for(scenario, recording), reject_outliers=True)
-        self._antennas, self._ranges = recording.antennas, _sample(recording.ranges)
+    def __init__(self, run: Run, progress: Progress) -> None:
+        self._settings = replace(run.settings, reject_outliers=True)
+        self._antennas, self._ranges = run.recording.antennas, _sample(run.recording.ranges)
         self._progress, self._trials = progress, 0
         usable = np.isfinite(self._innovations(np.log([1.0, 1.0]))[0]).sum()
         if usable < FEWEST_RANGES:
@@ -111,9 +121,9 @@ class _Fit:
         for antenna in range(len(self._antennas)):
             own = (self._ranges.antenna == antenna) & (normalised**2 < _CLIP)
             values, time = normalised[own], self._ranges.time[own]
-            if len(values) >= 30:
+            if len(values) >= _FEWEST_FOR_DRIFT:
                 usual_gap = max(float(np.median(np.diff(time))), 1e-6)
-                n = int(np.clip(_DRIFT_SECONDS / usual_gap, 2, len(values) // 10))
+                n = int(np.clip(_DRIFT_SECONDS / usual_gap, 2, len(values) // _FEWEST_BLOCKS))
                 means = values[: len(values) // n * n].reshape(-1, n).mean(axis=1)
                 estimates.append(n * means.var(ddof=1))
         return float(np.mean(estimates)) if estimates else 1.0

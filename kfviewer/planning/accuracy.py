@@ -3,20 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Flags, Floats
-from kfviewer.estimation.data.settings import SMALLEST_SIGMA, Settings
 from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.floor import Floor, floor_of
 from kfviewer.scene.scenario import Ranging, Scenario, Wall
-from kfviewer.sources.links import antennas_of, link_excess
-
-if TYPE_CHECKING:
-    from kfviewer.estimation.fixes.bounds import Bounds
+from kfviewer.sources.links import antennas_of, bounds_given, link_excess
 
 MAP_CELLS = 200
 """Along each side of the floor's box."""
@@ -69,29 +65,6 @@ def floor_points(scenario: Scenario, columns: int = MAP_CELLS, rows: int = MAP_C
 def path_points(scenario: Scenario, count: int = 2000) -> Floats:
     curve = scenario.path.curve
     return curve.at(np.linspace(0, curve.length, count))
-
-
-def bounds_at(scenario: Scenario, points: Floats) -> "Bounds":
-    antennas = antennas_of(scenario)
-    return bounds_given(scenario, antennas, points, link_excess(scenario, antennas, points))
-
-
-def bounds_given(scenario: Scenario, antennas: Floats, points: Floats, excess: Floats) -> "Bounds":
-    from kfviewer.estimation.fixes.bounds import position_bounds
-    from kfviewer.estimation.models.ranging import range_model
-
-    if points.shape[1] == 2:
-        antennas = antennas - (0, 0, scenario.height)
-        points = np.pad(points, ((0, 0), (0, 1))) if scenario.dimension == 3 else points
-    chosen, sigma = scenario.filter, max(scenario.ranging.sigma, SMALLEST_SIGMA)
-    tolerance = (
-        range_model([], Settings(sigma=scenario.assumed_sigma, estimate_bias=chosen.estimate_bias))[
-            0
-        ].tolerance
-        if chosen.reject_outliers and not chosen.use_walls
-        else np.inf
-    )
-    return position_bounds(antennas, points, excess, sigma, chosen.use_walls, tolerance)
 
 
 def summarise(bound: Floats, target: float) -> Summary:

@@ -10,8 +10,6 @@ from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.planning.accuracy import (
     MAP_CELLS,
     Summary,
-    bounds_at,
-    bounds_given,
     describe,
     floor_points,
     path_points,
@@ -22,7 +20,7 @@ from kfviewer.progress import Progress, part_of, silent
 from kfviewer.scene.edits import with_antenna
 from kfviewer.scene.floor import floor_of
 from kfviewer.scene.scenario import Scenario
-from kfviewer.sources.links import antennas_of, link_excess
+from kfviewer.sources.links import antennas_of, bounds_at, bounds_given, link_excess
 
 MAX_PLACED = 24
 TARGET_SHARE = 0.95

@@ -44,6 +44,13 @@ def with_antenna(scenario: Scenario, point: Point, name: str | None = None) -> S
     return scenario.changed(antennas=(*scenario.antennas, added))
 
 
+def with_tag_height(scenario: Scenario, height: float | None) -> Scenario:
+    """A height for all tags, even one of 0. None leaves it to be learnt."""
+    own = [one.changed(height=None) for one in scenario.calibration.tags]
+    keeps = scenario.calibration.changed(keeps_height=height == 0, tags=own)
+    return scenario.changed(tag_height=height or 0.0, calibration=keeps)
+
+
 def room_around(points: Floats) -> Room:
     """The smallest room of whole metres that holds the points."""
     low, high = np.floor(points.min(axis=0)), np.ceil(points.max(axis=0))

@@ -4,6 +4,7 @@ from typing import Any, Literal, get_args
 
 from pydantic import Field
 
+from kfviewer.errors import AmbiguousInputError
 from kfviewer.scene.base import Part
 
 NO_COLUMN = "none"
@@ -52,3 +53,9 @@ def choices_of(option: str) -> tuple[str, ...]:
 
 def flag_for(option: str) -> str:
     return f"--{option.replace('_', '-')}"
+
+
+def with_flag(question: AmbiguousInputError) -> str:
+    """The question, and the flag that answers it."""
+    choices = f" {'|'.join(question.choices[:12])}" if question.choices else ""
+    return f"{question} Use {flag_for(question.option)}{choices}."

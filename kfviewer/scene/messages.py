@@ -63,11 +63,12 @@ def _cause(fault: ErrorDetails, model: type[BaseModel] | None) -> str:
 def _keys_at(model: type[BaseModel] | None, place: tuple[int | str, ...]) -> list[str]:
     for key in place:
         if model and isinstance(key, str):
-            model = _model_in(model.model_fields[key].annotation)
+            model = model_in(model.model_fields[key].annotation)
     return list(model.model_fields) if model else []
 
 
-def _model_in(annotation: Any) -> type[BaseModel] | None:
+def model_in(annotation: Any) -> type[BaseModel] | None:
+    """The part of a scenario that a field holds, alone, in a list or optionally."""
     for candidate in (annotation, *get_args(annotation)):
         if isinstance(candidate, type) and issubclass(candidate, BaseModel):
             return candidate

@@ -15,7 +15,7 @@ from kfviewer.scene.curve import Curve, Floats, curve_through
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.messages import RepeatedNameError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Coordinate = Annotated[float, Field(ge=-limits.MAX_COORDINATE, le=limits.MAX_COORDINATE)]
 Height = Annotated[float, Field(ge=-limits.MAX_ROOM_SIDE, le=limits.MAX_ROOM_SIDE)]
@@ -175,6 +175,14 @@ class PaperNoise(Part):
     x0: tuple[Coordinate, Coordinate, Height, Height] | None = None
 
 
+class TagTuning(Part):
+    """What auto-tune found for one of several tags."""
+
+    name: str = Field(max_length=100, coerce_numbers_to_str=True)
+    process_noise: float = Field(ge=0, le=1e6)
+    assumed_sigma: Excess
+
+
 class Filtering(Part):
     trackers: tuple[str, ...] = Field(default=("kf",), max_length=20)
     smooth: bool = False
@@ -193,12 +201,28 @@ class Filtering(Part):
         default=None, min_length=1, max_length=limits.MAX_OWN_FILTERS
     )
     """The user's own filters. Naming one here does not run it."""
+    tags: tuple[TagTuning, ...] = Field(default=(), max_length=limits.MAX_TAGS)
+
+    def changed(self, **changes: Any) -> Self:
+        """A noise that is set for all tags overrules what was tuned for each."""
+        is_set = changes.keys() & {"process_noise", "assumed_sigma"}
+        return super().changed(**({"tags": ()} if is_set else {}) | changes)
 
 
 class TagValues(Part):
     name: str = Field(max_length=100, coerce_numbers_to_str=True)
     offset: float | None = Field(default=None, ge=-1e4, le=1e4)
     height: Height | None = None
+
+
+class StuckSpan(Part):
+    """A time in which an antenna repeated one value. Those ranges are left out."""
+
+    antenna: str = Field(max_length=100, coerce_numbers_to_str=True)
+    metres: float
+    start: float
+    end: float
+    tag: str = Field(default="", max_length=100, coerce_numbers_to_str=True)
 
 
 class Calibrating(Part):
@@ -214,6 +238,7 @@ class Calibrating(Part):
     """Whether a tag height of 0 is meant. Any other always is."""
     tags: tuple[TagValues, ...] = Field(default=(), max_length=limits.MAX_TAGS)
     """Each of several tags' own values, where none is given for all."""
+    stuck: tuple[StuckSpan, ...] = Field(default=(), max_length=limits.MAX_STUCK_SPANS)
     align: bool = False
     """Whether the truth is laid on the track, in space and time."""
 
@@ -275,9 +300,22 @@ class LogLink(Part):
 
 
 class Scenario(Part):
-    """Everything that a saved file holds. It is immutable: `changed` gives an edited copy."""
+    """The document that the window edits and saves: a room, its antennas and all settings.
 
-    version: Literal[1, 2] = 1
+    Its keyword arguments are the keys of the scenario file, and each has a default. A part may be
+    given as a dict. Lengths are in metres, times in seconds and rates in hertz. A scenario is
+    immutable, and `changed` gives an edited copy.
+
+    Raises:
+        ValueError: For a key that is unknown, or a value that is out of bounds.
+
+    Example:
+        >>> room = Scenario(antennas=[{"name": "door", "x": 0, "y": 0}], ranging={"sigma": 0.1})
+        >>> room.changed(seed=2).ranging.sigma
+        0.1
+    """
+
+    version: Literal[1, 2, 3] = 1
     title: str = Field(default="", max_length=200)
     notes: str = Field(default="", max_length=2000)
     room: Room = Room()

@@ -32,6 +32,7 @@ _KEYS_OF_2 = (
     *("floor", "filter.use_walls"),
     *("path.pauses", "path.heights", "path.name", "path.height", "path.stream"),
 )
+_KEYS_OF_3 = ("filter.tags", "calibration.stuck")
 _START_BYTES = 65_536
 _KEY_OR_BRACKET = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*(:)?|([][{}])')
 _KEYS_OF_WORDS = {"trackers", "motion", "range_unit", "time_unit", "decimal", "date_order"}
@@ -83,14 +84,28 @@ def read_scenario(path: Path) -> Scenario:
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
-    """Write a scenario file. If that fails, any old file stays whole."""
+    """Write a scenario file, in the oldest format that holds it.
+
+    Args:
+        scenario: What to save.
+        path: The JSON file. Links to other files are written relative to it.
+
+    Raises:
+        InputError: If the file cannot be written. Any old file then stays whole.
+
+    Example:
+        >>> save_scenario(Scenario(title="Hall"), "hall.json")
+    """
     target = Path(path)
     in_order = scenario.following(scenario.paths[0].name)
     portable = _with_links(in_order, lambda link: _relative(link, resolved(target).parent))
     document = portable.model_dump(exclude_none=True)
     # A file claims no newer format than it needs, so that older releases open it too.
-    has_newer_keys = _without_unused_keys(document, Scenario().model_dump(exclude_none=True))
-    document["version"] = 2 if has_newer_keys or _has_newer_values(scenario) else 1
+    defaults = Scenario().model_dump(exclude_none=True)
+    needs_3 = _without_unused_keys(document, defaults, _KEYS_OF_3)
+    _without_unused_keys(defaults, defaults, _KEYS_OF_3)
+    needs_2 = _without_unused_keys(document, defaults, _KEYS_OF_2) or _has_newer_values(scenario)
+    document["version"] = 3 if needs_3 else 2 if needs_2 else 1
     text = json.dumps(document, indent=2, ensure_ascii=False)
     text = _NUMBER_LIST.sub(lambda numbers: " ".join(numbers[0].split()), text)
     with replacing(target) as file:
@@ -154,10 +169,12 @@ def _with_links(scenario: Scenario, convert: Callable[[str], str]) -> Scenario:
     return scenario.changed(log=scenario.log.with_files(convert)) if scenario.log else scenario
 
 
-def _without_unused_keys(document: dict[str, Any], defaults: dict[str, Any]) -> bool:
-    """Remove the keys of format 2 that have their default, and say whether any is left."""
+def _without_unused_keys(
+    document: dict[str, Any], defaults: dict[str, Any], keys: tuple[str, ...]
+) -> bool:
+    """Remove those of a format's keys that have their default, and say whether any is left."""
     is_used = False
-    for key in _KEYS_OF_2:
+    for key in keys:
         part, _, name = key.rpartition(".")
         own, usual = (one[part] if part else one for one in (document, defaults))
         if own.get(name) == usual.get(name):

@@ -1,10 +1,16 @@
 """Which antennas reach which points in a scenario, and with what delay."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from kfviewer.estimation.algebra.arrays import Floats, Indices
-from kfviewer.estimation.data.ranges import rows_by_number
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.data.settings import SMALLEST_SIGMA, Settings
 from kfviewer.scene.scenario import Scenario, Wall
+from kfviewer.sources.site import Site
+
+if TYPE_CHECKING:
+    from kfviewer.estimation.fixes.bounds import Bounds
 
 
 def link_excess(scenario: Scenario, antennas: Floats, points: Floats) -> Floats:
@@ -38,18 +44,11 @@ def wall_array(walls: tuple[Wall, ...]) -> Floats:
     return np.array(rows, dtype=float).reshape(-1, 5)
 
 
-def excess_along(scenario: Scenario, antennas: Floats, antenna: Indices, points: Floats) -> Floats:
-    """For each range, from its antenna to its point: the excess that the trackers allow for."""
-    excess = np.zeros(len(antenna))
-    if scenario.walls and scenario.filter.use_walls:
-        from kfviewer.estimation.models.walls import wall_excess
-
-        walls = wall_array(scenario.walls)
-        for index, rows in enumerate(rows_by_number(antenna, len(antennas))):
-            excess[rows] = wall_excess(
-                antennas[[index]], points[rows, :2], walls[np.isfinite(walls[:, 4])]
-            )[0]
-    return excess
+def site_of(scenario: Scenario) -> Site:
+    """What the trackers are told of a scenario."""
+    names = tuple(antenna.name for antenna in scenario.antennas)
+    walls = wall_array(scenario.walls if scenario.filter.use_walls else ())
+    return Site(names, antennas_of(scenario), scenario.room.centre, walls)
 
 
 def path_meets_a_wall(scenario: Scenario) -> bool:
@@ -59,3 +58,25 @@ def path_meets_a_wall(scenario: Scenario) -> bool:
 
     walls = shapely.multilinestrings(wall_array(scenario.walls)[:, :4].reshape(-1, 2, 2))
     return bool(shapely.LineString(vertices).intersects(walls))
+
+
+def bounds_at(scenario: Scenario, points: Floats) -> "Bounds":
+    """How accurate a fix can be at each of these points."""
+    antennas = antennas_of(scenario)
+    return bounds_given(scenario, antennas, points, link_excess(scenario, antennas, points))
+
+
+def bounds_given(scenario: Scenario, antennas: Floats, points: Floats, excess: Floats) -> "Bounds":
+    """The same for other antennas, whose `link_excess` is already known."""
+    from kfviewer.estimation.fixes.bounds import position_bounds
+    from kfviewer.estimation.models.ranging import range_model
+
+    if points.shape[1] == 2:
+        antennas = antennas - (0, 0, scenario.height)
+        points = np.pad(points, ((0, 0), (0, 1))) if scenario.dimension == 3 else points
+    chosen, tolerance = scenario.filter, np.inf
+    if chosen.reject_outliers and not chosen.use_walls:
+        assumed = Settings(sigma=scenario.assumed_sigma, estimate_bias=chosen.estimate_bias)
+        tolerance = range_model([], assumed)[0].tolerance
+    sigma = max(scenario.ranging.sigma, SMALLEST_SIGMA)
+    return position_bounds(antennas, points, excess, sigma, chosen.use_walls, tolerance)

@@ -6,24 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from kfviewer.errors import InputError
+from kfviewer.findings import Finding
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import LogLink, Scenario
-from kfviewer.sources.logs import (
-    antenna_key,
-    beside,
-    read_truth,
-    truth_within,
-)
-from kfviewer.sources.opening import (
-    AntennasFile,
-    Measurements,
-    open_recording,
-    read_antennas_file,
-)
-from kfviewer.sources.placed_log import overlap, truths_by_tag, unplaced
+from kfviewer.sources.antennas_file import AntennasFile, read_antennas_file
+from kfviewer.sources.dataset import Dataset
+from kfviewer.sources.logs import Log, antenna_key, beside, read_truth, truth_within
+from kfviewer.sources.opening import open_log
+from kfviewer.sources.truths import overlap, with_truths
 
 
 def antennas_beside(link: LogLink) -> AntennasFile | None:
+    """The antennas file in the log's folder, if there is one that can be read."""
     with suppress(InputError):  # it was not asked for, so its faults are not the user's
         if path := beside(link.paths[0], "antennas"):
             return read_antennas_file(path, link.options)
@@ -32,33 +26,30 @@ def antennas_beside(link: LogLink) -> AntennasFile | None:
 
 def open_with_neighbours(
     scenario: Scenario, link: LogLink, progress: Progress = silent
-) -> tuple[Scenario, Measurements]:
+) -> tuple[Dataset, Log]:
     """For a log that comes with no antennas: look for them beside it, and then for a truth."""
-    first, found = link.paths[0], antennas_beside(link)
-    opened, measurements = open_recording(scenario, link, progress, found)
-    log, taken = measurements.log, []
+    found, taken = antennas_beside(link), []
+    dataset, log = open_log(scenario, link, progress, found)
     is_needed = any(name not in log.positions for name in log.names)
     listed = set(map(antenna_key, found.heights if found else ()))
-    is_known = len(unplaced(log.names, opened)) < len(log.names)
+    is_known = len(dataset.site.unplaced(log.names)) < len(log.names)
     if found and is_needed and (is_known or listed & set(map(antenna_key, log.names))):
         taken.append(f"the antennas from {found.path.name}")
     elif found:
-        opened, measurements = open_recording(scenario, link, progress)
-    is_whole_set = bool(taken) or first.is_dir() or "antennas_from" in log.assumed.given
-    if is_whole_set and not link.truth and (scored := _with_truth_found(opened, measurements)):
-        opened, measurements = scored
-        taken.append(f"the truth from {_truth_name(opened)}")
-    log = measurements.log
-    said = [f"Taking {' and '.join(taken)}, found with the log."] if taken else []
-    return opened, replace(measurements, log=replace(log, warnings=(*log.warnings, *said)))
+        dataset, log = open_log(scenario, link, progress)
+    is_whole_set = bool(taken) or link.paths[0].is_dir() or "antennas_from" in log.assumed.given
+    if is_whole_set and not link.truth and (scored := _with_truth_found(dataset, log)):
+        dataset, name = scored
+        taken.append(f"the truth from {name}")
+    if taken:
+        said = Finding("reading", f"Taking {' and '.join(taken)}, found with the log.")
+        dataset = replace(dataset, findings=(*dataset.findings, said))
+    return dataset, log
 
 
-def _with_truth_found(
-    scenario: Scenario, measurements: Measurements
-) -> tuple[Scenario, Measurements] | None:
-    """With the truth that lies beside the log or in its file, if that covers the same time."""
-    link, log = scenario.log, measurements.log
-    if link is None:
+def _with_truth_found(dataset: Dataset, log: Log) -> tuple[Dataset, str] | None:
+    """With the truth beside the log or in its file, if that covers the same time; and its name."""
+    if (link := dataset.scenario.log) is None:
         return None
     path, options = beside(link.paths[0], "truth"), link.options
     if path is None and (name := options.truth_from or truth_within(link.paths[0])):
@@ -66,19 +57,10 @@ def _with_truth_found(
     with suppress(InputError):
         truths = read_truth(path, options, None, log.position_unit) if path else {}
         if path and any(overlap(truth, log.ranges) for truth in truths.values()):
-            said = list(log.warnings)
-            truths = truths_by_tag(truths, log, scenario, said)
-            log = replace(log, warnings=tuple(said))
-            linked = scenario.changed(log=link.changed(truth=str(path), options=options))
-            return linked, replace(
-                measurements, log=log, truths=truths, files=(*measurements.files, path)
-            )
+            scenario = dataset.scenario.changed(log=link.changed(truth=str(path), options=options))
+            linked = replace(dataset, scenario=scenario, files=(*dataset.files, path))
+            return with_truths(linked, truths), options.truth_from or path.name
     return None
-
-
-def _truth_name(scenario: Scenario) -> str:
-    link = scenario.log
-    return (link.options.truth_from or Path(link.truth or "").name) if link else ""
 
 
 def relocated(link: LogLink, path: Path) -> LogLink:

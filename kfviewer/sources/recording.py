@@ -1,41 +1,40 @@
-"""Ranges together with what a tracker and a scorer need to know about them."""
+"""One tag's ranges, with the site and the truth that go with them."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats, Indices
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.estimation.data.ranges import Ranges
-
-
-class Correction(NamedTuple):
-    """What calibration has done to real ranges, and knows of their outliers."""
-
-    raw: Ranges
-    biases: Floats
-    """What was taken off each antenna's."""
-    outlier_share: float
-    outlier_mean: float
+from kfviewer.findings import Finding
+from kfviewer.sources.site import Site
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Simulated or real ranges. Their antenna numbers follow the scenario's order."""
+    """One tag's part of a dataset. Its ranges are numbered by the antennas of `site`."""
 
     ranges: Ranges
-    antennas: Floats
-    """(n, 3), in metres."""
+    site: Site
     truth: Positions | None = None
-    max_age: float = 0.0
-    """See `Settings.max_age`."""
     simulated: bool = True
     device_track: Positions | None = None
-    warnings: tuple[str, ...] = ()
-    correction: Correction | None = None
+    """Where the device itself placed the tag, if its log says."""
+    findings: tuple[Finding, ...] = ()
+    """What reading or simulating it gave cause to say."""
     tag: str = ""
+
+    @property
+    def antennas(self) -> Floats:
+        """(antennas, 3), in metres."""
+        return self.site.positions
+
+    @cached_property
+    def max_age(self) -> float:
+        """The seconds for which a range counts towards a fix."""
+        return 0.0 if self.simulated else suitable_max_age(self.ranges)
 
     @cached_property
     def bounds(self) -> Indices:

@@ -2,20 +2,20 @@
 
 import csv
 import json
+from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from kfviewer import load_scenario, save_scenario, simulate
+from kfviewer import Stream, load_scenario, save_scenario, simulate
 from kfviewer.cli import main
 from kfviewer.cli.live_printer import LivePrinter
-from kfviewer.estimation.data.track import Track
 from kfviewer.limits import MAX_TAGS
 from kfviewer.scene.examples import resource
 from tests.recordings import real
-from tests.scenes import changed
+from tests.scenes import changed, scenario
 
 THREE, DRONE = (
     load_scenario(resource("examples", name)) for name in ("6-three-tags.json", "7-drone.json")
@@ -159,9 +159,11 @@ def test_a_tilted_truth_on_a_real_walk(command):
 
 def test_live_rows_get_their_tags_when_a_second_appears(tmp_path, capsys):
     def steps(tag, time):
-        return {tag: {"ekf": Track.blank(np.array([time]), 0)}}
+        stream = Stream(scenario(), "ekf")
+        return stream.push(time, "A1", 5, tag) + stream.flush()
 
-    printer = LivePrinter(["ekf"], 2, tmp_path / "out.csv", as_json=True)
+    flags = Namespace(csv=tmp_path / "out.csv", json=True, covariance=False)
+    printer = LivePrinter(["ekf"], 2, flags)
     printer.show(steps("", 1.0), [""])
     printer.show(steps("=nan", 2.0), ["", "=nan"])
     printer.close()

@@ -70,7 +70,7 @@ def test_learnt_values_are_shown_overruled_kept_and_exported(app):
     assert json.loads(Path("learnt.json").read_text())["offset"]["value"] == offset.value()
     offset.selectAll()
     QTest.keyClicks(offset, "1.4\r")
-    assert app.settle().scenario.calibration.offset == app.scenario.calibration.offset == 1.4
+    assert app.settle().radio.offset.value == app.scenario.calibration.offset == 1.4
     press(app, "Keep These")
     app.expect(typing("site.json"))
     app.keys("Ctrl+S")
@@ -79,16 +79,16 @@ def test_learnt_values_are_shown_overruled_kept_and_exported(app):
 
 def test_a_drag_uses_what_was_learnt_and_learns_again_when_it_ends(app):
     opened(app, replace(ROOM, metres=ROOM.metres + 1.5))
-    learnt, start = app.document.learnt, ROOM.antennas[0, :2]
+    learnt, start = app.document.calibration, ROOM.antennas[0, :2]
     app.press(start)
     for step in (0.5, 1, 1.5):
         app.move(start + step)
         spin(0.2)
-    assert app.settle().scenario.calibration.offset == learnt.offset.value
-    assert app.document.learnt is learnt
+    assert app.settle().radio.offset.value == learnt.offset.value
+    assert app.document.calibration is learnt
     app.release(start + 1.5)
     app.settle()
-    assert app.document.learnt.faults[0].antennas == ("A0",)
+    assert app.document.calibration.faults[0].antennas == ("A0",)
 
 
 def test_a_log_with_no_positions_is_surveyed_and_can_be_laid_on_a_plan(app):

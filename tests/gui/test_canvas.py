@@ -55,7 +55,7 @@ def test_the_track_follows_while_the_mouse_is_down(app):
     before = app.workspace.run.tracks["kf"].position
     app.press((0, 0))
     app.move((4, 1))
-    wait_until(lambda: app.canvas.plot.picture.run.scenario is app.scenario)
+    wait_until(lambda: app.is_up_to_date)
     after = app.canvas.plot.picture.run.tracks["kf"].position
     assert not np.allclose(before, after)
     np.testing.assert_array_equal(after, run_of(app.scenario).tracks["kf"].position)
@@ -173,5 +173,5 @@ def test_the_playhead(app):
     wait_until(lambda: app.player.index == 200)
     wait_until(lambda: app.player.index < 200)
     app.keys("N")
-    assert app.settle().scenario.seed == 2
+    assert app.settled_scenario().seed == 2
     assert app.player.is_playing

@@ -46,7 +46,7 @@ def outcome(app):
     run, picture = app.settle(with_charts=False), app.workspace.picture()
     tracks = {name: track.table.tobytes() for name, track in run.tracks.items()}
     bound = picture.accuracy and (picture.map_view, picture.accuracy.bound.tobytes())
-    return tracks, bound, run.scenario.room, [one.name for one in run.scenario.antennas]
+    return tracks, bound, app.workspace.engine.results.scenario.room, run.recording.site.names
 
 
 def settings(app):

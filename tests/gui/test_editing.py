@@ -43,7 +43,7 @@ def test_a_rubber_band_and_shift_select_things_that_then_move_as_one(app):
 
 
 def test_select_all_cut_and_paste_give_the_room_back(app):
-    whole = app.load(scenario(walls=[WALL])).scenario
+    app.load(whole := scenario(walls=[WALL]))
     app.keys("Ctrl+A", "Ctrl+X")
     assert not (app.scenario.antennas or app.scenario.walls or app.scenario.path.points)
     app.keys("Ctrl+V")

@@ -180,7 +180,7 @@ def test_an_ambiguous_log_is_asked_about(app):
 
     app.expect(choose_second)
     drop(app, "two.csv")
-    assert app.document.measurements.log.ranges.metres.tolist() == [7]
+    assert app.document.dataset.ranges["Q"].metres.tolist() == [7]
     assert app.scenario.log.options.tag == "Q"
 
 
@@ -281,17 +281,17 @@ def test_a_missing_truth_does_not_cost_the_log(app, log_files):
     app.expect(pressing("OK", seen := []))
     drop(app, "s.json")
     assert "without its truth" in seen[0]
-    assert len(app.document.measurements.log.ranges) > 1000
+    assert app.document.dataset.range_count > 1000
 
 
 def test_a_log_borrows_the_users_antennas_and_not_an_examples(app):
     Path("log.csv").write_text("time,A1,A2,A3\n0,5,8.06,8.06\n")
     app.keys("N")
     app.expect(pressing("Discard"), pressing("Discard"))
-    assert drop(app, "log.csv").scenario.antennas == ()
+    assert drop(app, "log.csv").recording.site.names == ()
     app.load(scenario())
     app.drag((0, 0), (1, 1))
-    assert len(drop(app, "log.csv").scenario.antennas) == 4
+    assert len(drop(app, "log.csv").recording.antennas) == 4
 
 
 def test_the_layout_is_remembered(app):

@@ -7,6 +7,7 @@ from PySide6.QtTest import QTest
 
 from kfviewer import load_scenario
 from kfviewer.gui.commands.files import recent_files
+from kfviewer.sources.logs import Log
 from tests.driving import LEFT, drop, pressing, spin, typing, wait_until
 from tests.sources.logs.layouts import WALK, is_walk, lines
 
@@ -16,6 +17,10 @@ T, M, HEADER = WALK.time, WALK.metres, ["time", *WALK.names]
 @pytest.fixture(autouse=True)
 def site(app):
     Path("site.csv").write_text(lines(WALK.names, *WALK.places.T, header=["id", "x", "y", "z"]))
+
+
+def log_of(dataset):
+    return Log(dataset.ranges[""], dataset.names)
 
 
 def pick(box, text):
@@ -63,7 +68,7 @@ def test_roles_and_units_are_chosen_while_the_plot_follows(app):
     drop(app, "walk.csv", "site.csv")
     app.keys("Ctrl+S", "Ctrl+N")
     drop(app, "saved.json")
-    assert is_walk(app.document.measurements.log)
+    assert is_walk(log_of(app.document.dataset))
 
 
 def test_the_numbers_of_a_home_made_line_are_marked(app):
@@ -84,7 +89,7 @@ def test_the_numbers_of_a_home_made_line_are_marked(app):
 
     app.expect(typing("walk.txt"), answer)
     app.choose("import_log")
-    assert is_walk(app.document.measurements.log)
+    assert is_walk(log_of(app.document.dataset))
     assert app.scenario.log.options.pattern == "<{antenna}|{range}|{time}"
 
 

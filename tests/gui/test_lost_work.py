@@ -76,7 +76,7 @@ def test_an_antenna_of_a_nameless_column_keeps_its_ranges_when_it_is_renamed(app
     assert len(app.settle().recording.ranges) == count
     saved_as(app, "site")
     again = drop(app, "site.json")
-    assert (again.scenario.antennas[0].name, len(again.recording.ranges)) == ("Door", count)
+    assert (again.recording.site.names[0], len(again.recording.ranges)) == ("Door", count)
 
 
 def test_renaming_an_antenna_that_the_log_names_is_warned_of(app):

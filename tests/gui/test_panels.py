@@ -16,8 +16,8 @@ from PySide6.QtWidgets import (
 )
 
 from kfviewer import kf_predict
+from kfviewer.gui.model import results
 from kfviewer.gui.tabs.typeset import cells_of
-from kfviewer.pipeline import results
 from tests.driving import pressing, typing, wait_until
 from tests.scenes import FILTER_NAMES, rmse, scenario
 
@@ -80,7 +80,7 @@ def test_a_slow_filter_does_not_hold_back_the_others(app, monkeypatch):
     monkeypatch.setattr("kfviewer.gui.model.engine.completed", held)
     for seed in (2, 3):
         app.keys("N")
-        wait_until(lambda wanted=seed: app.canvas.plot.picture.run.scenario.seed == wanted)
+        wait_until(lambda wanted=seed: app.canvas.plot.picture.run.settings.seed == wanted)
     outdated = app.workspace.run.tracks["pf"]
     gate.set()
     assert app.settle().tracks["pf"] is not outdated

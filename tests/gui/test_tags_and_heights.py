@@ -93,9 +93,9 @@ def test_heights_are_dragged_in_the_side_view(app, point, key):
     QTest.mousePress(side.viewport(), LEFT, NO_KEYS, start)
     QTest.mouseMove(side.viewport(), end)
     QTest.mouseRelease(side.viewport(), LEFT, NO_KEYS, end)
-    assert value_at(app.settle().scenario, key) == pytest.approx(2, abs=0.1)
+    assert value_at(app.settled_scenario(), key) == pytest.approx(2, abs=0.1)
     app.keys("Ctrl+Z")
-    assert app.settle().scenario == before.scenario
+    assert app.settled_scenario() == before.scenario
 
 
 def test_every_tab_and_figure_works_in_three_dimensions(app):

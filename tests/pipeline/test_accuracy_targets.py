@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from kfviewer.pipeline.diagnose import diagnose
-from kfviewer.pipeline.monte_carlo import monte_carlo
 from kfviewer.pipeline.track import run_trackers
 from kfviewer.pipeline.tune import tune
 from kfviewer.planning.placement import Goal, place
@@ -16,10 +15,12 @@ from tests.scenes import (
     calibrated,
     changed,
     learn,
+    monte_carlo,
     recorded,
     reference,
     rmse,
     surveyed_errors,
+    tracked,
 )
 
 
@@ -69,19 +70,17 @@ def test_placement(scene, count, goal):
 @pytest.mark.parametrize("folder", RECORDINGS)
 def test_real_recordings(folder):
     given, raw, published = recorded(real(folder))
-    made, recording = calibrated(given, raw)
     assert learn(given, raw).faults == ()
-    run = run_trackers(made, recording, ["measured", "ekf", "ukf", "ekf_smoothed"])
+    run = calibrated(given, raw, ["measured", "ekf", "ukf", "ekf_smoothed"])
     goal = {"cuhk-fast": 0.075, "labyrinth": 0.16}.get(folder) or 0.85 * min(published.values())
     assert rmse(run, "ekf") <= goal
     assert rmse(run, "ukf") == pytest.approx(rmse(run, "ekf"), rel=0.15)
     assert rmse(run, "ekf_smoothed") <= (0.11 if folder == "labyrinth" else rmse(run, "ekf"))
     assert np.isfinite(run.tracks["measured"].position).mean() > 0.85
-    assert (diagnose(run).warnings, diagnose(run).faults) == ([], ())
-    plain = run_trackers(given, raw, run.tracks)
+    assert diagnose(run).findings == ()
+    plain = tracked(given, raw, run.tracks)
     assert max(rmse(run, name) / rmse(plain, name) for name in run.tracks) <= 1.05
-    tuned = tune(made, recording).applied_to(made)
-    assert rmse(run_trackers(tuned, recording, ["ekf"]), "ekf") <= 1.05 * rmse(run, "ekf")
+    assert rmse(run_trackers(tune(run).applied_to(run)), "ekf") <= 1.05 * rmse(run, "ekf")
 
 
 @pytest.mark.parametrize(
@@ -93,16 +92,14 @@ def test_real_recordings(folder):
     ],
 )
 def test_radios_unlike_the_defaults(folder, goals):
-    run = run_trackers(*calibrated(*recorded(real(folder))[:2]), goals)
+    run = calibrated(*recorded(real(folder))[:2], goals)
     assert {name: rmse(run, name) for name in goals if rmse(run, name) > goals[name]} == {}
 
 
 @pytest.mark.parametrize("folder", [name for name in RECORDINGS if "hanyang" in name])
 def test_a_forgotten_tag_height_costs_little(folder):
     made, recording, _ = recorded(real(folder))
-    given, learnt = (
-        run_trackers(*calibrated(m, recording)) for m in (made, made.changed(tag_height=0))
-    )
+    given, learnt = (calibrated(m, recording) for m in (made, made.changed(tag_height=0)))
     assert rmse(learnt, "ekf") <= 1.15 * rmse(given, "ekf")
 
 
@@ -110,7 +107,7 @@ def test_a_forgotten_tag_height_costs_little(folder):
 def test_surveys_of_real_recordings(folder):
     made, recording, _ = recorded(real(folder))
     antennas, track = surveyed_errors(made, recording)
-    usual = rmse(run_trackers(made, recording, ["ekf_smoothed"]), "ekf_smoothed")
+    usual = rmse(tracked(made, recording, ["ekf_smoothed"]), "ekf_smoothed")
     assert track <= {"cuhk-fast": 0.08, "labyrinth": 0.12}.get(folder, 1.25 * usual)
     assert antennas <= (0.25 if folder == "labyrinth" else 0.12)
 
@@ -120,6 +117,6 @@ def test_no_starting_point_leaves_the_ekf_on_the_mirror_side(folder):
     made, recording, _ = recorded(real(folder))
     for start in np.linspace(*recording.truth.time[[0, -1]], 12)[:-2]:
         late = replace(recording, ranges=recording.ranges[recording.ranges.time >= start])
-        run = run_trackers(made, late)
+        run = tracked(made, late)
         # A wrong side doubles the error. A poor first fix can also skew the biases, by less.
         assert rmse(run, "ekf") < 1.5 * rmse(run, "measured"), start

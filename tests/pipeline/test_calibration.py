@@ -1,6 +1,5 @@
 """What is learnt from real ranges, what is said of it, and what the trackers then get."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +9,8 @@ from numpy.testing import assert_allclose
 from kfviewer.estimation.algebra.rigid import Rigid
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.pipeline.alignment import align
-from kfviewer.pipeline.calibration import corrected, kept
 from kfviewer.pipeline.diagnose import diagnose
-from kfviewer.pipeline.stream import LiveTracking
-from kfviewer.pipeline.telling import sentence
-from kfviewer.pipeline.track import run_trackers
+from kfviewer.pipeline.door import cured, keeping, setup_of
 from kfviewer.sources.links import antennas_of
 from tests.rooms import (
     FAR_RADIOS,
@@ -25,7 +21,7 @@ from tests.rooms import (
     is_named_rightly,
     with_fault,
 )
-from tests.scenes import FILTER_NAMES, calibrated, changed, learn, rmse
+from tests.scenes import FILTER_NAMES, calibrated, changed, learn, rmse, tracked
 
 ROOM = installation(2, sigma=0.05, count=5)
 RADIOS = {"usual": {}, **FAR_RADIOS}
@@ -48,17 +44,15 @@ def test_each_fault_is_named(fault, radio):
 @pytest.mark.parametrize("fault", ["place", "swap", "elevation"])
 def test_the_cure_puts_the_antennas_right(fault):
     made, recording = as_log(with_fault(ROOM, fault, 0))
-    cured = learn(made, recording).faults[0].cures[0].change(made)
-    assert_allclose(antennas_of(cured), ROOM.antennas, atol=0.2)
-    assert learn(cured, replace(recording, antennas=antennas_of(cured))).faults == ()
+    mended = cured(made, learn(made, recording).faults[0].cures[0])
+    assert_allclose(antennas_of(mended), ROOM.antennas, atol=0.2)
+    assert learn(mended, recording).faults == ()
 
 
 @pytest.mark.parametrize("fault", ["offset", "scale", "bias", "stuck", "height"])
 def test_every_track_is_as_good_as_without_the_fault(fault):
     names = ["measured", *FILTER_NAMES]
-    sound, mended = (
-        run_trackers(*calibrated(*as_log(r)), names) for r in (ROOM, with_fault(ROOM, fault, 0))
-    )
+    sound, mended = (calibrated(*as_log(r), names) for r in (ROOM, with_fault(ROOM, fault, 0)))
     assert max(rmse(mended, name) / rmse(sound, name) for name in names) < 1.5
 
 
@@ -69,10 +63,10 @@ def test_behind_walls_the_share_and_size_of_long_ranges_are_learnt_and_used():
     )
     excess = (random.random(room.metres.shape) < 0.45) * random.exponential(6, room.metres.shape)
     log = as_log(replace(room, metres=room.metres + excess))
-    share, mean = learn(*log).outliers
+    share, mean = (learnt := learn(*log)).outlier_share, learnt.outlier_mean
     assert (share.value, mean.value) == pytest.approx((0.47, 6), rel=0.15)
     names = ["measured", *FILTER_NAMES]
-    plain, run = run_trackers(*log, names), run_trackers(*calibrated(*log), names)
+    plain, run = tracked(*log, names), calibrated(*log, names)
     assert max(rmse(run, name) / rmse(plain, name) for name in FILTER_NAMES) < 0.7
     assert rmse(run, "measured") < rmse(plain, "measured")
 
@@ -83,10 +77,14 @@ def test_what_the_user_gives_wins():
         made, calibration__offset=1.9, filter__assumed_sigma=0.4, antennas__0__known_bias=0.01
     )
     learnt = learn(given, recording)
-    used = corrected(given, recording, learnt)[0]
-    assert (learnt.offset, used.calibration.offset, used.assumed_sigma) == (None, 1.9, 0.4)
-    assert (used.antennas[0].known_bias, used.tag_height) == (0.01, ROOM.height)
-    assert used.calibration.scale == pytest.approx(0.1, abs=0.02)
+    used = learnt.applied_to(setup_of(given)).radio
+    assert (learnt.offset, used.offset[:2], used.noise[:2]) == (
+        None,
+        (1.9, "given"),
+        (0.4, "given"),
+    )
+    assert (used.biases["A0"].value, used.tag_height.value) == (0.01, ROOM.height)
+    assert used.scale[:2] == (pytest.approx(0.1, abs=0.02), "learnt")
 
 
 @pytest.mark.parametrize("height", [0, 2.2])
@@ -94,47 +92,32 @@ def test_a_wrong_height_that_was_given_is_questioned_but_used(height):
     made, recording = as_log(ROOM)
     made = changed(made, tag_height=height, calibration__keeps_height=True)
     learnt = learn(made, recording)
-    assert corrected(made, recording, learnt)[0].tag_height == height
-    assert learnt.faults[0].cures[0].change(made).tag_height == pytest.approx(ROOM.height, abs=0.15)
+    assert tracked(made, recording, [], learnt).settings.tag_height == height
+    assert cured(made, learnt.faults[0].cures[0]).tag_height == pytest.approx(ROOM.height, abs=0.15)
 
 
 def test_turned_off_it_changes_nothing_and_still_tells_a_misfit():
     made, recording = as_log(with_fault(ROOM, "swap", 0))
     made = changed(made, calibration__enabled=False)
     learnt = learn(made, recording)
-    assert corrected(made, recording, learnt)[1].ranges is recording.ranges
+    assert tracked(made, recording, [], learnt).recording.ranges is recording.ranges
     assert [fault.kind for fault in learnt.faults] == ["misfit"]
-    assert "off" in sentence(made, learnt)
+    assert "off" in learnt.summary(setup_of(made))
 
 
 def test_kept_values_give_the_same_ranges_with_nothing_left_to_say():
     made, recording = as_log(replace(ROOM, metres=1.1 * ROOM.metres + 2, height=0))
-    own = kept(made, learn(made, recording))
+    own = keeping(made, learn(made, recording))
     assert_allclose(
-        calibrated(own, recording)[1].ranges.metres, calibrated(made, recording)[1].ranges.metres
+        calibrated(own, recording).recording.ranges.metres,
+        calibrated(made, recording).recording.ranges.metres,
     )
     assert learn(own, recording).faults == ()
 
 
 def test_a_round_trip_that_was_not_halved_is_corrected():
-    run = run_trackers(*calibrated(*as_log(replace(ROOM, metres=2 * ROOM.metres))))
+    run = calibrated(*as_log(replace(ROOM, metres=2 * ROOM.metres)))
     assert rmse(run, "ekf") < 0.1
-
-
-def test_a_live_device_is_calibrated_on_the_way_and_stays_so_at_rest():
-    made, recording = as_log(replace(ROOM, metres=ROOM.metres + 2))
-    resting = distances(ROOM.walk[[-1] * 5000], ROOM.height, ROOM.antennas) + 2
-    noise = np.random.default_rng(0).normal(0, 0.05, resting.shape)
-    rest = replace(ROOM, time=60 + np.arange(5000) / 10, metres=resting + noise).ranges
-    tracking, names = LiveTracking(made, "a test"), [antenna.name for antenna in made.antennas]
-    for ranges in (recording.ranges, rest):
-        for first in range(0, len(ranges), 1500):
-            track = tracking.feed(ranges[first : first + 1500], names, {})[""]["measured"]
-            while (job := tracking._calibration._job) and not job.done():
-                time.sleep(0.01)
-    tracking.close()
-    assert np.median(track.position, axis=0) == pytest.approx(ROOM.walk[-1], abs=0.12)
-    assert sum("too long" in warning for warning in tracking.take_warnings()) == 1
 
 
 @pytest.mark.parametrize("seconds", [0, 0.37, -12.5, 1.7e9])
@@ -143,14 +126,14 @@ def test_a_truth_in_another_frame_on_another_clock_is_found(seconds, is_mirrored
     made, recording = as_log(ROOM)
     moved = Rigid.about(3 + 40j, 115, is_mirrored)(ROOM.walk)
     other = replace(recording, truth=Positions(ROOM.time[50:] - seconds, moved[50:]))
-    assert [fault.kind for fault in diagnose(run_trackers(made, other)).faults] == ["frame"]
+    assert [fault.kind for fault in diagnose(tracked(made, other)).findings] == ["frame"]
     aligned = changed(made, calibration__align=True)
     found = learn(aligned, other).alignment
     assert (found.seconds, found.is_mirrored) == (
         pytest.approx(seconds, abs=0.03),
         is_mirrored,
     )
-    assert rmse(run_trackers(*calibrated(aligned, other)), "ekf") < 0.1
+    assert rmse(calibrated(aligned, other), "ekf") < 0.1
 
 
 def test_on_a_circle_no_clock_offset_is_invented():
@@ -161,6 +144,6 @@ def test_on_a_circle_no_clock_offset_is_invented():
         replace(ROOM, walk=walk, metres=distances(walk, ROOM.height, ROOM.antennas) + noise)
     )
     found = align(
-        recording.truth, run_trackers(made, recording, ["ekf_smoothed"]).tracks["ekf_smoothed"]
+        recording.truth, tracked(made, recording, ["ekf_smoothed"]).tracks["ekf_smoothed"]
     )
     assert (found.seconds, found.degrees) == pytest.approx((0, 0), abs=0.5)

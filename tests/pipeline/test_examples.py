@@ -3,16 +3,14 @@
 import numpy as np
 import pytest
 
-from kfviewer import load_scenario
+from kfviewer import load_scenario, track
 from kfviewer.estimation.custom.files import load_filter
-from kfviewer.pipeline.checks import run_warnings
 from kfviewer.pipeline.consistency import verdict
+from kfviewer.pipeline.door import cured
 from kfviewer.pipeline.inspection import Inspector
-from kfviewer.pipeline.results import recording_for
 from kfviewer.scene.edits import with_antenna
 from kfviewer.scene.examples import resource
-from kfviewer.sources.opening import open_recording
-from tests.scenes import changed, learn, rmse, run_of
+from tests.scenes import changed, rmse, run_of, warnings_of
 
 
 def lesson(name, folder="lessons"):
@@ -27,18 +25,18 @@ def gain(made, name="kf"):
 
 def test_the_first_example_is_sound():
     made = lesson("1-hall", "examples")
-    assert run_warnings(run_of(made)) == []
+    assert warnings_of(run_of(made)) == []
     assert gain(made) < 0.55
 
 
 def test_the_logs_bad_antenna_is_found_and_can_be_put_right():
     def faults(made):
-        return learn(made, recording_for(made, open_recording(made, made.log)[1])).faults
+        return track(made).findings
 
     made = lesson("4-log", "examples")
     (fault,) = faults(made)
     assert (fault.antennas, fault.place[:2]) == (("1A04",), pytest.approx((10.2, 5.9), abs=0.08))
-    assert faults(fault.cures[0].change(made)) == ()
+    assert faults(cured(made, fault.cures[0])) == ()
 
 
 def test_the_papers_experiment():

@@ -5,13 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kfviewer import load_scenario, simulate
-from kfviewer.pipeline.checks import run_warnings
 from kfviewer.pipeline.consistency import chi_square_band
-from kfviewer.pipeline.monte_carlo import monte_carlo
 from kfviewer.planning.accuracy import accuracy_map
 from kfviewer.scene.examples import resource
 from kfviewer.scene.scenario import TagPath
-from tests.scenes import FILTER_NAMES, changed, run_of
+from tests.scenes import FILTER_NAMES, changed, monte_carlo, run_of, warnings_of
 
 DRONE = load_scenario(resource("examples", "7-drone.json"))
 
@@ -71,7 +69,7 @@ def test_a_tag_may_climb_on_the_spot():
 
 
 def test_a_flight_tracked_at_one_height_is_told_so():
-    assert run_warnings(run_of(DRONE)) == []
+    assert warnings_of(run_of(DRONE)) == []
     assert "Tick 3-D" in " ".join(
-        run_warnings(run_of(changed(DRONE, filter__estimate_height=False)))
+        warnings_of(run_of(changed(DRONE, filter__estimate_height=False)))
     )

@@ -1,29 +1,27 @@
+"""Ranges that arrive one at a time."""
+
 import numpy as np
 import pytest
 
-from kfviewer.estimation.data.ranges import Ranges
-from kfviewer.pipeline.stream import LiveTracking
-from kfviewer.scene.scenario import Filtering
-from kfviewer.sources.opening import scenario_for_real_ranges
-from tests.scenes import SQUARE
+from kfviewer import Stream
+from tests.scenes import SQUARE, distances, scenario
 
-NAMES = ["A", "B", "C", "D"]
-PLACES = {name: (x, y, 0.0) for name, (x, y) in zip(NAMES, SQUARE, strict=True)}
-METRES = np.linalg.norm(np.subtract(SQUARE, (3, 4)), axis=1)
+METRES = distances((3, 4))[0]
 
 
 @pytest.fixture
 def feed():
-    made = scenario_for_real_ranges().changed(filter=Filtering(trackers=("kf", "ekf")))
-    tracking = LiveTracking(made, "device")
+    filters = ["measured", "kf", "ekf"]
 
     def feed(time, antennas, known=4):
-        ranges = Ranges([time] * len(antennas), antennas, METRES[antennas])
-        tracks = tracking.feed(ranges, NAMES[:known], {n: PLACES[n] for n in NAMES[:known]})
-        return [track.position[-1] for track in tracks[""].values()]
+        if known != len(stream.scenario.antennas):
+            stream.use(scenario(SQUARE[:known]), filters)
+        for antenna in antennas:
+            stream.push(time, f"A{antenna + 1}", METRES[antenna])
+        return [track.position[0] for track in stream.flush()[-1].tracks.values()]
 
-    yield feed
-    tracking.close()
+    with Stream(scenario(), filters) as stream:
+        yield feed
 
 
 def test_an_antenna_heard_alone_at_first_holds_nothing_up(feed):

@@ -4,10 +4,9 @@ from numpy.testing import assert_allclose
 
 from kfviewer import simulate
 from kfviewer.pipeline.evaluate import score
-from kfviewer.pipeline.monte_carlo import monte_carlo
 from kfviewer.progress import Cancelled
 from tests.references import RangeModel, motion
-from tests.scenes import run_of, scenario
+from tests.scenes import monte_carlo, run_of, scenario
 
 
 def test_it_sums_up_the_single_runs_of_successive_seeds():

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kfviewer import InputError, Settings, make_tracker
-from kfviewer.planning.accuracy import accuracy_map, bounds_at
+from kfviewer.planning.accuracy import accuracy_map
 from kfviewer.planning.placement import TARGET_SHARE, Goal, assess, place, place_fewest
 from kfviewer.scene.edits import distance_to_segments
-from kfviewer.sources.links import antennas_of
+from kfviewer.sources.links import antennas_of, bounds_at
 from tests.scenes import SQUARE, changed, distances, scenario, steady
 
 DIVIDER = {"start": (5, -1), "end": (5, 9), "blocks": True}

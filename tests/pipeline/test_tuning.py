@@ -8,9 +8,10 @@ from kfviewer import InputError, simulate
 from kfviewer.pipeline.consistency import verdict
 from kfviewer.pipeline.track import run_trackers
 from kfviewer.pipeline.tune import tune
-from tests.scenes import changed, rmse, run_of, scenario, steady
+from tests.scenes import changed, rmse, run_of, scenario, steady, tracked
 
 REFERENCE = scenario([(0.5, 0.5), (9.5, 0.5), (9.5, 7.5), (0.5, 7.5)])
+LABELS = {"process_noise": "Process noise", "assumed_sigma": "Assumed noise"}
 WRONG = [
     ("process_noise", 0.003, "lagging", "raise"),
     ("process_noise", 30, "underconfident", "lower"),
@@ -23,8 +24,8 @@ WRONG = [
 def test_the_verdict_points_the_right_way(control, value, kind, direction):
     for seed in range(10):
         found = verdict(run_of(changed(REFERENCE, seed=seed, filter={control: value})), "kf")
-        assert (found.kind, found.control, found.direction) == (kind, control, direction)
-        assert direction.capitalize() in found.text
+        assert found.kind == kind
+        assert found.advice.startswith(f"{direction.capitalize()} {LABELS[control]}")
 
 
 def test_right_settings_raise_no_alarm():
@@ -35,7 +36,7 @@ def test_right_settings_raise_no_alarm():
 @pytest.mark.parametrize(("scale", "direction"), [(1, "lower"), (1e-4, "raise")])
 def test_the_papers_constants_are_judged_by_the_nis(scale, direction):
     made = changed(REFERENCE, filter={"paper": {"q": scale, "r": scale}, "reject_outliers": False})
-    assert verdict(run_of(made), "kf")[2:] == ("paper", direction)
+    assert verdict(run_of(made), "kf").advice == f"{direction.capitalize()} Q and R."
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
@@ -51,7 +52,8 @@ def test_tuning_comes_near_a_grid_search_that_knows_the_truth(seed):
     blind = replace(simulate(made), truth=None)
     for control, value, *_ in WRONG:
         start = changed(made, filter={control: value})
-        assert rmse(run_of(tune(start, blind).applied_to(start)), "kf") <= 1.1 * best
+        tuning = tune(tracked(start, blind, []))
+        assert rmse(run_trackers(tuning.applied_to(run_of(start, []))), "kf") <= 1.1 * best
 
 
 def test_drifting_errors_are_not_mistaken_for_small_ones():
@@ -60,16 +62,16 @@ def test_drifting_errors_are_not_mistaken_for_small_ones():
     kicks = np.random.default_rng(0).normal(0, 0.015, (len(white.time), 4))
     drift = lfilter([1], [1, -0.99], kicks, axis=0)
     drifting = replace(white, ranges=steady(white.ranges.metres.reshape(-1, 4) + drift))
-    assert tune(made, white).drift == 1
-    assert tune(made, white).sigma == pytest.approx(0.03, rel=0.1)
-    assert tune(made, drifting).sigma > drift.std()
+    assert tune(tracked(made, white)).drift == 1
+    assert tune(tracked(made, white)).sigma == pytest.approx(0.03, rel=0.1)
+    assert tune(tracked(made, drifting)).sigma > drift.std()
 
 
 def test_too_few_ranges_are_refused():
     made = changed(REFERENCE, path__speed=50)
     with pytest.raises(InputError, match="at least 60 ranges"):
-        tune(made, simulate(made))
-    assert verdict(run_trackers(made, simulate(made)), "kf").kind == "unknown"
+        tune(tracked(made, simulate(made)))
+    assert verdict(tracked(made, simulate(made)), "kf").kind == "unknown"
 
 
 def test_a_filter_on_the_mirror_side_is_not_called_consistent():

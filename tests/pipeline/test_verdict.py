@@ -8,11 +8,11 @@ from kfviewer import Ranges, simulate
 from kfviewer.pipeline.consistency import mean_nis, verdict
 from kfviewer.pipeline.track import run_trackers
 from kfviewer.pipeline.tune import tune
-from tests.scenes import FILTER_NAMES, scenario
+from tests.scenes import FILTER_NAMES, scenario, tracked
 
 
 def blind_run(made, name):
-    return run_trackers(made, replace(simulate(made), truth=None), [name])
+    return tracked(made, replace(simulate(made), truth=None), [name])
 
 
 @pytest.mark.parametrize("name", FILTER_NAMES)
@@ -33,6 +33,7 @@ def test_a_nis_far_below_its_band_is_not_consistent():
     ranges, noise = recording.ranges, np.random.default_rng(0).normal(0, 0.01, (made.step_count, 4))
     metres = ranges.metres + lfilter([1], [1, -0.99], noise, axis=0).ravel()
     recording = replace(recording, ranges=Ranges(ranges.time, ranges.antenna, metres))
-    run = run_trackers(tune(made, recording).applied_to(made), recording, ["ekf"])
+    run = tracked(made, recording, [])
+    run = run_trackers(tune(run).applied_to(run), [run.setup.tracker("ekf")])
     assert mean_nis(run.tracks["ekf"]) < 0.3
     assert verdict(run, "ekf").kind == "underconfident" and "drift" in verdict(run, "ekf").text

@@ -9,7 +9,6 @@ from scipy.spatial.distance import pdist
 
 from kfviewer import Settings, load_scenario, make_tracker, simulate
 from kfviewer.pipeline.inspection import Inspector
-from kfviewer.pipeline.track import run_trackers
 from kfviewer.planning.accuracy import accuracy_map
 from kfviewer.planning.measuring import nearest_walls
 from kfviewer.planning.placement import Goal, place
@@ -30,6 +29,7 @@ from tests.scenes import (
     run_of,
     scenario,
     steady,
+    tracked,
 )
 
 OFFICE = [(1.93, 1.99), (11.02, 1.99), (11.02, 9.02), (22.16, 9.02), (22.16, 16.13), (1.93, 16.13)]
@@ -74,16 +74,14 @@ def test_placement_mends_the_flat():
 def test_walls_that_are_roughly_known_still_help_every_tracker(factor):
     drawn = changed(placed("flat")[0].scenario, filter__trackers=FILTER_NAMES)
     real = simulate(drawn.changed(walls=[w.changed(excess=factor * w.excess) for w in drawn.walls]))
-    used, ignored = (
-        run_trackers(changed(drawn, filter__use_walls=on), real) for on in (True, False)
-    )
+    used, ignored = (tracked(changed(drawn, filter__use_walls=on), real) for on in (True, False))
     assert max(rmse(used, name) / rmse(ignored, name) for name in used.tracks) < 0.8
 
 
 def test_a_log_through_drawn_walls_is_tracked_and_no_antenna_is_blamed():
     made, recording = as_real(placed("flat")[0].scenario)
     assert learn(made, recording).faults == ()
-    assert rmse(run_trackers(made, recording), "ekf") < 0.12
+    assert rmse(tracked(made, recording), "ekf") < 0.12
 
 
 def test_a_fix_takes_off_exactly_what_a_wall_adds():

@@ -1,19 +1,20 @@
 """What users are told about a bad set-up, and about real antennas."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from kfviewer import simulate
-from kfviewer.pipeline.calibration import corrected
-from kfviewer.pipeline.checks import run_warnings
-from kfviewer.pipeline.diagnose import as_simulation, diagnose
-from kfviewer.pipeline.track import run_trackers
-from kfviewer.sources.links import antennas_of
-from kfviewer.sources.opening import scenario_for_real_ranges
-from tests.scenes import FILTER_NAMES, SQUARE, distances, learn, run_of, scenario, steady
+from kfviewer import Dataset, simulate, track
+from kfviewer.pipeline.diagnose import diagnose
+from kfviewer.pipeline.resimulate import as_simulation
+from tests.scenes import (
+    FILTER_NAMES,
+    SQUARE,
+    distances,
+    run_of,
+    scenario,
+    warnings_of,
+)
 
 BIASES = np.array([0.15, 0.2, 0.25, 0.2])
 WALK = simulate(scenario(ranging__sigma=0.05, path__speed=0.4))
@@ -41,23 +42,27 @@ TABLE = WALK.ranges.metres.reshape(-1, 4) + BIASES
 def test_a_bad_set_up_still_runs_and_is_explained(made, words):
     names = ["measured", *FILTER_NAMES, *(f"{name}_smoothed" for name in FILTER_NAMES)]
     run = run_of(made, names)
-    assert words in " ".join(run_warnings(run))
+    assert words in " ".join(warnings_of(run))
     assert len(diagnose(run).antennas) == len(made.antennas)
 
 
 def test_a_good_set_up_has_no_warning():
-    assert run_warnings(run_of(scenario(filter__trackers=FILTER_NAMES))) == []
+    assert warnings_of(run_of(scenario(filter__trackers=FILTER_NAMES))) == []
 
 
 def diagnosed(table, antennas=SQUARE):
-    made = scenario_for_real_ranges().changed(antennas=scenario(antennas).antennas)
-    real = replace(
-        WALK, ranges=steady(table), antennas=antennas_of(made), truth=None, simulated=False
-    )
-    learnt = learn(made, real)
-    found = diagnose(run_trackers(*corrected(made, real, learnt)))
-    faults = [*learnt.faults, *found.faults_beyond(learnt.faults)]
-    return replace(found, warnings=[fault.message for fault in faults] + found.warnings)
+    places = {f"A{n}": place for n, place in enumerate(antennas, 1)}
+    return track(Dataset.from_table(np.arange(len(table)) / 10, table, places))
+
+
+def warned(table, antennas=SQUARE):
+    """Of the antennas. What then becomes of the filter is not asked."""
+    findings = diagnosed(table, antennas).findings
+    return [one.text for one in findings if one.kind not in ("restart", "no_fix")]
+
+
+def simulated_like(result):
+    return as_simulation(result.dataset.scenario, diagnose(result.runs[0]))
 
 
 def test_sound_antennas_get_their_figures_and_no_warning():
@@ -65,7 +70,7 @@ def test_sound_antennas_get_their_figures_and_no_warning():
     table[1::2, 3], table[5::20, 0] = np.nan, 30
     found = diagnosed(table)
     _, rates, biases, noises, rejected = zip(*found.antennas, strict=True)
-    assert found.warnings == []
+    assert found.findings == ()
     assert_allclose(rates, [10, 10, 10, 5], atol=0.05)
     assert_allclose(biases, BIASES, atol=0.04)
     assert_allclose(noises, 0.05, atol=0.012)
@@ -76,49 +81,47 @@ def test_sound_antennas_get_their_figures_and_no_warning():
 def test_a_misplaced_antenna_is_named(antenna):
     believed = SQUARE.copy()
     believed[antenna] += (0.9, 0) if antenna % 2 else (0, -1.2)
-    assert diagnosed(TABLE, believed).warnings[0].startswith(f"A{antenna + 1} is not where")
+    assert warned(TABLE, believed)[0].startswith(f"A{antenna + 1} is not where")
 
 
 def test_where_two_swaps_fit_alike_both_are_named():
-    (warning,) = diagnosed(TABLE[:, [1, 0, 2, 3]]).warnings
+    (warning,) = warned(TABLE[:, [1, 0, 2, 3]])
     assert "A1 and A2 are swapped" in warning
     assert "A3 and A4 are swapped" in warning
 
 
 def test_one_round_shows_a_misfit_but_not_its_cause():
-    (warning,) = diagnosed(distances((3, 4))[:, [1, 0, 2, 3]]).warnings
+    (warning,) = warned(distances((3, 4))[:, [1, 0, 2, 3]])
     assert "do not fit these antennas" in warning
 
 
 def test_a_noisy_antenna_is_named():
     table = TABLE.copy()
     table[:, 1] += np.random.default_rng(0).normal(0, 0.6, len(table))
-    assert "A2" in diagnosed(table).warnings[0]
+    assert "A2" in warned(table)[0]
 
 
 @pytest.mark.parametrize(("factor", "unit"), [(100, "cm"), (1000, "mm"), (3.3356, "ns")])
 @pytest.mark.parametrize("count", [3, 4])
 def test_a_wrong_unit_is_suggested(factor, unit, count):
-    assert (
-        f"--range-unit {unit}" in diagnosed(factor * TABLE[:, :count], SQUARE[:count]).warnings[0]
-    )
+    assert f"--range-unit {unit}" in warned(factor * TABLE[:, :count], SQUARE[:count])[0]
 
 
 def test_antennas_in_millimetres_are_suspected():
-    assert "positions seem to be in millimetres" in diagnosed(TABLE, 1000 * SQUARE).warnings[0]
+    assert "positions seem to be in millimetres" in warned(TABLE, 1000 * SQUARE)[0]
 
 
 @pytest.mark.parametrize(("first", "words"), [(0, "never answers"), (200, "from 20 s to 50 s")])
 def test_a_silent_antenna_is_named(first, words):
     table = TABLE.copy()
     table[first:, 2] = np.nan
-    (warning,) = diagnosed(table).warnings
+    (warning,) = warned(table)
     assert warning.startswith("A3 is silent")
     assert words in warning
 
 
 def test_measurements_become_a_scenario_like_them():
-    made = as_simulation(diagnosed(TABLE))
+    made = simulated_like(diagnosed(TABLE))
     assert_allclose([antenna.bias for antenna in made.antennas], BIASES, atol=0.04)
     assert (made.ranging.sigma, made.ranging.rate) == pytest.approx((0.05, 10), rel=0.2)
     assert np.abs(simulate(made).true_position[:490] - WALK.true_position[:490]).max() < 0.5
@@ -126,7 +129,7 @@ def test_measurements_become_a_scenario_like_them():
 
 def test_one_bad_antenna_is_simulated_as_one_bad_antenna():
     antennas = np.vstack([SQUARE, (5, 0)])
-    made = as_simulation(
+    made = simulated_like(
         diagnosed(distances(WALK.true_position, antennas) + 1.5 * np.eye(5)[4], antennas)
     )
     assert (made.ranging.nlos_probability, made.antennas[4].bias) == pytest.approx(
@@ -136,4 +139,4 @@ def test_one_bad_antenna_is_simulated_as_one_bad_antenna():
 
 def test_a_wrong_unit_is_suggested_despite_a_misplaced_antenna():
     believed = SQUARE + np.array([(0, 0), (0, 0), (1.2, 1), (0, 0)])
-    assert "--range-unit cm" in diagnosed(100 * TABLE, believed).warnings[0]
+    assert "--range-unit cm" in warned(100 * TABLE, believed)[0]

@@ -84,7 +84,7 @@ def usual_prior(given: Parameters, is_open: Parameters) -> Prior:
     return Prior(given, sigma)
 
 
-def calibrate(
+def fit_radios(
     tags: Sequence[Ranges],
     given: Parameters,
     is_open: Parameters,

@@ -4,11 +4,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kfviewer.estimation.compiling.folder import is_cached
+
+if TYPE_CHECKING:
+    from kfviewer.estimation.compiling.machine_code import CompiledLoop
 
 PARTS: dict[Callable[..., Any], bool] = {}
 """The functions that loops call, and whether each is inlined."""
@@ -34,7 +37,7 @@ def without_waiting(on_miss: Callable[[], None], patience: float) -> Iterator[No
 class Loop:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function, self._seconds = function, 0.0
-        self._compiled: Callable[..., Any] | None = None
+        self._compiled: CompiledLoop | None = None
 
     def __call__(self, *arguments: Any) -> Any:
         if self._compiled is not None:
@@ -65,6 +68,23 @@ class Loop:
 
             self._compiled = self._compiled or CompiledLoop(self.function, PARTS)
             return self._compiled
+
+
+class Call:
+    """A loop with its arguments, to be run again and again as their contents change.
+
+    numba takes longer to look at the arguments' types than a short loop takes to run. They cannot
+    change here, so from the second call on it is not asked.
+    """
+
+    def __init__(self, loop: Callable[..., Any], *arguments: Any) -> None:
+        self._loop, self._arguments, self._has_run = loop, arguments, False
+
+    def __call__(self) -> None:
+        if self._has_run and isinstance(loop := self._loop, Loop) and loop._compiled:
+            self._loop = loop._compiled.code_for(self._arguments)
+        self._loop(*self._arguments)
+        self._has_run = True
 
 
 def _arrays_in(value: object) -> Iterator[np.ndarray]:

@@ -31,6 +31,14 @@ class CompiledLoop:
         self._compiled = _compile(self._function, self._parts, is_tuned=False)
         return self._compiled(*arguments)
 
+    def code_for(self, arguments: tuple[Any, ...]) -> Plain:
+        """The machine code for just these types, if there is any yet; else the loop itself."""
+        signature = tuple(map(numba.typeof, arguments))
+        if signature not in getattr(self._compiled, "signatures", ()):
+            return self
+        code: Plain = self._compiled.get_overload(signature)
+        return code
+
 
 def _has_code_for(compiled: Any, arguments: tuple[Any, ...]) -> bool:
     if isinstance(compiled, FunctionType):  # NUMBA_DISABLE_JIT is set

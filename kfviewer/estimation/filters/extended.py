@@ -7,6 +7,8 @@ position's uncertainty is small beside the distance to the antenna, and it can u
 number of ranges, even one.
 """
 
+from collections.abc import Callable
+
 from kfviewer.estimation.algebra.matrices import (
     add,
     dot,
@@ -18,6 +20,7 @@ from kfviewer.estimation.algebra.matrices import (
 )
 from kfviewer.estimation.algebra.vectors import trace
 from kfviewer.estimation.compiled import loop
+from kfviewer.estimation.compiling.loops import Call
 from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
 from kfviewer.estimation.filters.gaussian import Gaussian, GaussianTracker, end_step, note_state
 from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, inlier_weight
@@ -27,8 +30,8 @@ from kfviewer.estimation.models.ranging import linearise, through_walls
 
 
 class ExtendedKalmanTracker(GaussianTracker):
-    def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
-        extended_kalman_filter(self._state, self._recovery, steps, out, notes)
+    def _filter(self, steps: Steps, out: Output, notes: Notes) -> Callable[[], None]:
+        return Call(extended_kalman_filter, self._state, self._recovery, steps, out, notes)
 
 
 @loop

@@ -3,6 +3,7 @@
 import copy
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -79,8 +80,8 @@ class GaussianTracker(Tracker):
         return noted[:, 0], noted[:, 1]
 
     @abstractmethod
-    def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
-        """Run the compiled loop."""
+    def _filter(self, steps: Steps, out: Output, notes: Notes) -> Callable[[], None]:
+        """The compiled loop with its arguments, ready to be run."""
 
     def _make_motion(self) -> MotionModel:
         return motion_model(self.settings)
@@ -90,7 +91,10 @@ class GaussianTracker(Tracker):
 
     def _advance(self, steps: Steps, track: Track, notes: Notes = NO_NOTES) -> None:
         set_clock(self._recovery, steps.time, self.settings)
-        self._filter(steps, output_of(track), notes)
+        self._filter(steps, output_of(track), notes)()
+
+    def _repeatable(self, steps: Steps, track: Track) -> Callable[[], None]:
+        return self._filter(steps, output_of(track), NO_NOTES)
 
     def _explained(self, steps: Steps, track: Track) -> KalmanStep | None:
         set_clock(self._recovery, steps.time, self.settings)

@@ -12,6 +12,7 @@ these modes, and keeps the probability of each. A step has four parts:
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ from kfviewer.estimation.algebra.matrices import (
 )
 from kfviewer.estimation.algebra.vectors import trace
 from kfviewer.estimation.compiled import loop, step
+from kfviewer.estimation.compiling.loops import Call
 from kfviewer.estimation.data.explanation import MODE_NAMES, KalmanStep
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
@@ -101,8 +103,8 @@ class ImmTracker(GaussianTracker):
             np.zeros((count, 4)),
         )
 
-    def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
-        imm_filter(self._state, self._bank, self._recovery, steps, out, notes)
+    def _filter(self, steps: Steps, out: Output, notes: Notes) -> Callable[[], None]:
+        return Call(imm_filter, self._state, self._bank, self._recovery, steps, out, notes)
 
     def _make_smoother(self) -> ImmSmoother:
         return ImmSmoother(self._bank.motions, self._size)

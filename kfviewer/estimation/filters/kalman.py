@@ -10,6 +10,7 @@ share of ranges that are new, so that no range is counted twice.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +32,7 @@ from kfviewer.estimation.algebra.vectors import (
     widened,
 )
 from kfviewer.estimation.compiled import loop, step
+from kfviewer.estimation.compiling.loops import Call
 from kfviewer.estimation.data.explanation import Measurement
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA, Settings
 from kfviewer.estimation.data.steps import (
@@ -81,11 +83,20 @@ class KalmanTracker(GaussianTracker):
         motion, q = motion_model(self.settings), self.settings.constant_q
         return motion if q is None else motion._replace(density=0.0, constant=float(q))
 
-    def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
+    def _filter(self, steps: Steps, out: Output, notes: Notes) -> Callable[[], None]:
         fixes = output_of(Track.blank(steps.time, 0, self._model.dimension))
-        measure(self._model, self._buffer, steps, fixes._replace(weights=out.weights))
+        fix = Call(measure, self._model, self._buffer, steps, fixes._replace(weights=out.weights))
         state = self._state.x, self._state.P, np.zeros((2, self._size, 3))
-        kalman_filter(state, self._recovery, steps, fixes, self._constant_r, out, notes)
+        update = Call(
+            kalman_filter, state, self._recovery, steps, fixes, self._constant_r, out, notes
+        )
+
+        def fix_and_update() -> None:
+            fixes.table.fill(math.nan)
+            fix()
+            update()
+
+        return fix_and_update
 
     def _measurement(self, steps: Steps, rows: Floats) -> Measurement:
         count = 0 if np.isnan(rows[0, 0]) else self._model.dimension

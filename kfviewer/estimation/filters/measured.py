@@ -5,12 +5,14 @@ It shows what the ranges say by themselves, and it is the Kalman filter's input.
 """
 
 import math
+from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.algebra.vectors import widened
 from kfviewer.estimation.compiled import loop, step
+from kfviewer.estimation.compiling.loops import Call
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.steps import (
     Output,
@@ -43,7 +45,10 @@ class MeasuredTracker(Tracker):
         self._has_velocity = False
 
     def _advance(self, steps: Steps, track: Track) -> None:
-        measure(self._model, self._buffer, steps, output_of(track))
+        self._repeatable(steps, track)()
+
+    def _repeatable(self, steps: Steps, track: Track) -> Callable[[], None]:
+        return Call(measure, self._model, self._buffer, steps, output_of(track))
 
 
 @loop

@@ -1,7 +1,8 @@
 """The interface that every tracker shares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -129,6 +130,10 @@ class Tracker(ABC):
     @abstractmethod
     def _advance(self, steps: Steps, track: Track) -> None:
         """Fill in a blank track for these steps, with positions counted from the origin."""
+
+    def _repeatable(self, steps: Steps, track: Track) -> Callable[[], None]:
+        """`_advance` for arrays that are filled anew for each call. It is never the first call."""
+        return partial(self._advance, steps, track)
 
     def _explained(self, steps: Steps, track: Track) -> KalmanStep | ParticleStep | None:
         """Like `_advance` for exactly one step, but also return that step's inner numbers."""

@@ -17,6 +17,7 @@ taken one by one as in the EKF.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,7 @@ from kfviewer.estimation.algebra.matrices import (
 )
 from kfviewer.estimation.algebra.vectors import ORIGIN, Vector, plus, trace
 from kfviewer.estimation.compiled import loop, step
+from kfviewer.estimation.compiling.loops import Call
 from kfviewer.estimation.data.explanation import Measurement
 from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
 from kfviewer.estimation.filters.gaussian import Gaussian, GaussianTracker, end_step, note_state
@@ -59,9 +61,9 @@ class UnscentedKalmanTracker(GaussianTracker):
     def _spare_states(self) -> int:
         return self._model.dimension
 
-    def _filter(self, steps: Steps, out: Output, notes: Notes) -> None:
+    def _filter(self, steps: Steps, out: Output, notes: Notes) -> Callable[[], None]:
         root = np.zeros((self._model.dimension,) * 2)
-        unscented_kalman_filter(self._state, root, self._recovery, steps, out, notes)
+        return Call(unscented_kalman_filter, self._state, root, self._recovery, steps, out, notes)
 
     def _measurement(self, steps: Steps, rows: Floats) -> Measurement:
         """The measurement without the spare states, whose effect goes into its offset and R."""

@@ -1,19 +1,19 @@
 """The charts, each made from an analysis."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import MODE_NAMES
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.track import XX, YY, ZZ, Z
 from kfviewer.estimation.registry import MEASURED
 from kfviewer.gui.charts.chart import Chart, Series
 from kfviewer.gui.drawing.theme import (
     OUTLIER,
     PALETTE,
-    TRUE,
     Style,
     Theme,
     numbered_style,
@@ -23,8 +23,8 @@ from kfviewer.pipeline.consistency import ChiSquare, nees_history, nis_history
 from kfviewer.pipeline.diagnose import Diagnosis
 from kfviewer.pipeline.evaluate import score
 from kfviewer.pipeline.monte_carlo import ERROR_EDGES, MonteCarlo
-from kfviewer.pipeline.track import Run, track_label
-from kfviewer.sources.logs import Log
+from kfviewer.pipeline.setup import TRUE, track_label
+from kfviewer.pipeline.track import Run
 
 TIME = "Time (s)"
 OUTLIERS = "outliers"
@@ -84,7 +84,7 @@ def mode_charts(run: Run, hidden: Collection[str]) -> list[Chart]:
 def height_chart(run: Run, theme: Theme, hidden: Collection[str], focus: str) -> Chart:
     """Each track's height, and two standard deviations about one filter's."""
     time, series = _since_start(run, run.recording.time), []
-    if run.scenario.dimension == 2:
+    if run.settings.dimension == 2:
         return Chart(
             TIME, "Height (m)", note="Tick 3-D, on the Tracking tab, to estimate the height."
         )
@@ -160,10 +160,10 @@ def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart
     return charts
 
 
-def logged_ranges_chart(log: Log, only: Collection[int] = ()) -> Chart:
+def logged_ranges_chart(ranges: Ranges, names: Sequence[str], only: Collection[int] = ()) -> Chart:
     """A log's ranges as they are, which takes no antenna's position."""
-    ranges, series = log.ranges, []
-    for index, name in enumerate(log.names):
+    series = []
+    for index, name in enumerate(names):
         if not only or index in only:
             own, dots = ranges.antenna == index, replace(numbered_style(index), width=0, size=3)
             series.append(

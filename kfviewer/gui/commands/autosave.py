@@ -14,7 +14,7 @@ from kfviewer.gui.commands.files import FileCommands
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.scene.scenario import Scenario
 from kfviewer.scene.storage import save_scenario
-from kfviewer.sources.opening import load_scenario
+from kfviewer.sources.scenarios import load_scenario
 
 _DELAY_MILLISECONDS = 1000
 

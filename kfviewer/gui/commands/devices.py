@@ -16,14 +16,11 @@ from kfviewer.gui.menus.actions import telling_failures
 from kfviewer.gui.model.document import LiveRanges
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import Form, plain_label
+from kfviewer.pipeline.feed import Feed
 from kfviewer.scene.log_options import LogOptions, choices_of
 from kfviewer.sources.live import Listener, serial_ports
-from kfviewer.sources.live.feed import Feed
-from kfviewer.sources.opening import (
-    Measurements,
-    scenario_for_real_ranges,
-    with_own_places,
-)
+from kfviewer.sources.places import with_own_places
+from kfviewer.sources.scenarios import scenario_for_real_ranges
 
 _NETWORK = ("udp://127.0.0.1:5000", "tcp://127.0.0.1:5000", "mqtt://127.0.0.1/uwb/#")
 _HELP = (
@@ -138,11 +135,11 @@ class DeviceCommands(QObject):
 
     def start(self, listener: Listener, record: Path | None, keep: bool) -> None:
         self.close()
-        feed = Feed(listener)
+        start = self._document.for_real_ranges() if keep else scenario_for_real_ranges()
+        feed = Feed(listener, unlinked := start.changed(log=None))
         if not keep:
-            self._document.replace(scenario_for_real_ranges())
-        self._live, self._offered = LiveRanges(Measurements(feed.log), record), set()
-        unlinked = self._document.for_real_ranges().changed(log=None)
+            self._document.replace(unlinked)
+        self._live, self._offered = LiveRanges(feed.snapshot.dataset, record, []), set()
         self._document.change_source("Connect", unlinked, self._live)
         self._feed = feed
         self._workspace.player.follows = True
@@ -155,7 +152,8 @@ class DeviceCommands(QObject):
         self._take()
         self.close()
         self._workspace.player.play(False)
-        if self._live is None or not len(self._live.measurements.log.ranges):
+        self._document.changed.emit()  # it is calibrated like a log from now on
+        if self._live is None or not self._live.dataset.range_count:
             self._document.change_source("Disconnect", self._document.scenario)
             return
         if self._live.record:
@@ -164,8 +162,9 @@ class DeviceCommands(QObject):
 
     def close(self) -> None:
         self._timer.stop()
-        if self._feed:
+        if self._feed and self._live:
             self._feed.close()
+            self._live.companions = None
         self._feed, self.state, self._workspace.player.follows = None, None, False
         self.changed.emit()
 
@@ -185,18 +184,21 @@ class DeviceCommands(QObject):
     def _take(self) -> None:
         if self._feed is None or self._live is None:
             return
-        log, document = self._feed.log, self._document
+        (dataset, calibration, companions), document = self._feed.snapshot, self._document
         record = (
             self._live.record.name if self._live.record and self._feed.listener.is_recording else ""
         )
         if self.state != (state := LiveState(self._feed.status, record, round(self._feed.rate))):
             self.state = state
             self.changed.emit()
-        if self._live.measurements.log is not log:
-            self._live.measurements = Measurements(log)
-            new = {name: at for name, at in log.positions.items() if name not in self._offered}
+        if self._live.dataset is not dataset:
+            self._live.dataset, self._live.companions = dataset, companions
+            document.show_calibration(calibration)
+            positions = self._feed.listener.positions
+            new = {name: at for name, at in positions.items() if name not in self._offered}
             self._offered.update(new)
             document.edit(
                 "Add the device's antennas", lambda s: with_own_places(s, new, "the device")
             )
             document.changed.emit()
+        self._feed.scenario = document.scenario

@@ -21,8 +21,6 @@ from kfviewer.gui.exporting.figures import Panel, render
 from kfviewer.gui.exporting.formats import save_figure
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS
-from kfviewer.pipeline.checks import run_warnings
-from kfviewer.pipeline.tables import write_csv
 from kfviewer.pipeline.track import Run
 
 
@@ -56,12 +54,13 @@ class ExportCommands:
         self._workspace.reported.emit("The figure is on the clipboard.")
 
     def export_csv(self) -> None:
-        runs = self._jobs.run("Tracking", self._workspace.engine.final_runs())
-        if not any(np.isfinite(track.plan).any() for run in runs for track in run.tracks.values()):
-            reason = next(iter(run_warnings(runs[0])), "")
+        result = self._jobs.run("Tracking", self._workspace.engine.whole_result())
+        tracks = (track for run in result.runs for track in run.tracks.values())
+        if not any(np.isfinite(track.plan).any() for track in tracks):
+            reason = next(iter(result.findings), "")
             raise InputError(f"There is no track to export. {reason}".strip())
         if path := self._target("Export CSV", "-tracks.csv", "CSV table"):
-            self._jobs.run("Writing", lambda report: write_csv(runs, path, report))
+            self._jobs.run("Writing", lambda report: result.to_csv(path, progress=report))
             self._workspace.reported.emit(f"Saved {path}")
 
     def figure(self, request: Request) -> QImage:

@@ -30,8 +30,8 @@ from kfviewer.scene.scenario import Ranging, Scenario
 from kfviewer.scene.storage import is_scenario, save_scenario
 from kfviewer.sources.logs import kind_of_file
 from kfviewer.sources.logs.names import natural_order
-from kfviewer.sources.opening import load_scenario
-from kfviewer.sources.placed_log import unplaced
+from kfviewer.sources.places import unplaced
+from kfviewer.sources.scenarios import load_scenario
 
 _MOST_RECENT = 8
 _NO_LIVE_RANGES = (
@@ -124,8 +124,8 @@ class FileCommands:
             self._workspace.example_opened.emit(path)
 
     def restore(self, scenario: Scenario, path: Path | None) -> None:
-        opened, measurements = self._logs.load_linked(scenario)
-        self._document.replace(opened, path, measurements)
+        opened, dataset = self._logs.load_linked(scenario)
+        self._document.replace(opened, path, dataset)
         if opened.log and scenario.log and opened.log.path != scenario.log.path:
             self._document.history.resetClean()  # the log was located, which is worth saving
         self._workspace.player.play(self._workspace.display.options.stage is None)
@@ -179,12 +179,12 @@ class FileCommands:
     def _open_log(
         self, paths: list[Path], antennas: Path | None, truth: Path | None, asks: bool
     ) -> bool:
-        scenario, measurements = self._logs.load(paths, antennas, truth, asks)
+        scenario = (dataset := self._logs.load(paths, antennas, truth, asks)).scenario
         if not self.may_discard():
             return False
-        self._document.replace(scenario, None, measurements)
+        self._document.replace(scenario, None, dataset)
         self._workspace.player.play(self._workspace.display.options.stage is None)
-        if unplaced(measurements.log.names, scenario):
+        if unplaced(dataset.names, scenario):
             self._workspace.display.set(tool="antenna")
         if len(paths) == 1:
             _remember(paths[0])

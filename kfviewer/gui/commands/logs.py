@@ -15,24 +15,17 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.progress import Cancelled, Progress
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.scenario import LogLink, Scenario
+from kfviewer.sources.antennas_file import AntennasFile, known_antennas, read_antennas_file
+from kfviewer.sources.dataset import Dataset
 from kfviewer.sources.logs import KnownAntennas, Preview, preview_log
 from kfviewer.sources.neighbours import antennas_beside, open_with_neighbours, relocated
-from kfviewer.sources.opening import (
-    AntennasFile,
-    Measurements,
-    link_to,
-    open_recording,
-    read_antennas_file,
-    scenario_for_real_ranges,
-    site_of,
-)
-from kfviewer.sources.placed_log import unplaced
+from kfviewer.sources.opening import link_to, open_log
+from kfviewer.sources.places import unplaced
+from kfviewer.sources.scenarios import scenario_for_real_ranges
 
 TABLES = "*.csv *.tsv *.txt *.dat *.xlsx *.json *.mat *.npy *.npz"
 LOGS = f"{TABLES} *.log *.jsonl *.bag *.mcap *.db3"
 _SITE = ("room", "antennas", "tag_height", "calibration", "walls", "floor", "floor_plan")
-
-Opened = tuple[Scenario, Measurements]
 
 
 class LogCommands:
@@ -47,32 +40,32 @@ class LogCommands:
 
     def load(
         self, paths: Sequence[Path], antennas: Path | None, truth: Path | None, asks: bool = False
-    ) -> Opened:
+    ) -> Dataset:
         """A log as a new document. It takes the open antennas if they are just the log's."""
         link = link_to(*(path.absolute() for path in paths), truth=truth and str(truth.absolute()))
         fresh, given = scenario_for_real_ranges(), antennas and self._read_antennas(antennas)
         own = fresh.changed(**{key: getattr(self._document.scenario, key) for key in _SITE})
         borrows = self._document.is_own_site and not given
 
-        def job(link: LogLink, report: Progress) -> Opened:
+        def job(link: LogLink, report: Progress) -> Dataset:
             if given:
-                return open_recording(fresh, link, report, given)
+                return open_log(fresh, link, report, given)[0]
             if borrows:
                 with suppress(InputError):
-                    scenario, measurements = open_recording(own, link, report)
-                    if not (measurements.log.positions or unplaced(measurements.log.names, own)):
-                        return scenario, measurements
-            return open_with_neighbours(fresh, link, report)
+                    dataset, log = open_log(own, link, report)
+                    if not (log.positions or unplaced(log.names, own)):
+                        return dataset
+            return open_with_neighbours(fresh, link, report)[0]
 
         def site() -> KnownAntennas:
-            return site_of(own if borrows else fresh, given or antennas_beside(link))
+            return known_antennas(own if borrows else fresh, given or antennas_beside(link))
 
         opened = self._read(self._ask(link, site, None) if asks else link, job, site)
-        if borrows and opened[0].antennas == own.antennas:
+        if borrows and opened.scenario.antennas == own.antennas:
             self._workspace.reported.emit(f"Using the antennas of “{self._document.name}”.")
         return opened
 
-    def load_linked(self, scenario: Scenario) -> tuple[Scenario, Measurements | None]:
+    def load_linked(self, scenario: Scenario) -> tuple[Scenario, Dataset | None]:
         """A scenario still opens when its log has gone, so that the link can be mended."""
         if scenario.log is None:
             return scenario, None
@@ -80,7 +73,7 @@ class LogCommands:
         if link is None:
             return scenario, None
         try:
-            return self._reread(scenario, link)
+            return (dataset := self._reread(scenario, link)).scenario, dataset
         except InputError as error:
             lacks_truth = (
                 link.truth is not None
@@ -99,7 +92,8 @@ class LogCommands:
         scenario = self._document.scenario
         if scenario.log:
             self._relink(
-                "Change log options", self._ask(scenario.log, lambda: site_of(scenario), None)
+                "Change log options",
+                self._ask(scenario.log, lambda: known_antennas(scenario), None),
             )
 
     def link_to_log(self) -> None:
@@ -110,7 +104,7 @@ class LogCommands:
         """Track a log with the open antennas and settings."""
         old = self._document.scenario.log
         # A link that could not be read is being mended, and keeps its truth and options.
-        new = relocated(old, path) if old and self._document.measurements is None else link_to(path)
+        new = relocated(old, path) if old and self._document.dataset is None else link_to(path)
         has_truth = new.truth is not None and Path(new.truth).exists()
         self._relink("Link to log", new if has_truth else new.changed(truth=None))
 
@@ -126,7 +120,7 @@ class LogCommands:
         if not (path := path or choose_file(self._window, "Import Antennas", kinds)):
             return
         antennas, link = self._read_antennas(path), self._document.scenario.log
-        if link and self._document.measurements:
+        if link and self._document.dataset:
             self._relink("Import antennas", link.changed(assumed=None), antennas)
             self.survey()
         else:
@@ -153,26 +147,27 @@ class LogCommands:
         return relocated(link, path) if path else None
 
     def _relink(self, label: str, link: LogLink, antennas: AntennasFile | None = None) -> None:
-        linked, measurements = self._reread(self._document.for_real_ranges(), link, antennas)
-        self._document.logs[linked.log or link] = measurements
+        dataset = self._reread(self._document.for_real_ranges(), link, antennas)
+        linked = dataset.scenario
+        self._document.logs[linked.log or link] = dataset
         self._document.change_source(label, linked)
         self._document.changed.emit()  # the same link may now hold other ranges
 
     def _reread(
         self, scenario: Scenario, link: LogLink, antennas: AntennasFile | None = None
-    ) -> Opened:
+    ) -> Dataset:
         return self._read(
             link,
-            lambda link, report: open_recording(scenario, link, report, antennas),
-            lambda: site_of(scenario, antennas),
+            lambda link, report: open_log(scenario, link, report, antennas)[0],
+            lambda: known_antennas(scenario, antennas),
         )
 
     def _read(
         self,
         link: LogLink,
-        job: Callable[[LogLink, Progress], Opened],
+        job: Callable[[LogLink, Progress], Dataset],
         site: Callable[[], KnownAntennas],
-    ) -> Opened:
+    ) -> Dataset:
         """Read a log, asking about whatever is ambiguous. The scenario's link holds the answers."""
         try:
             return self._jobs.run("Reading", lambda report: job(link, report))

@@ -11,7 +11,7 @@ from kfviewer.estimation.custom.files import LOADED, load_filter
 from kfviewer.files import replacing
 from kfviewer.gui.commands.dialogs import choose_file, choose_one, choose_target, confirm
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.pipeline.track import own_name
+from kfviewer.pipeline.door import own_name
 from kfviewer.scene.examples import resource
 
 TEXTBOOK = {

@@ -1,5 +1,8 @@
 """Auto-tune, Monte Carlo, and turning real ranges into a simulation."""
 
+from dataclasses import replace
+from functools import partial
+
 from PySide6.QtWidgets import QWidget
 
 from kfviewer.errors import InputError
@@ -9,14 +12,18 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.layout import plain_label
 from kfviewer.limits import MAX_RUNS
-from kfviewer.pipeline.checks import NO_PATH
 from kfviewer.pipeline.consistency import mean_nis
-from kfviewer.pipeline.diagnose import as_simulation, diagnose
+from kfviewer.pipeline.diagnose import diagnose
+from kfviewer.pipeline.door import setup_of, with_tunings
 from kfviewer.pipeline.evaluate import score
 from kfviewer.pipeline.monte_carlo import monte_carlo
-from kfviewer.pipeline.track import Run, run_trackers, track_label
-from kfviewer.pipeline.tune import PAPER_DROPPED, tune
+from kfviewer.pipeline.resimulate import as_simulation
+from kfviewer.pipeline.setup import track_label
+from kfviewer.pipeline.track import Run, run_trackers
+from kfviewer.pipeline.tune import PAPER_DROPPED, Tuning, tune
 from kfviewer.progress import Progress
+from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.simulator import NO_PATH
 
 
 class RunsDialog(FormDialog):
@@ -36,19 +43,18 @@ class StudyCommands:
     def auto_tune(self) -> None:
         results, name = self._workspace.engine.final_results(), self._workspace.focus or "ekf"
 
-        def job(progress: Progress) -> tuple[Run, Run, float]:
+        def job(progress: Progress) -> tuple[Run, Run, Tuning]:
             run = results(progress).run
-            tuning = tune(run.scenario, run.recording, progress)
-            before = run_trackers(run.scenario, run.recording, [name])
-            return (
-                before,
-                run_trackers(tuning.applied_to(run.scenario), run.recording, [name]),
-                tuning.drift,
-            )
+            tuning = tune(run, progress)
+            runs = replace(run, tracks={}), tuning.applied_to(run)
+            before, after = (run_trackers(one, [one.setup.tracker(name)]) for one in runs)
+            return before, after, tuning
 
-        before, after, drift = self._jobs.run("Tuning", job)
-        self._document.set("Auto-tune", "filter", after.scenario.filter)
-        inform(self._window, _comparison(before, after, name, drift))
+        before, after, tuning = self._jobs.run("Tuning", job)
+        text = _comparison(before, after, name, tuning.drift, self._document.scenario)
+        nominal = before.radio.nominal_noise
+        self._document.edit("Auto-tune", lambda made: with_tunings(made, {"": tuning}, nominal))
+        inform(self._window, text)
 
     def monte_carlo(self) -> None:
         scenario = self._document.scenario
@@ -57,7 +63,9 @@ class StudyCommands:
         dialog = RunsDialog(self._window, self._runs)
         if run_dialog(dialog):
             runs = self._runs = round(dialog.count.value())
-            result = self._jobs.run("Running", lambda report: monte_carlo(scenario, runs, report))
+            result = self._jobs.run(
+                "Running", partial(monte_carlo, scenario, setup_of(scenario, simulated=True), runs)
+            )
             self._workspace.monte_carlo = result
             self._workspace.monte_carlo_changed.emit()
             for failure in result.failures.values():
@@ -70,25 +78,27 @@ class StudyCommands:
         )
         if all(report.noise is None for report in diagnosis.antennas):
             raise InputError("There is no track to measure the noise against yet.")
-        self._document.change_source("Simulate this", as_simulation(diagnosis))
+        self._document.change_source(
+            "Simulate this", as_simulation(self._document.scenario, diagnosis)
+        )
         self._workspace.reported.emit(
             "The noise, rate and dropout (Tracking tab) and the biases and path (Room tab) are now "
             "those measured, in a new scenario. Undo goes back to the real ranges."
         )
 
 
-def _comparison(before: Run, after: Run, name: str, drift: float) -> str:
+def _comparison(before: Run, after: Run, name: str, drift: float, scenario: Scenario) -> str:
     runs = before, after
     lines = [
         "Tuned from the ranges alone.\n",
-        "Assumed noise: {:.3g} → {:.3g} m".format(*(r.scenario.assumed_sigma for r in runs)),
-        "Process noise: {:.3g} → {:.3g}".format(*(r.scenario.filter.process_noise for r in runs)),
+        "Assumed noise: {:.3g} → {:.3g} m".format(*(r.settings.sigma for r in runs)),
+        "Process noise: {:.3g} → {:.3g}".format(*(r.settings.process_noise for r in runs)),
         "NIS per degree of freedom: {:.2f} → {:.2f}".format(*(mean_nis(r.leading) for r in runs)),
     ]
     old, new = (score(run.error(name)).rmse for run in runs)
     if old is not None and new is not None:
         lines.append(f"{track_label(name)} RMSE: {old:.3f} → {new:.3f} m")
-    if before.scenario.filter.paper:
+    if scenario.filter.paper:
         lines.append(f"\n{PAPER_DROPPED}")
     if drift > 1:
         lines.append(

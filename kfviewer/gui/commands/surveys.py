@@ -1,7 +1,9 @@
 """Finding the antennas, moving them as a whole, and keeping what was learnt."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
 
 from PySide6.QtWidgets import QCheckBox, QWidget
 
@@ -15,36 +17,37 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.layout import Form, plain_label, scrolling
 from kfviewer.limits import MAX_ROOM_SIDE
-from kfviewer.pipeline import survey as surveying
-from kfviewer.pipeline.calibration import kept
+from kfviewer.pipeline.api import in_surveyed_frame
+from kfviewer.pipeline.door import keeping, setup_of, usually_held
+from kfviewer.pipeline.result import calibration_report
+from kfviewer.pipeline.survey import find_antennas, needs_survey, whole_site
 from kfviewer.pipeline.tables import write_antennas
-from kfviewer.pipeline.telling import as_json
 from kfviewer.progress import Cancelled
-from kfviewer.scene.edits import with_value
+from kfviewer.scene.edits import with_tag_height
 from kfviewer.scene.scenario import Scenario
-from kfviewer.sources.opening import Measurements
-from kfviewer.sources.placed_log import with_room_fitted
+from kfviewer.sources.dataset import Dataset
+from kfviewer.sources.links import site_of
+from kfviewer.sources.places import centre_of, with_layout_moved, with_room_fitted
 
 _HEIGHTS = (-MAX_ROOM_SIDE, MAX_ROOM_SIDE)
 
 
 class SurveyDialog(FormDialog):
-    def __init__(
-        self, parent: QWidget, whole: Scenario, placed: Collection[str], held: Collection[str]
-    ) -> None:
+    def __init__(self, parent: QWidget, dataset: Dataset) -> None:
         super().__init__(parent, "Find Antennas", "Find")
-        self.heights = {one.name: SpinBox(_HEIGHTS, "m high", 0.1) for one in whole.antennas}
+        whole, scenario, held = whole_site(dataset), dataset.scenario, usually_held(dataset)
+        self.heights = {name: SpinBox(_HEIGHTS, "m high", 0.1) for name in whole.names}
         self.holds = {name: QCheckBox("Stays where it is") for name in self.heights}
         self.tag, self.knows_tag = SpinBox(_HEIGHTS, "m high", 0.1), QCheckBox("Known")
         rows = Form()
-        for antenna in whole.antennas:
-            height, hold = self.heights[antenna.name], self.holds[antenna.name]
-            height.setValue(antenna.z)
-            hold.setChecked(antenna.name in held)
-            hold.setEnabled(antenna.name in placed)
-            rows.add(height, hold, label=antenna.name[:24])
-        self.tag.setValue(whole.tag_height)
-        self.knows_tag.setChecked(whole.has_tag_height)
+        for name, z in zip(whole.names, whole.positions[:, 2].tolist(), strict=True):
+            height, hold = self.heights[name], self.holds[name]
+            height.setValue(z)
+            hold.setChecked(name in held)
+            hold.setEnabled(name in dataset.site.names)
+            rows.add(height, hold, label=name[:24])
+        self.tag.setValue(scenario.tag_height)
+        self.knows_tag.setChecked(scenario.has_tag_height)
         self.tag.valueChanged.connect(lambda: self.knows_tag.setChecked(True))
         rows.add(self.tag, self.knows_tag, label="The tag")
         note = "Antennas that stay fix the frame. If all hang at one height, none need be given."
@@ -54,14 +57,12 @@ class SurveyDialog(FormDialog):
     def held(self) -> set[str]:
         return {name for name, hold in self.holds.items() if hold.isChecked()}
 
-    def with_heights(self, scenario: Scenario) -> Scenario:
-        is_known, antennas = self.knows_tag.isChecked(), scenario.antennas
-        height = self.tag.value() * is_known
-        return scenario.changed(
-            antennas=[one.changed(z=self.heights[one.name].value()) for one in antennas],
-            tag_height=height,
-            calibration=scenario.calibration.changed(keeps_height=is_known and not height),
-        )
+    def with_heights(self, dataset: Dataset, scenario: Scenario) -> Dataset:
+        """The dataset under this scenario, with the heights as they were typed."""
+        heights = {name: box.value() for name, box in self.heights.items()}
+        hung = scenario.changed(antennas=[a.changed(z=heights[a.name]) for a in scenario.antennas])
+        tag_height = self.tag.value() if self.knows_tag.isChecked() else None
+        return replace(dataset.under(with_tag_height(hung, tag_height)), unsurveyed=heights)
 
 
 class SurveyCommands:
@@ -70,35 +71,21 @@ class SurveyCommands:
         self._document = workspace.document
 
     def find_antennas(self) -> None:
-        scenario, measurements = self._document.scenario, self._document.measurements
-        if measurements is None:
-            return
-        whole = surveying.with_all_antennas(scenario, measurements.log, measurements.unsurveyed)
-        placed, held = (
-            [a.name for a in scenario.antennas],
-            surveying.usually_held(scenario, measurements.log),
-        )
-        dialog = SurveyDialog(self._window, whole, placed, held)
-        if run_dialog(dialog):
-            heights = {name: box.value() for name, box in dialog.heights.items()}
+        scenario, dataset = self._document.scenario, self._document.dataset
+        if dataset and run_dialog(dialog := SurveyDialog(self._window, dataset.under(scenario))):
             # A device has gone on while the dialog was open.
-            self._survey(
-                dialog.with_heights(scenario),
-                self._document.measurements or measurements,
-                heights,
-                dialog.held,
-            )
+            newest = self._document.dataset or dataset
+            self._survey(dialog.with_heights(newest, scenario), dialog.held)
 
     def find_if_unplaced(self) -> None:
         """A log with no positions is surveyed as it opens. Failing that, the user places them."""
-        scenario, measurements = self._document.scenario, self._document.measurements
-        if measurements is None or not surveying.needs_survey(scenario, measurements):
+        dataset = self._document.dataset and self._document.dataset.under(self._document.scenario)
+        if dataset is None or not needs_survey(dataset):
             return
-        held = surveying.usually_held(scenario, measurements.log)
         try:
             # A log that is opened again gives the same, so there is no work to lose.
             is_repeatable = not (self._document.is_modified or self._document.live)
-            self._survey(scenario, measurements, measurements.unsurveyed, held)
+            self._survey(dataset, usually_held(dataset))
             if is_repeatable:
                 self._document.history.setClean()
         except Cancelled:
@@ -114,7 +101,7 @@ class SurveyCommands:
 
     def keep(self) -> None:
         learnt = self._jobs.run("Calibrating", self._workspace.engine.calibrator.job())
-        self._document.edit("Keep calibration", lambda scenario: kept(scenario, learnt))
+        self._document.edit("Keep calibration", lambda scenario: keeping(scenario, learnt))
         self._workspace.reported.emit(
             "The learnt values are now given, and are saved with the scenario."
         )
@@ -123,8 +110,11 @@ class SurveyCommands:
         if path := choose_target(self._window, "Export Calibration", "calibration.json", "JSON"):
             check_targets([path], [*self._document.data_files, self._document.path])
             learnt = self._jobs.run("Calibrating", self._workspace.engine.calibrator.job())
+            setup, site = setup_of(self._document.scenario), site_of(self._document.scenario)
+            settings = learnt.applied_to(setup).settings_at(site)
+            report = calibration_report(learnt, setup, "", settings, site)
             with replacing(path) as file:
-                file.write(json.dumps(as_json(self._document.scenario, learnt), indent=2).encode())
+                file.write(json.dumps(report, indent=2).encode())
             self._workspace.reported.emit(f"Saved {path}")
 
     def export_antennas(self) -> None:
@@ -133,26 +123,13 @@ class SurveyCommands:
             write_antennas(self._document.scenario, path)
             self._workspace.reported.emit(f"Saved {path}")
 
-    def _survey(
-        self,
-        scenario: Scenario,
-        measurements: Measurements,
-        heights: Mapping[str, float],
-        held: Collection[str],
-    ) -> None:
-        found = self._jobs.run(
-            "Finding the antennas",
-            lambda report: surveying.surveyed(scenario, measurements.log, heights, held, report),
-        )
-        made = found.scenario
-        if measurements.truths and len(scenario.antennas) < 3:
-            made = with_value(made, "calibration.align", True)
-        self._document.edit("Find antennas", lambda _: made)
+    def _survey(self, dataset: Dataset, held: Collection[str]) -> None:
+        job = partial(find_antennas, dataset, setup_of(dataset.scenario), held)
+        found = self._jobs.run("Finding the antennas", job)
+        self._document.edit("Find antennas", lambda _: in_surveyed_frame(dataset, found))
         self._workspace.display.set(tool="select", selected=())
-        self._workspace.surveyed.emit(found.summary, " ".join(found.warnings))
+        self._workspace.surveyed.emit(found.summary, " ".join(map(str, found.findings)))
 
     def _move(self, label: str, degrees: float, is_mirrored: bool = False) -> None:
-        motion = Rigid.about(surveying.centre_of(self._document.scenario), degrees, is_mirrored)
-        self._document.edit(
-            label, lambda s: with_room_fitted(surveying.with_layout_moved(s, motion))
-        )
+        motion = Rigid.about(centre_of(self._document.scenario), degrees, is_mirrored)
+        self._document.edit(label, lambda s: with_room_fitted(with_layout_moved(s, motion)))

@@ -8,7 +8,8 @@ from PySide6.QtGui import QColor, QPalette
 
 from kfviewer.estimation.custom.files import LOADED
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
-from kfviewer.pipeline.track import own_name
+from kfviewer.pipeline.door import own_name
+from kfviewer.pipeline.setup import TRUE
 
 Marker = Literal["circle", "square", "diamond", "triangle", "down", "cross", "ring"]
 
@@ -50,7 +51,6 @@ DARK = Theme("#272b31", "#181b1f", "#1f2328", "#31363e", "#99a1ad", "#e7eaee", "
 PALETTE = ("#2f80d1", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8f6bd8", "#b5a400", "#8c8c8c")
 MARKERS: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle")
 OUTLIER = Style("#e0314b", marker="cross", size=7)
-TRUE = "true"
 
 
 def track_style(name: str, theme: Theme) -> Style:

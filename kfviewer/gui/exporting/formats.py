@@ -40,9 +40,16 @@ def save_figure(
 
 
 def save_png(image: QImage, path: Path) -> None:
-    with _written(path) as buffer:
-        if not image.save(buffer, "PNG"):  # type: ignore[call-overload]
-            raise InputError(f"{path}: there is not enough memory for an image this large.")
+    with replacing(path) as file:
+        file.write(png_of(image))
+
+
+def png_of(image: QImage) -> bytes:
+    buffer = QBuffer()
+    buffer.open(QIODevice.OpenModeFlag.WriteOnly)
+    if not image.save(buffer, "PNG"):  # type: ignore[call-overload]
+        raise InputError("There is not enough memory for an image this large.")
+    return bytes(buffer.data().data())
 
 
 @contextmanager

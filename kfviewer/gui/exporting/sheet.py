@@ -10,10 +10,11 @@ from PySide6.QtGui import QColor, QFont, QPageLayout, QPageSize, QPainter, QPdfW
 
 from kfviewer.files import replacing
 from kfviewer.gui.drawing.sketch import Frame, Sketch
-from kfviewer.gui.drawing.theme import LIGHT, TRUE, Style
+from kfviewer.gui.drawing.theme import LIGHT, Style
 from kfviewer.gui.exporting.figures import paint_figure
 from kfviewer.gui.room import paint_room
 from kfviewer.gui.room.picture import Picture
+from kfviewer.pipeline.setup import TRUE
 from kfviewer.planning.accuracy import AccuracyMap, describe
 from kfviewer.planning.measuring import nearest_walls
 from kfviewer.scene.floor import floor_of

@@ -23,7 +23,7 @@ from kfviewer.scene.messages import explain
 from kfviewer.sources.logs import Log, Preview
 from kfviewer.sources.logs.layout.layout import COLUMN_OPTIONS
 from kfviewer.sources.logs.names import listed
-from kfviewer.sources.placed_log import unused_options
+from kfviewer.sources.opening import why_unused
 
 _AUTOMATIC = "automatic"
 _RARE = ("tag", "rate", "range_unit", "time_unit", "decimal", "date_order", "encoding")
@@ -159,10 +159,10 @@ class ImportDialog(FormDialog):
             self.plot.show_chart(Chart(TIME, "Range (m)", note="No ranges yet."), self._theme)
             self.outcome.setText("" if problem == self.question.text() else problem)
         else:
-            self.plot.show_chart(logged_ranges_chart(log.busiest), self._theme)
+            self.plot.show_chart(logged_ranges_chart(log.busiest.ranges, log.names), self._theme)
             tags = f" of the tags {listed(log.tags)}" * (len(log.tags) > 1)
             read = f"Read as {log.format}: ranges{tags} to {listed(log.names)}."
-            unused = [unused_options(log)] if log.unused else []
+            unused = [why_unused(log.unused[0], log)] if log.unused else []
             self.outcome.setText(" ".join([read, *unused, *log.warnings[-3:]]))
 
     def _show_boxes(self) -> None:

@@ -200,10 +200,10 @@ def _add_surveys(menu: QMenu, actions: Actions, workspace: Workspace, commands: 
     add, document, surveys = partial(actions.add, menu), workspace.document, commands.surveys
 
     def is_real() -> bool:
-        return document.measurements is not None
+        return document.dataset is not None
 
     def has_truth() -> bool:
-        return bool(document.measurements and document.measurements.truths)
+        return bool(document.dataset and document.dataset.truths)
 
     tip = "Finds where the antennas are from one walk with the tag"
     add("survey", "Fi&nd Antennas…", surveys.find_antennas, tip=tip, enabled=is_real)

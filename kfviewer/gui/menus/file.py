@@ -11,7 +11,7 @@ from kfviewer.gui.commands.files import recent_files
 from kfviewer.gui.menus.actions import Actions, telling_failures
 from kfviewer.gui.model.document import Document
 from kfviewer.scene.examples import example_files
-from kfviewer.sources.opening import load_scenario
+from kfviewer.sources.scenarios import load_scenario
 
 
 def fill_file_menu(
@@ -58,7 +58,7 @@ def fill_file_menu(
         "export_calibration",
         "Export Calibration…",
         surveys.export_calibration,
-        enabled=lambda: document.measurements,
+        enabled=lambda: document.dataset,
     )
     menu.addSeparator()
     add("quit", "&Quit", actions.window.close, "Ctrl+Q")

@@ -8,7 +8,6 @@ from PySide6.QtWidgets import QMenu, QTabWidget
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.commands.dialogs import inform
-from kfviewer.gui.drawing.theme import TRUE
 from kfviewer.gui.menus.actions import Actions
 from kfviewer.gui.model.display import Display
 from kfviewer.gui.model.player import SPEEDS
@@ -19,8 +18,7 @@ from kfviewer.gui.room.notices import NOTICES
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS
 from kfviewer.gui.shell.appearance import THEME_CHOICES, Appearance
 from kfviewer.gui.shell.notes import NOTES
-from kfviewer.pipeline.evaluate import DEVICE
-from kfviewer.pipeline.track import track_label
+from kfviewer.pipeline.setup import DEVICE, TRUE, track_label
 
 _TRACKS = (TRUE, MEASURED, *(name + end for name in FILTERS for end in ("", SMOOTHED)), DEVICE)
 _HIDEABLE = {name: track_label(name) for name in _TRACKS} | {

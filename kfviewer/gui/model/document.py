@@ -11,13 +11,15 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from kfviewer.errors import InputError
 from kfviewer.gui.model.renaming import cut_off, with_columns_renamed
-from kfviewer.pipeline.calibration import NOTHING, settled
-from kfviewer.pipeline.results import tags_of
+from kfviewer.pipeline.calibration import NOTHING, Calibration
+from kfviewer.pipeline.companions import Companion
+from kfviewer.pipeline.door import setup_of, showing
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import refusal
 from kfviewer.scene.scenario import LogLink, Scenario
+from kfviewer.sources.dataset import Dataset
 from kfviewer.sources.logs.names import listed
-from kfviewer.sources.opening import Measurements, scenario_for_real_ranges
+from kfviewer.sources.scenarios import scenario_for_real_ranges
 
 Change = Callable[[Scenario], Scenario]
 
@@ -26,8 +28,10 @@ Change = Callable[[Scenario], Scenario]
 class LiveRanges:
     """A device's newest ranges. They are replaced as more arrive, outside the undo history."""
 
-    measurements: Measurements
+    dataset: Dataset
     record: Path | None = None
+    companions: list[Companion] | None = None
+    """Every tag's way, while the device is connected. Its stream then calibrates too."""
 
 
 class _State(NamedTuple):
@@ -43,36 +47,45 @@ class Document(QObject):
     refused = Signal(str)
     gesture_ended = Signal()
     calibrated = Signal()
-    """`learnt` has changed."""
+    """`calibration` has changed."""
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.scenario = Scenario()
         self.path: Path | None = None
         self.history = QUndoStack(self)
-        self.logs: dict[LogLink, Measurements] = {}
+        self.logs: dict[LogLink, Dataset] = {}
         """What was read for each link that the scenario has had, so undo need not read again."""
         self.live: LiveRanges | None = None
-        self.learnt = NOTHING
+        self.calibration = NOTHING
         """From the real ranges. It may lag behind the last edit, and is no part of the history."""
         self._opened, self._tag = Scenario(), ""
+        self._settled: tuple[object, Scenario, Scenario] = None, self.scenario, self.scenario
         self._gesture: tuple[str, Scenario] | None = None
 
     @property
-    def measurements(self) -> Measurements | None:
-        """The real ranges in use; None when they are simulated, or a linked log is unread."""
+    def dataset(self) -> Dataset | None:
+        """The real ranges in use, as they were read. None if simulated, or if the log is unread."""
         if self.live:
-            return self.live.measurements
+            return self.live.dataset
         return self.logs.get(self.scenario.log) if self.scenario.log else None
 
     @property
     def settled(self) -> Scenario:
         """The scenario, with what was learnt where the user has given nothing."""
-        return settled(self.scenario, self.learnt, self.tag)
+        if self.is_simulated:
+            return self.scenario
+        inputs = id(self.scenario), self.calibration, self.tag
+        if inputs != self._settled[0]:  # every control asks for it after every edit
+            radio = self.calibration.applied_to(setup_of(self.scenario), self.tag).radio
+            self._settled = inputs, self.scenario, showing(self.scenario, radio)
+        return self._settled[2]
 
     @property
     def tags(self) -> list[str]:
-        return tags_of(self.scenario, self.measurements)
+        if self.dataset:
+            return self.dataset.tags
+        return [""] if self.scenario.log else [path.name for path in self.scenario.paths]
 
     @property
     def tag(self) -> str:
@@ -110,7 +123,7 @@ class Document(QObject):
     @property
     def data_files(self) -> list[Path | str | None]:
         """The files that its ranges are in, which nothing may be saved over."""
-        read = self.measurements.files if self.measurements else ()
+        read = self.dataset.files if self.dataset else ()
         return [self.live.record if self.live else None, *self.scenario.linked_files, *read]
 
     @property
@@ -137,12 +150,12 @@ class Document(QObject):
         return scenario.changed(title="", notes="", **paths)
 
     def replace(
-        self, scenario: Scenario, path: Path | None = None, log: Measurements | None = None
+        self, scenario: Scenario, path: Path | None = None, log: Dataset | None = None
     ) -> None:
         self.scenario, self.path, self.live, self._gesture = scenario, path, None, None
         self.logs = {scenario.log: log} if scenario.log and log else {}
         self._opened = Scenario() if scenario.log else scenario
-        self.learnt, self._tag = NOTHING, ""
+        self.calibration, self._tag = NOTHING, ""
         self.history.clear()
         self.replaced.emit()
         self.changed.emit()
@@ -165,10 +178,10 @@ class Document(QObject):
 
     def _keeping_ranges(self, edited: Scenario) -> Scenario:
         """A renamed antenna keeps its ranges if it can, and else the user hears why not."""
-        measurements = self.measurements
-        if not (measurements and (names := cut_off(self.scenario, edited, measurements))):
+        dataset = self.dataset
+        if not (dataset and (names := cut_off(self.scenario, edited, dataset))):
             return edited
-        if (found := with_columns_renamed(edited, measurements, names)) and found[0].log:
+        if (found := with_columns_renamed(edited, dataset, names)) and found[0].log:
             self.logs[found[0].log] = found[1]
             return found[0]
         self.refused.emit(
@@ -213,6 +226,11 @@ class Document(QObject):
     def redo(self) -> None:
         if not self._gesture:
             self.history.redo()
+
+    def show_calibration(self, calibration: Calibration) -> None:
+        if calibration is not self.calibration:
+            self.calibration = calibration
+            self.calibrated.emit()
 
     def show(self, scenario: Scenario, live: LiveRanges | None) -> None:
         if scenario is not self.scenario or live is not self.live:

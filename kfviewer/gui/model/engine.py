@@ -6,18 +6,12 @@ from typing import Any, Generic, TypeVar
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
+from kfviewer.estimation.custom.files import LOADED
 from kfviewer.gui.model.calibrator import Calibrator
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.lane import PATIENCE, Lane
-from kfviewer.pipeline.calibration import corrected
-from kfviewer.pipeline.results import (
-    Results,
-    completed,
-    quick_results,
-    recording_for,
-    recordings_for,
-)
-from kfviewer.pipeline.track import Run, own_filters, run_trackers
+from kfviewer.gui.model.results import PartialResult, completed, inputs_of, quick_result
+from kfviewer.pipeline.result import Result, analyse
 from kfviewer.progress import Progress
 
 Value = TypeVar("Value")
@@ -49,11 +43,15 @@ class Derived(QObject, Generic[Value]):
             self._inputs = inputs
             self._lane.submit(lambda progress: compute(*inputs, progress), self._receive)
 
-    def clear(self) -> None:
+    def show(self, value: Value | None) -> None:
+        """Take a value that is already at hand."""
         self._lane.drop()
         self._inputs = None
-        if self.value is not None:
-            self._receive(None)
+        if value is not self.value:
+            self._receive(value)
+
+    def clear(self) -> None:
+        self.show(None)
 
     def _receive(self, value: Value | None) -> None:
         self.value = value
@@ -66,7 +64,7 @@ class Engine(QObject):
     def __init__(self, document: Document) -> None:
         super().__init__(document)
         self.document = document
-        self.results: Results | None = None
+        self.results: PartialResult | None = None
         self._lanes: list[Lane] = []
         self._quick, self._slow = self.add_lane("tracks"), self.add_lane("slow tracks")
         self._inputs: object = None
@@ -99,35 +97,21 @@ class Engine(QObject):
     def is_tracking(self) -> bool:
         return self._quick.is_busy or self._slow.is_busy or self._slow_start.isActive()
 
-    def final_results(self) -> Callable[[Progress], Results]:
-        """A job that gives the whole results of the document as it is now."""
+    def final_results(self) -> Callable[[Progress], PartialResult]:
+        """A job that gives all the selected tag's tracks, for the document as it is now."""
         results = None if self.is_tracking or self.calibrator.is_behind else self.results
-        learnt, tag = self.calibrator.job(), self.document.tag
-        scenario, measurements = self.document.scenario, self.document.measurements
+        document, calibration = self.document, self.calibrator.job()
+        inputs = document.scenario, document.dataset, document.tag
 
-        def job(progress: Progress) -> Results:
-            recording = recording_for(scenario, measurements, tag)
-            return completed(
-                quick_results(scenario, recording, progress, learnt(progress)), progress
-            )
+        def job(progress: Progress) -> PartialResult:
+            return completed(quick_result(*inputs, calibration(progress), progress), progress)
 
         return job if results is None else lambda _: results
 
-    def final_runs(self) -> Callable[[Progress], list[Run]]:
-        """The same for every tag."""
-        scenario, measurements = self.document.scenario, self.document.measurements
-        results, learnt, tags = self.final_results(), self.calibrator.job(), self.document.tags
-
-        def job(progress: Progress) -> list[Run]:
-            if len(tags) == 1:
-                return [results(progress).run]
-            found, recordings = learnt(progress), recordings_for(scenario, measurements)
-            return [
-                run_trackers(*corrected(scenario, one, found), progress=progress)
-                for one in recordings
-            ]
-
-        return job
+    def whole_result(self) -> Callable[[Progress], Result]:
+        """The same for every tag, as `kfviewer.track` gives it."""
+        inputs, known = (self.document.scenario, self.document.dataset), self.calibrator.job()
+        return lambda report: analyse(*inputs_of(*inputs), report, calibration=known(report))
 
     def stop(self) -> None:
         self._slow_start.stop()
@@ -144,29 +128,19 @@ class Engine(QObject):
         self.changed.emit()
 
     def _refresh(self) -> None:
-        scenario, measurements = self.document.scenario, self.document.measurements
+        document, scenario = self.document, self.document.scenario
+        given = scenario, document.dataset, document.tag, document.calibration
         values = [value for key, value in scenario if key not in _COSMETIC]
-        inputs = (
-            values,
-            measurements,
-            own_filters(scenario),
-            (learnt := self.document.learnt),
-            (tag := self.document.tag),
-        )
+        inputs = values, [LOADED.get(path) for path in scenario.filter.files or ()], given[1:]
         if inputs == self._inputs:
             return
         self._inputs = inputs
         # A device never stops overtaking the work on its earlier ranges.
         for lane in self._lanes:
             lane.patience = math.inf if self.document.live else PATIENCE
-        self._quick.submit(
-            lambda report: quick_results(
-                scenario, recording_for(scenario, measurements, tag), report, learnt
-            ),
-            self._receive_quick,
-        )
+        self._quick.submit(lambda report: quick_result(*given, report), self._receive_quick)
 
-    def _receive_quick(self, results: Results) -> None:
+    def _receive_quick(self, results: PartialResult) -> None:
         self.results = results.with_stand_ins(self.results) if self.results else results
         if results.pending:
             waits = self._slow.seconds > _QUICK_ENOUGH and not self.document.live
@@ -179,7 +153,7 @@ class Engine(QObject):
         if (results := self.results) and results.pending:
             self._slow.submit(lambda progress: completed(results, progress), self._receive_slow)
 
-    def _receive_slow(self, results: Results) -> None:
+    def _receive_slow(self, results: PartialResult) -> None:
         if self.results:
             is_current = results.run.recording is self.results.run.recording
             self.results = results if is_current else self.results.with_stand_ins(results)

@@ -6,20 +6,24 @@ import numpy as np
 from PySide6.QtCore import QObject, Signal
 
 from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.findings import Finding
 from kfviewer.gui.model.display import Display
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.engine import Derived, Engine
 from kfviewer.gui.model.player import Player
+from kfviewer.gui.model.results import inputs_of
 from kfviewer.gui.room.paint_step import UPDATE
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS, Picture
-from kfviewer.pipeline.calibration import NOTHING
+from kfviewer.pipeline.calibration import NOTHING, Calibration
 from kfviewer.pipeline.companions import Companion, companions
 from kfviewer.pipeline.diagnose import Diagnosis, diagnose
-from kfviewer.pipeline.faults import Fault
 from kfviewer.pipeline.inspection import Inspection, Inspector
 from kfviewer.pipeline.monte_carlo import MonteCarlo
 from kfviewer.pipeline.track import Run
 from kfviewer.planning.accuracy import MAP_CELLS, AccuracyMap, accuracy_map
+from kfviewer.progress import Progress
+from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.dataset import Dataset
 
 
 class Workspace(QObject):
@@ -77,16 +81,17 @@ class Workspace(QObject):
 
     @property
     def warnings(self) -> list[str]:
-        """Those with no cure to offer."""
-        found = [fault.message for fault in self.faults if not fault.cures]
-        found += self.diagnosis.value.warnings if self.diagnosis.value else []
-        return found + (self.engine.results.warnings if self.engine.results else [])
+        """The texts of the findings that have no cure to offer."""
+        results = self.engine.results
+        found = [*self.faults, *(results.findings if results else ())]
+        return [finding.text for finding in found if not finding.cures]
 
     @property
-    def faults(self) -> list[Fault]:
-        named, diagnosis = self.document.learnt.faults, self.diagnosis.value
-        is_judged = diagnosis and self.document.learnt is not NOTHING
-        return [*named, *(diagnosis.faults_beyond(named) if diagnosis and is_judged else ())]
+    def faults(self) -> list[Finding]:
+        """What calibration and the diagnosis have found in real ranges."""
+        named, diagnosis = self.document.calibration.faults, self.diagnosis.value
+        is_judged = diagnosis and self.document.calibration is not NOTHING
+        return [*named, *(diagnosis.findings_beyond(named) if diagnosis and is_judged else ())]
 
     def picture(self) -> Picture:
         options, inspection = self.display.options, self.inspection.value
@@ -106,7 +111,7 @@ class Workspace(QObject):
             handles=True,
             selected=options.selected,
             forward=options.forward,
-            faults=self.document.learnt.faults,
+            faults=self.document.calibration.faults,
             others=tuple(one for one in self.others.value or () if one.tag != self.document.tag),
             now=self.player.now,
         )
@@ -139,10 +144,11 @@ class Workspace(QObject):
     def _ask_for_others(self) -> None:
         """After the selected tag's tracks have come, so that those never wait."""
         document = self.document
-        if len(document.tags) > 1:
-            self.others.request(
-                companions, document.scenario, document.measurements, document.learnt, document.tag
-            )
+        if len(document.tags) > 1 and document.live and document.live.companions is not None:
+            self.others.show(document.live.companions)
+        elif len(document.tags) > 1:
+            given = document.scenario, document.dataset, document.calibration, document.tag
+            self.others.request(_companions, *given)
         else:
             self.others.clear()
 
@@ -173,3 +179,9 @@ class Workspace(QObject):
             self.inspection.request(self._inspector.inspect, run, name, self.player.index)
         else:
             self.inspection.clear()
+
+
+def _companions(
+    scenario: Scenario, real: Dataset | None, calibration: Calibration, tag: str, report: Progress
+) -> list[Companion]:
+    return companions(*inputs_of(scenario, real), calibration, tag, report)

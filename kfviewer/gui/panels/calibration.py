@@ -10,9 +10,9 @@ from kfviewer.gui.model.document import Document
 from kfviewer.gui.panels.fields import Binding, Check, Number
 from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
 from kfviewer.limits import MAX_ROOM_SIDE
-from kfviewer.pipeline.calibration import NOTHING, as_given_for
-from kfviewer.pipeline.telling import sentence
-from kfviewer.scene.edits import value_at, with_value
+from kfviewer.pipeline.calibration import NOTHING
+from kfviewer.pipeline.door import radio_of, setup_of
+from kfviewer.scene.edits import value_at, with_tag_height, with_value
 from kfviewer.scene.scenario import Scenario
 
 _ON = Binding.to("calibration.enabled", "On", "Off, the ranges and settings are taken as given.")
@@ -39,12 +39,6 @@ def _unused(key: str, document: Document) -> str:
     return ""
 
 
-def _with_height(scenario: Scenario, height: float | None) -> Scenario:
-    own = [one.changed(height=None) for one in scenario.calibration.tags]
-    keeps = scenario.calibration.changed(keeps_height=height == 0, tags=own)
-    return scenario.changed(tag_height=height or 0.0, calibration=keeps)
-
-
 def _with_value_for_all(scenario: Scenario, key: str, value: float | None) -> Scenario:
     if key.endswith("offset"):
         own = [one.changed(offset=None) for one in scenario.calibration.tags]
@@ -53,7 +47,11 @@ def _with_value_for_all(scenario: Scenario, key: str, value: float | None) -> Sc
 
 
 TAG_HEIGHT = Binding(
-    "Tag height", "Ranges are measured to this height.", lambda s: s.tag_height, _with_height, True
+    "Tag height",
+    "Ranges are measured to this height.",
+    lambda s: s.tag_height,
+    with_tag_height,
+    True,
 )
 
 
@@ -83,7 +81,7 @@ class CalibrationPanel(Form):
             TAG_HEIGHT,
             (-MAX_ROOM_SIDE, MAX_ROOM_SIDE),
             "m",
-            lambda s: not self._given(s).has_tag_height,
+            partial(self._is_open, "tag_height"),
         )
         for key, label, span, unit, default, tip in _VALUES:
             named = Binding.to("", label, tip, partial(_unused, key))
@@ -96,8 +94,8 @@ class CalibrationPanel(Form):
         document.changed.connect(self._refresh)
         document.calibrated.connect(self._refresh)
 
-    def _given(self, scenario: Scenario) -> Scenario:
-        return as_given_for(scenario, self._document.tag)
+    def _is_open(self, name: str, scenario: Scenario) -> bool:
+        return not getattr(radio_of(scenario, self._document.tag), name).is_given
 
     def _add_value(
         self, key: str, named: Binding, span: tuple[float, float], unit: str, default: float
@@ -108,7 +106,7 @@ class CalibrationPanel(Form):
             write=lambda scenario, new: _with_value_for_all(scenario, key, new),
             is_learnt=True,
         )
-        self._add(value, span, unit, lambda scenario: value_at(self._given(scenario), key) is None)
+        self._add(value, span, unit, partial(self._is_open, key.removeprefix("calibration.")))
 
     def _add(
         self,
@@ -126,9 +124,9 @@ class CalibrationPanel(Form):
         document = self._document
         self.setVisible(not document.is_simulated)
         if not document.is_simulated:
-            is_waiting = document.learnt is NOTHING and document.scenario.calibration.enabled
+            is_waiting = document.calibration is NOTHING and document.scenario.calibration.enabled
             self.summary.setText(
                 "Waiting for ranges from three placed antennas."
                 if is_waiting
-                else sentence(document.scenario, document.learnt, document.tag)
+                else document.calibration.summary(setup_of(document.scenario), document.tag)
             )

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 from kfviewer.gui.drawing.theme import Theme, track_style
 from kfviewer.gui.panels.table_clipboard import TableClipboard
 from kfviewer.pipeline.evaluate import SCORE_LABELS, Score
-from kfviewer.pipeline.track import track_label
+from kfviewer.pipeline.setup import track_label
 
 _ROW_HEIGHT = 20
 

@@ -6,7 +6,7 @@ from kfviewer.estimation.custom.files import LOADED
 from kfviewer.gui.commands.own_filters import OwnFilterCommands
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.panels.layout import plain_tip, row
-from kfviewer.pipeline.track import own_name
+from kfviewer.pipeline.door import own_name
 
 
 class OwnFilters(QWidget):

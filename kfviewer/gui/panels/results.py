@@ -35,7 +35,7 @@ class ResultsPanel(Form):
         self._no_truth.setVisible(lacks_truth)
         document = self._workspace.document
         alignment = (
-            document.learnt.of_tag(document.tag).alignment
+            document.calibration.of_tag(document.tag).alignment
             if document.scenario.calibration.align
             else None
         )

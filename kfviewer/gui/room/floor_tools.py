@@ -78,7 +78,7 @@ class OriginTool(Tool):
         origin = hits.wall_snap(self.scenario, pointer.snapped, pointer.reach, "", None)
         self.document.edit(self.label, lambda scenario: with_origin_at(scenario, origin))
         self.workspace.display.set(tool="select")
-        if (measurements := self.document.measurements) and measurements.truths:
+        if (dataset := self.document.dataset) and dataset.truths:
             self.workspace.told.emit(
                 "The truth keeps its own origin. Tick Align truth to score it."
             )

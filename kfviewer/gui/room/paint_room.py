@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from kfviewer.gui.drawing.sketch import Sketch, hairline
-from kfviewer.gui.drawing.theme import DARK, OUTLIER, TRUE, Style, Theme, track_style
+from kfviewer.gui.drawing.theme import DARK, OUTLIER, Style, Theme, track_style
 from kfviewer.gui.plans.images import far_corner, ink_of
 from kfviewer.gui.room.map_colours import map_image
 from kfviewer.gui.room.picture import Picture
+from kfviewer.pipeline.setup import TRUE
 from kfviewer.scene.edits import value_at
 from kfviewer.scene.floor import floor_of
 from kfviewer.scene.pieces import points_of

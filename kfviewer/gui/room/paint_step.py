@@ -9,10 +9,11 @@ from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
 from kfviewer.estimation.registry import MEASURED
 from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.sketch import Sketch, ellipse_points
-from kfviewer.gui.drawing.theme import LIGHT, PALETTE, TRUE, Style, Theme, track_style
+from kfviewer.gui.drawing.theme import LIGHT, PALETTE, Style, Theme, track_style
 from kfviewer.gui.room.paint_tracks import cloud_style, paint_signals
 from kfviewer.gui.room.picture import Picture
 from kfviewer.pipeline.inspection import Inspection
+from kfviewer.pipeline.setup import TRUE
 
 PREDICT, MEASURE, UPDATE = range(3)
 _ARROW = Style(PALETTE[3], 2)

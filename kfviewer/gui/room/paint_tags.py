@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from kfviewer.gui.drawing.sketch import Sketch, hairline
-from kfviewer.gui.drawing.theme import TRUE, Style, Theme
+from kfviewer.gui.drawing.theme import Style, Theme
 from kfviewer.gui.room.picture import Picture
 from kfviewer.pipeline.companions import Companion
+from kfviewer.pipeline.setup import TRUE
 from kfviewer.scene.scenario import Point
 
 _TRAIL, _ALL_TRAILS = 50, 500

@@ -9,10 +9,10 @@ from kfviewer.estimation.data.explanation import ParticleStep
 from kfviewer.estimation.data.track import Z
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.drawing.sketch import Sketch, hairline
-from kfviewer.gui.drawing.theme import OUTLIER, PALETTE, TRUE, Style, track_style
+from kfviewer.gui.drawing.theme import OUTLIER, PALETTE, Style, track_style
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
-from kfviewer.pipeline.evaluate import DEVICE
-from kfviewer.pipeline.track import Run, settings_for
+from kfviewer.pipeline.setup import DEVICE, TRUE
+from kfviewer.pipeline.track import Run
 from kfviewer.sources.links import link_excess
 
 LINK_STYLES = {
@@ -83,7 +83,7 @@ def paint_signals(sketch: Sketch, picture: Picture, run: Run, step: int) -> None
     true = run.recording.true_position
     if shows_links(picture) and LINKS not in picture.hidden and true is not None:
         antennas = run.recording.antennas
-        excess = link_excess(run.scenario, antennas, true[step : step + 1])[:, 0]
+        excess = link_excess(picture.scenario, antennas, true[step : step + 1])[:, 0]
         kinds = (excess > 0).astype(int) + np.isinf(excess)
         ends = np.column_stack([antennas[:, :2], np.tile(true[step], (len(antennas), 1))])
         for kind, style in enumerate(LINK_STYLES.values()):
@@ -101,9 +101,7 @@ def _paint_circles(sketch: Sketch, picture: Picture, run: Run, step: int) -> Non
     first = int(np.searchsorted(ranges.time, recording.time[step] - recording.max_age))
     newest = {int(ranges.antenna[i]): i for i in range(max(first, last - 256), last)}
     heights = run.leading.heights
-    height = (
-        settings_for(run.scenario, recording).tag_height if heights is None else heights[step, Z]
-    )
+    height = run.settings.tag_height if heights is None else heights[step, Z]
     for antenna, i in newest.items():
         x, y, z = recording.antennas[antenna]
         on_floor = np.sqrt(max(ranges.metres[i] ** 2 - (z - height) ** 2, 0))

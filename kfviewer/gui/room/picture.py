@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.findings import Finding
 from kfviewer.gui.drawing.theme import LIGHT, Theme
 from kfviewer.pipeline.companions import Companion
-from kfviewer.pipeline.faults import Fault
 from kfviewer.pipeline.inspection import Inspection
 from kfviewer.pipeline.track import Run
 from kfviewer.planning.accuracy import AccuracyMap
@@ -45,7 +45,7 @@ class Picture:
     """The corners (2, 2) of what a figure shows, if not everything."""
     stroke: tuple[Point, ...] = ()
     """A line that is being drawn."""
-    faults: tuple[Fault, ...] = ()
+    faults: tuple[Finding, ...] = ()
     others: tuple[Companion, ...] = ()
     """The tags that are not selected."""
     now: float = math.inf

@@ -10,13 +10,12 @@ from kfviewer.gui.drawing.layer import Layer
 from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.plot import Plot
 from kfviewer.gui.drawing.sketch import Sketch
-from kfviewer.gui.drawing.theme import OUTLIER, TRUE, track_style
+from kfviewer.gui.drawing.theme import OUTLIER, track_style
 from kfviewer.gui.room import paint_room, paint_tags, paint_tracks
 from kfviewer.gui.room.map_colours import UNCOVERED, ColourBar, scale_of
 from kfviewer.gui.room.paint_step import paint_step, step_extent, step_legend
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
-from kfviewer.pipeline.evaluate import DEVICE
-from kfviewer.pipeline.track import track_label
+from kfviewer.pipeline.setup import DEVICE, TRUE, track_label
 
 TRAIL = 100
 """Steps behind the tag that are drawn bold at every frame. Older ones join the backdrop."""

@@ -8,10 +8,10 @@ from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.legend import Entry
 from kfviewer.gui.drawing.plot import Plot
 from kfviewer.gui.drawing.sketch import Sketch, hairline
-from kfviewer.gui.drawing.theme import TRUE, Style, track_style
+from kfviewer.gui.drawing.theme import Style, track_style
 from kfviewer.gui.room.paint_room import antenna_style
 from kfviewer.gui.room.picture import Picture
-from kfviewer.pipeline.track import track_label
+from kfviewer.pipeline.setup import TRUE, track_label
 from kfviewer.scene.edits import waypoint_heights
 from kfviewer.sources.links import antennas_of
 
@@ -101,7 +101,7 @@ class SidePlot(Plot):
             sketch.marker(point, antenna_style(theme), theme.paper)
             sketch.text(point, antenna.name, theme, rise=10)
         if (run := picture.run) and (step := picture.step) is not None:
-            for name in set(run.filters) - picture.hidden if run.scenario.dimension == 3 else ():
+            for name in set(run.filters) - picture.hidden if run.settings.dimension == 3 else ():
                 track, style = run.tracks[name], replace(track_style(name, theme), size=9)
                 sketch.marker(
                     self._seen(track.part(slice(step, step + 1), slice(0)).position)[0],

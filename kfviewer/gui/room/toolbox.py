@@ -2,7 +2,7 @@
 
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import floor_tools, tools
-from kfviewer.sources.placed_log import unplaced
+from kfviewer.sources.places import unplaced
 
 TOOLS: dict[str, type[tools.Tool]] = {
     "select": tools.SelectTool,
@@ -20,7 +20,7 @@ TOOLS: dict[str, type[tools.Tool]] = {
 def hint_for(workspace: Workspace) -> str:
     """What to do next with the chosen tool."""
     document, tool = workspace.document, workspace.display.options.tool
-    names = document.measurements.log.names if document.measurements else ()
+    names = document.dataset.names if document.dataset else ()
     if tool == "antenna" and (waiting := unplaced(names, document.scenario)):
         return f"Click where {waiting[0]} is, or use File > Import Antennas."
     return TOOLS[tool].hint

@@ -10,11 +10,10 @@ from kfviewer.estimation.algebra.rigid import Rigid
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
-from kfviewer.pipeline.survey import centre_of, with_layout_moved
 from kfviewer.scene import edits
 from kfviewer.scene.pieces import WAYPOINTS, Piece, keyed, points_of
 from kfviewer.scene.scenario import Point, Scenario, Wall
-from kfviewer.sources.placed_log import unplaced, with_room_fitted
+from kfviewer.sources.places import centre_of, unplaced, with_layout_moved, with_room_fitted
 
 
 class Pointer(NamedTuple):
@@ -276,8 +275,8 @@ def selectable(document: Document) -> dict[str, Piece]:
 def add_antenna(workspace: Workspace, point: Point) -> None:
     """It takes the name of the first antenna in the ranges that has no position yet."""
     document = workspace.document
-    log = document.measurements.log if document.measurements else None
-    name = next(iter(unplaced(log.names, document.scenario)), None) if log else None
+    names = document.dataset.names if document.dataset else ()
+    name = next(iter(unplaced(names, document.scenario)), None)
     if document.edit("Add antenna", lambda scenario: edits.with_antenna(scenario, point, name)):
         workspace.display.set(selected=(f"antennas.{len(document.scenario.antennas) - 1}",))
 

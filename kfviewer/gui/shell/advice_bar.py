@@ -1,6 +1,7 @@
 """Above the canvas: a fault with the buttons that cure it, or what to do about a survey."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from PySide6.QtCore import Qt
@@ -9,6 +10,7 @@ from PySide6.QtWidgets import QHBoxLayout, QPushButton, QToolButton, QWidget
 
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import plain_label
+from kfviewer.pipeline.door import cured
 
 _AFTER_A_SURVEY = {"flip_layout": "Flip", "turn_layout": "Turn 90°", "move_layout": "Move"}
 _WITH_NO_PLACES = {"survey": "Find…", "import_antennas": "Import…", "tool_antenna": "Click"}
@@ -81,7 +83,7 @@ class AdviceBar(QWidget):
 
     def _lacks_places(self) -> bool:
         document, tool = self._workspace.document, self._workspace.display.options.tool
-        is_heard = document.measurements is not None and bool(document.measurements.log.names)
+        is_heard = document.dataset is not None and bool(document.dataset.names)
         is_wanted = tool != "antenna" and () not in self._dismissed
         return is_heard and is_wanted and not document.scenario.antennas
 
@@ -102,10 +104,10 @@ class AdviceBar(QWidget):
             self._workspace.faults if self._workspace.display.options.tool != "antenna" else ()
         ):
             if fault.cures and (key := (fault.kind, *fault.antennas)) not in self._dismissed:
-                cures, self._key = (
-                    (cure for one in (fault, *fault.others) for cure in one.cures),
-                    key,
-                )
-                text = fault._replace(advice="").message
-                return f"⚠ {text}", {one.label: partial(document.edit, *one) for one in cures}
+                cures = (cure for one in (fault, *fault.alternatives) for cure in one.cures)
+                offers: dict[str, Callable[[], object]] = {
+                    c.label: partial(document.edit, c.label, partial(cured, cure=c)) for c in cures
+                }
+                self._key = key
+                return f"⚠ {replace(fault, advice='').text}", offers
         return "", {}

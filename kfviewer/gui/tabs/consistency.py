@@ -2,6 +2,7 @@
 
 from PySide6.QtGui import QAction
 
+from kfviewer.findings import Finding
 from kfviewer.gui.charts.builders import consistency_charts
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.drawing.theme import Theme
@@ -10,7 +11,7 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import button_for, plain_label, row
 from kfviewer.gui.tabs.chart_row import ChartRow
 from kfviewer.gui.tabs.tab import FilterChoice, Tab
-from kfviewer.pipeline.consistency import Verdict, verdict
+from kfviewer.pipeline.consistency import verdict
 from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress
 
@@ -23,7 +24,7 @@ class ConsistencyTab(Tab):
         self.verdict, self.charts = plain_label(), ChartRow(workspace)
         self._choice = FilterChoice(workspace)
         self._plots: Derived[list[Chart]] = Derived(workspace.engine, "consistency")
-        self._verdict: Derived[Verdict] = Derived(workspace.engine, "verdict")
+        self._verdict: Derived[Finding] = Derived(workspace.engine, "verdict")
         self.add_header(row(self._choice, self.verdict, button_for(tune), stretched=1))
         self.column.addWidget(self.charts, 1)
         self._plots.changed.connect(self._show_charts)

@@ -1,9 +1,12 @@
 """Each antenna's ranges, residuals and figures."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QTableWidget
 
+from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.gui.charts.builders import TIME, logged_ranges_chart, range_charts
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.drawing.theme import numbered_style
@@ -15,8 +18,7 @@ from kfviewer.gui.tabs.chart_row import ChartRow
 from kfviewer.gui.tabs.tab import Tab
 from kfviewer.pipeline.diagnose import AntennaReport, Diagnosis, diagnose, duration_of
 from kfviewer.progress import Progress
-from kfviewer.sources.logs import Log
-from kfviewer.sources.placed_log import unplaced
+from kfviewer.sources.places import unplaced
 
 
 class RangesTab(Tab):
@@ -42,11 +44,11 @@ class RangesTab(Tab):
 
     def refresh(self) -> None:
         document = self.workspace.document
-        log = document.measurements and document.measurements.log.by_tag[document.tag]
-        waiting = unplaced(log.names, document.scenario) if log else []
+        dataset = document.dataset
+        waiting = unplaced(dataset.names, document.scenario) if dataset else []
         # Until three have a place there is no track to judge the ranges against.
-        if log and waiting and len(log.names) - len(waiting) < 3:
-            self._show_log(log)
+        if dataset and waiting and len(dataset.names) - len(waiting) < 3:
+            self._show_log(dataset.ranges[document.tag], dataset.names)
             return
         if run := self.workspace.run:
             self.workspace.diagnosis.request(diagnose, run)
@@ -57,15 +59,14 @@ class RangesTab(Tab):
             self._plots.request(_charts, diagnosis, self._chosen())
         self._show_charts()
 
-    def _show_log(self, log: Log) -> None:
-        time, counts = log.ranges.time, np.bincount(log.ranges.antenna, minlength=len(log.names))
-        rates = counts / duration_of(time[log.ranges.step_bounds()[:-1]])
+    def _show_log(self, ranges: Ranges, names: Sequence[str]) -> None:
+        time, counts = ranges.time, np.bincount(ranges.antenna, minlength=len(names))
+        rates = counts / duration_of(time[ranges.step_bounds()[:-1]])
         reports = (
-            AntennaReport(*one, None, None, None)
-            for one in zip(log.names, rates.tolist(), strict=True)
+            AntennaReport(*one, None, None, None) for one in zip(names, rates.tolist(), strict=True)
         )
         self.table.show_rows([_row(index, report) for index, report in enumerate(reports)])
-        self._plots.request(_logged, log, self._chosen())
+        self._plots.request(_logged, ranges, names, self._chosen())
         self._show_charts()
 
     def _chosen(self) -> set[int]:
@@ -82,10 +83,10 @@ def _charts(diagnosis: Diagnosis, chosen: set[int], _: Progress) -> list[Chart]:
     return range_charts(diagnosis, chosen)
 
 
-def _logged(log: Log, chosen: set[int], _: Progress) -> list[Chart]:
+def _logged(ranges: Ranges, names: Sequence[str], chosen: set[int], _: Progress) -> list[Chart]:
     note = "Residuals appear once three antennas have a position."
     return [
-        logged_ranges_chart(log, chosen),
+        logged_ranges_chart(ranges, names, chosen),
         Chart(TIME, "Residual (m)", note=note),
     ]
 

@@ -69,10 +69,10 @@ def _update_cards(inspection: Inspection, step: KalmanStep, stage: int) -> list[
 
 
 def _measure_cards(inspection: Inspection, step: KalmanStep, update: Update) -> list[Card]:
-    used, antennas = step.measurement.antennas, inspection.run.scenario.antennas
+    used, antennas = step.measurement.antennas, inspection.run.recording.site.names
     model, measured, expected = step.measurement, "The measured position.", "H X_k^−"
     if used is not None:
-        measured = f"The ranges from {', '.join(antennas[index].name for index in used)}."
+        measured = f"The ranges from {', '.join(antennas[index] for index in used)}."
         expected = "h ( X_k^− )"
     return [
         Card("Y_k", model.Y, measured),

@@ -5,7 +5,8 @@ from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
 from kfviewer.gui.model.throttle import Throttle
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.pipeline.track import track_label, track_names
+from kfviewer.pipeline.door import setup_of
+from kfviewer.pipeline.setup import track_label
 
 _REFRESH_EVERY = 0.12
 """Seconds. During a drag the canvas comes first."""
@@ -27,7 +28,7 @@ class Tab(QWidget):
     @property
     def waiting_note(self) -> str:
         """Why a tab that is about one filter has nothing to show yet."""
-        is_ticked = len(track_names(self.workspace.document.scenario)) > 1
+        is_ticked = len(setup_of(self.workspace.document.scenario).trackers) > 1
         return "Waiting for a track." if is_ticked else "Tick a filter to look into it."
 
     def refresh(self) -> None:

@@ -11,6 +11,9 @@ _HIGH = (
     *(999.0, 999.9, 999.99, 9999.0, 99_999.0, 100_000.0, 999_999.0),
     *(2.0**15 - 1, 2.0**16 - 1, 65.535, 655.35, 2.0**31 - 1, 2.0**32 - 1),
 )
+MARKERS = frozenset(_LOW + _HIGH)
+_TOUCHING = 0.5
+"""Metres. Live, a range can truly be 0 only if the one before it was this short."""
 _NEAR = 0.1
 """Of the usual range. A tag that comes this close to an antenna may truly read 0."""
 
@@ -43,6 +46,12 @@ def unanswered(values: Floats, antenna: Indices, tag: Indices | None = None) -> 
         else:
             marked[suspects] = (values[suspects] <= 0) | (values[suspects] > 3 * usual)
     return marked
+
+
+def is_no_answer(value: float, last: float, metres_per_unit: float = 1.0) -> bool:
+    """The same for a live range, which has only its antenna's last one, or NaN, to go by."""
+    reach = max(_TOUCHING / metres_per_unit, 0.5 * value)
+    return value in MARKERS and not abs(last - value) < reach
 
 
 def said_of(values: Floats) -> str:

@@ -43,7 +43,7 @@ HOW_TO_WALK = (
 )
 
 
-def survey(
+def fit_layout(
     tags: Sequence[Ranges],
     given: Parameters,
     is_open: Parameters,

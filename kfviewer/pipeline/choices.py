@@ -1,0 +1,118 @@
+"""The keyword arguments of `track` and `Stream`, as edits to a scenario."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kfviewer.errors import InputError
+from kfviewer.estimation.custom.files import load_filter
+from kfviewer.estimation.data.settings import Settings
+from kfviewer.estimation.registry import FILTERS, MEASURED, make_tracker
+from kfviewer.limits import MAX_OWN_FILTERS
+from kfviewer.pipeline.door import own_name, setup_of
+from kfviewer.pipeline.setup import Setup, TrackerSpec
+from kfviewer.scene.keys import check_names, with_keys
+from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.links import site_of
+from kfviewer.sources.reading import starting_scenario
+from kfviewer.sources.scenarios import FileName, with_known_filters
+
+Filter = FileName | type[Any]
+"""A built-in filter's name, the name of a .py file, or a class."""
+
+_KEYS = {
+    "sigma": "filter.assumed_sigma",
+    "seed": "seed",
+    **{name: f"filter.{name}" for name in ("process_noise", "motion", "particles")},
+    **{name: f"filter.{name}" for name in ("reject_outliers", "estimate_bias")},
+    **{
+        name: f"calibration.{name}" for name in ("outlier_share", "outlier_mean", "offset", "scale")
+    },
+}
+"""The scenario's key for each keyword that has one, and so is saved with a result."""
+_SETTINGS = tuple(one.name for one in fields(Settings))
+_OTHER_KEYWORDS = ("filters", "smooth", "calibrate", "align", "tune", "runs", "biases")
+
+
+class Choice(NamedTuple):
+    """A scenario, and what was asked for that no scenario can hold."""
+
+    scenario: Scenario
+    overrides: Mapping[str, Any]
+    classes: tuple[type[Any], ...] = ()
+    labels: tuple[str, ...] = ()
+    """Of the filters that were asked for, in that order."""
+
+    def setup(self, simulated: bool) -> Setup:
+        """All of it together, for the stages."""
+        # The scenario's outliers are those of real ranges, and a simulation would ignore them.
+        overrides = {k: v for k, v in self.overrides.items() if simulated or k not in _KEYS}
+        setup = setup_of(self.scenario, simulated, **overrides)
+        own = (TrackerSpec(own_name(kind.__name__), kind) for kind in self.classes)
+        return setup.with_trackers((*setup.trackers, *own))
+
+
+def chosen(
+    scenario: Scenario,
+    filters: Filter | Iterable[Filter] | None,
+    switches: Mapping[str, bool | None],
+    settings: Mapping[str, Any],
+) -> Choice:
+    """`switches` go by the scenario's keys. Anything that is None is left as it is."""
+    check_names(settings, dict.fromkeys((*_SETTINGS, *_KEYS, *_OTHER_KEYWORDS)))
+    given = {name: _plain(value) for name, value in settings.items() if value is not None}
+    keys: dict[str, Any] = {key: on for key, on in switches.items() if on is not None}
+    keys |= {_KEYS[name]: value for name, value in given.items() if name in _KEYS}
+    keys |= _bias_keys(scenario, given.pop("biases", {}))
+    scenario = with_keys(starting_scenario(scenario, given.pop("tag_height", None)), keys)
+    overrides = {k: v for k, v in given.items() if k not in _KEYS or k.startswith("outlier_")}
+    if "dimension" in given:
+        scenario = with_keys(scenario, {"filter.estimate_height": given["dimension"] == 3})
+    try:  # a tracker checks what no scenario has
+        make_tracker("kf", [(0, 0)], Settings(**setup_of(scenario, **overrides).settings))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{error}.") from error
+    if filters is None:
+        return Choice(with_known_filters(scenario, "The scenario"), overrides)
+    wanted = [filters] if isinstance(filters, str | os.PathLike | type) else list(filters)
+    names = [str(one) for one in wanted if not isinstance(one, type)]
+    classes = tuple(one for one in wanted if isinstance(one, type))
+    labels = tuple(dict.fromkeys(map(_label_of, wanted))) or (MEASURED,)
+    return Choice(with_filters(scenario, names), overrides, classes, labels)
+
+
+def _label_of(one: Filter) -> str:
+    if isinstance(one, type):
+        return own_name(one.__name__)
+    return own_name(str(one)) if str(one).lower().endswith(".py") else str(one).lower()
+
+
+def with_filters(scenario: Scenario, names: Iterable[str]) -> Scenario:
+    """With just these filters. Files are read now, and so may run when their track is made."""
+    built_in, files = [], []
+    for name in dict.fromkeys(names):
+        if name.lower().endswith(".py"):
+            files.append(load_filter(Path(name)).path)
+        elif name != MEASURED:
+            check_names([name.lower()], FILTERS, "filter")
+            built_in.append(name.lower())
+    if len(set(map(own_name, files))) < len(files) or len(files) > MAX_OWN_FILTERS:
+        raise InputError(f"--filter takes up to {MAX_OWN_FILTERS} files, of different names.")
+    return scenario.changed(filter=scenario.filter.changed(trackers=built_in, files=files or None))
+
+
+def _bias_keys(scenario: Scenario, biases: Mapping[str, float]) -> dict[str, float]:
+    if not isinstance(biases, Mapping):
+        raise InputError("biases: give them by the antennas' names, as a dict.")
+    site, names = site_of(scenario), list(map(str, biases))
+    check_names(site.unplaced(names), site.names, "antenna")
+    pairs = zip(site.indices_of(names), biases.values(), strict=True)
+    return {f"antennas.{index}.known_bias": _plain(bias) for index, bias in pairs}
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

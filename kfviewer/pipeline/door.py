@@ -1,0 +1,210 @@
+"""The door between the scenario and the stages: its values go in, and what they learn comes back.
+
+A scenario describes a simulated world, what the filters assume, and what is known of real radios.
+Here those are kept apart, so that no stage can take one for another.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+from kfviewer.estimation.calibration.stuck import Stuck
+from kfviewer.estimation.custom.files import LOADED
+from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
+from kfviewer.findings import Cure
+from kfviewer.pipeline.calibration import Calibration
+from kfviewer.pipeline.radio import SCALARS, Parameter, RadioModel
+from kfviewer.pipeline.setup import PLAIN_NAMES, Setup, TrackerSpec
+from kfviewer.pipeline.survey import Survey
+from kfviewer.pipeline.track import Run
+from kfviewer.pipeline.tune import Tuning
+from kfviewer.scene.edits import with_value
+from kfviewer.scene.scenario import Antenna, Scenario, StuckSpan, TagTuning, TagValues
+from kfviewer.sources.dataset import Dataset
+from kfviewer.sources.places import with_places, with_room_fitted
+
+_SAME_IN_SETTINGS = ("process_noise", "motion", "reject_outliers", "estimate_bias", "particles")
+_IN_CALIBRATION = tuple(name for name in SCALARS if name != "tag_height")
+
+
+def setup_of(scenario: Scenario, simulated: bool = False, **overrides: Any) -> Setup:
+    """How a scenario has its ranges tracked. `overrides` are fields of `Settings`."""
+    chosen, calibration = scenario.filter, scenario.calibration
+    shared = {name: getattr(chosen, name) for name in _SAME_IN_SETTINGS}
+    shared |= {"dimension": scenario.dimension, "seed": scenario.seed, **overrides}
+    trackers, tuned = _trackers(scenario), {one.name: one for one in chosen.tags}
+
+    def of_tag(tag: str | None) -> Setup:
+        radio, settings = radio_of(scenario, tag, simulated), shared
+        if tag is not None and (own := tuned.get(tag)):
+            radio = replace(radio, noise=Parameter.given(own.assumed_sigma))
+            settings = shared | {"process_noise": own.process_noise}
+        return Setup(radio, trackers, settings, calibration.enabled, calibration.align)
+
+    named = scenario.paths if simulated else calibration.tags
+    tags = {*(one.name for one in named), *tuned, *(span.tag for span in calibration.stuck)}
+    return replace(of_tag(None), tags={tag: of_tag(tag) for tag in tags})
+
+
+def radio_of(scenario: Scenario, tag: str | None = None, simulated: bool = False) -> RadioModel:
+    """What the user has given of a tag's radios. Simulated ranges are never corrected."""
+    given, nominal = scenario.calibration, scenario.ranging.sigma
+    noise = Parameter.given(scenario.filter.assumed_sigma, nominal)
+    height = scenario.tag_height if scenario.has_tag_height else None
+    if simulated:
+        walked = scenario.following(tag or "").height
+        is_told = height is not None or walked != 0
+        return RadioModel(noise, nominal, tag_height=Parameter.given(walked if is_told else None))
+    own = next((one for one in given.tags if one.name == tag), TagValues(name=""))
+    return RadioModel(
+        noise,
+        nominal,
+        Parameter.given(given.outlier_share),
+        Parameter.given(given.outlier_mean, 1.0),
+        Parameter.given(own.offset if given.offset is None else given.offset),
+        Parameter.given(given.scale),
+        Parameter.given(own.height if height is None else height),
+        {one.name: Parameter.given(one.known_bias) for one in scenario.antennas},
+        tuple(
+            (span.antenna, Stuck(0, span.metres, span.start, span.end))
+            for span in given.stuck
+            if span.tag == tag
+        ),
+    )
+
+
+def _trackers(scenario: Scenario) -> tuple[TrackerSpec, ...]:
+    """The measured track, the built-in filters, and the filter files that the user has loaded."""
+    chosen, specs = scenario.filter, [TrackerSpec(MEASURED, MEASURED)]
+    for name in (name for name in FILTERS if name in chosen.trackers):
+        settings = _paper_settings(scenario) if name == "kf" else {}
+        specs.append(TrackerSpec(name, name, settings))
+        if chosen.smooth:
+            specs.append(TrackerSpec(name + SMOOTHED, name, settings, smooth=True))
+    files = filter(None, map(LOADED.get, chosen.files or ()))
+    return (*specs, *(TrackerSpec(own_name(file.path), file) for file in files))
+
+
+def _paper_settings(scenario: Scenario) -> dict[str, Any]:
+    if (paper := scenario.filter.paper) is None:
+        return {}
+    return {
+        "motion": "constant_velocity",
+        "constant_q": paper.q,
+        "constant_r": paper.r,
+        "start": paper.x0,
+        "start_covariance": paper.p0,
+        # The paper predicts once from X0 before its first measurement.
+        "start_lead": 1 / scenario.ranging.rate,
+    }
+
+
+def own_name(path: str) -> str:
+    """The name of a filter file's track. It keeps its ending where the name is already taken."""
+    stem = PurePath(path).stem
+    is_taken = stem in (*FILTERS, *PLAIN_NAMES) or stem.endswith(SMOOTHED)
+    return f"{stem}.py" if is_taken else stem
+
+
+def showing(scenario: Scenario, radio: RadioModel) -> Scenario:
+    """With a tag's radio model written in, for the controls and the map to show."""
+
+    def known(parameter: Parameter) -> float | None:
+        return None if parameter.origin == "default" else parameter.value
+
+    values = {name: known(getattr(radio, name)) for name in _IN_CALIBRATION}
+    return scenario.changed(
+        calibration=scenario.calibration.changed(**values),
+        antennas=[a.changed(known_bias=known(radio.bias_of(a.name))) for a in scenario.antennas],
+        tag_height=radio.tag_height.value,
+        ranging=scenario.ranging.changed(sigma=radio.nominal_noise),
+    )
+
+
+def keeping(scenario: Scenario, calibration: Calibration) -> Scenario:
+    """With every value as it is now in use, given. Later ranges then change none of them."""
+    if not scenario.calibration.enabled:
+        return scenario
+    setup = setup_of(scenario)
+    radio = calibration.applied_to(setup).radio
+    values: dict[str, Any] = {name: getattr(radio, name).value for name in _IN_CALIBRATION}
+    height, own = radio.tag_height.value, {one.name: one for one in scenario.calibration.tags}
+    for tag in calibration.tags:
+        one = calibration.applied_to(setup, tag).radio
+        own[tag] = TagValues(name=tag, offset=one.offset.value, height=one.tag_height.value)
+    if calibration.tags:  # these differ from tag to tag, and a new tag has yet to learn its own
+        values["offset"], height = scenario.calibration.offset, scenario.tag_height
+    else:
+        values["keeps_height"] = height == 0
+    return scenario.changed(
+        calibration=scenario.calibration.changed(**values, tags=tuple(own.values())),
+        antennas=[a.changed(known_bias=radio.bias_of(a.name).value) for a in scenario.antennas],
+        tag_height=height,
+        filter=scenario.filter.changed(assumed_sigma=radio.noise.value, tags=scenario.filter.tags),
+    )
+
+
+def with_stuck_spans(scenario: Scenario, runs: Sequence[Run]) -> Scenario:
+    """A stream cannot see ahead, so it is told which ranges of the log were left out as stuck."""
+    spans = [
+        StuckSpan(
+            antenna=name,
+            metres=span.metres,
+            start=span.start,
+            end=min(span.end, max(run.raw.time[-1], span.start)),
+            tag=run.recording.tag,
+        )
+        for run in runs
+        for name, span in run.radio.stuck
+        if len(run.raw)
+    ]
+    return with_value(scenario, "calibration.stuck", tuple(dict.fromkeys(spans)))
+
+
+def with_tunings(scenario: Scenario, tunings: Mapping[str, Tuning], nominal: float) -> Scenario:
+    """With what auto-tune found for each tag. The first tag's values also hold for any other.
+
+    A noise that equals `nominal` is left to follow it.
+    """
+    first = next(iter(tunings.values()))
+    own = [
+        TagTuning(name=tag, process_noise=one.process_noise, assumed_sigma=one.sigma)
+        for tag, one in tunings.items()
+    ]
+    tuned = scenario.filter.changed(
+        assumed_sigma=None if first.sigma == nominal else first.sigma,
+        process_noise=first.process_noise,
+        paper=None,
+        tags=own if len(own) > 1 else (),
+    )
+    return scenario.changed(filter=tuned)
+
+
+def with_survey(scenario: Scenario, survey: Survey) -> Scenario:
+    """With the antennas where a survey has found them."""
+    antennas = {one.name: one for one in scenario.antennas}
+    for name, x, y, z, uncertainty in survey.antennas:
+        if uncertainty is not None:
+            old = antennas.get(name) or Antenna(name=name, x=x, y=y, z=z)
+            antennas[name] = old.changed(x=x, y=y, uncertainty=uncertainty)
+    return with_room_fitted(scenario.changed(antennas=tuple(antennas.values())))
+
+
+def usually_held(dataset: Dataset) -> set[str]:
+    """The antennas that a survey leaves alone: the pinned, and those that were placed by hand.
+
+    If all were placed by hand, there would be none to find, so only the pinned ones stay.
+    """
+    scenario, has_unplaced = dataset.scenario, dataset.site.unplaced(dataset.names)
+    pinned = {one.name for one in scenario.antennas if one.pinned}
+    placed = {one.name for one in scenario.antennas if one.uncertainty is None}
+    is_all = len(placed) == len(scenario.antennas) and not has_unplaced
+    return pinned if is_all else pinned | placed
+
+
+def cured(scenario: Scenario, cure: Cure) -> Scenario:
+    """With the edit that a finding offers."""
+    for key, value in cure.values.items():
+        scenario = with_value(scenario, key, value)
+    return with_places(scenario, cure.places)

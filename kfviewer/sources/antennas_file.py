@@ -1,0 +1,94 @@
+"""The file that says where the antennas are: a table, a document or a scenario."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from kfviewer.errors import InputError
+from kfviewer.files import read_bytes
+from kfviewer.limits import MAX_SCENARIO_BYTES
+from kfviewer.scene.log_options import LogOptions
+from kfviewer.scene.scenario import Scenario
+from kfviewer.scene.storage import is_scenario
+from kfviewer.sources.logs import KnownAntennas, read_antennas
+from kfviewer.sources.logs.log import Point, scaled_places
+from kfviewer.sources.logs.text.headings import METRES
+from kfviewer.sources.places import with_places_from
+from kfviewer.sources.scenarios import load_scenario
+
+_DEFAULTS = LogOptions()
+_KEY_OF_A_SCENARIO = re.compile(rb'"(?:version|room|path|ranging)"')
+
+
+@dataclass(frozen=True, eq=False)
+class AntennasFile:
+    path: Path
+    places: Mapping[str, Point]
+    in_metres: bool
+    """False if it states no unit, so that a log may yet show another."""
+    scenario: Scenario | None = None
+    has_names: bool = True
+    heights: Mapping[str, float] = field(default_factory=dict)
+    """Of all that a table lists, in its order."""
+
+    def unsurveyed(self, unit: str = "m") -> dict[str, float]:
+        """The heights of those that it lists with no x and y."""
+        heights = self.heights.items()
+        return {name: z * METRES[unit] for name, z in heights if name not in self.places}
+
+    def added_to(self, scenario: Scenario, unit: str = "m") -> Scenario:
+        """Of a scenario it also takes the room, its walls, the tag's height and the calibration."""
+        placed = with_places_from(scenario, scaled_places(self.places, METRES[unit]), self.path)
+        if self.scenario is None:
+            return placed
+        site, own = self.scenario, scenario.calibration
+        biases = {one.name: one.known_bias for one in site.antennas}
+        return placed.changed(
+            room=site.room,
+            walls=site.walls,
+            floor=site.floor,
+            tag_height=site.tag_height,
+            antennas=[
+                one.changed(known_bias=biases.get(one.name, one.known_bias))
+                for one in placed.antennas
+            ],
+            calibration=site.calibration.changed(
+                enabled=own.enabled,
+                align=own.align,
+                keeps_height=own.keeps_height or site.calibration.keeps_height,
+            ),
+        )
+
+
+def read_antennas_file(path: Path, options: LogOptions = _DEFAULTS) -> AntennasFile:
+    """Which kind of file it is goes by its content."""
+    try:
+        other = load_scenario(path) if is_scenario(path) else None
+    except InputError:
+        with suppress(InputError):  # any JSON file may have a key called "antennas"
+            if not _KEY_OF_A_SCENARIO.search(read_bytes(path, MAX_SCENARIO_BYTES)):
+                return _from_table(path, options)
+        raise
+    if other is None:
+        return _from_table(path, options)
+    return AntennasFile(path, _places_of(other), True, other)
+
+
+def known_antennas(scenario: Scenario, antennas: AntennasFile | None = None) -> KnownAntennas:
+    """What a log is read against: the antennas of a file if there is one, else a scenario's."""
+    if antennas:
+        height = (antennas.scenario or scenario).tag_height
+        known = list(antennas.heights) if antennas.unsurveyed() else antennas.places
+        return KnownAntennas(known, height, antennas.in_metres, antennas.has_names)
+    return KnownAntennas(_places_of(scenario), scenario.tag_height)
+
+
+def _places_of(scenario: Scenario) -> dict[str, Point]:
+    return {one.name: (one.x, one.y, one.z) for one in scenario.antennas}
+
+
+def _from_table(path: Path, options: LogOptions) -> AntennasFile:
+    found = read_antennas(path, options)
+    return AntennasFile(path, found, found.has_unit, None, found.has_names, found.heights)

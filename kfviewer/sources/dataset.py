@@ -1,0 +1,137 @@
+"""The value that every source gives: a log, a simulation, a live device, or arrays in memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from kfviewer.estimation.data.positions import Positions
+from kfviewer.estimation.data.ranges import Ranges
+from kfviewer.findings import Finding
+from kfviewer.scene.scenario import Scenario
+from kfviewer.sources.links import site_of
+from kfviewer.sources.recording import Recording
+from kfviewer.sources.site import Site
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """The ranges of some tags, the site where they were measured, and a truth if there is one.
+
+    `kfviewer.read_log` makes one from files, and `Dataset.from_arrays` from arrays. Give it to
+    `kfviewer.track` or `kfviewer.survey`.
+
+    Attributes:
+        ranges: Each tag's `Ranges`. A log that names no tag has the one key "".
+        names: The antennas' names, in the order by which the ranges number them.
+        site: The antennas that have a position, and the walls.
+        scenario: The document that it was opened as. It supplies the settings that `track` is
+            not given, and is the start of what a result saves. No stage of tracking reads it.
+        truths: By tag, the true positions. They are only used to score.
+        findings: What the reader had to assume or to leave out.
+    """
+
+    ranges: Mapping[str, Ranges]
+    names: tuple[str, ...]
+    site: Site
+    scenario: Scenario
+    truths: Mapping[str, Positions] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+    tag_findings: Mapping[str, tuple[Finding, ...]] = field(default_factory=dict)
+    simulated: bool = False
+    device_tracks: Mapping[str, Positions] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()
+    """All that it was read from, which nothing may be written over."""
+    unsurveyed: Mapping[str, float] = field(default_factory=dict)
+    """The heights of the antennas that their file lists with no x and y."""
+
+    @staticmethod
+    def from_arrays(
+        time: ArrayLike,
+        antenna: ArrayLike,
+        metres: ArrayLike,
+        antennas: Any = None,
+        *,
+        tag: ArrayLike | None = None,
+        truth: Any = None,
+    ) -> "Dataset":
+        """Make a dataset from columns that have an entry for each range.
+
+        Args:
+            time: In seconds. Ranges of a tag that share a time make one step.
+            antenna: The name of each range's antenna, or its place in `antennas`, counted from 0.
+            metres: The ranges. NaN means that the antenna did not answer.
+            antennas: Where they are, in metres: a dict from each name to (x, y) or (x, y, z), an
+                array of such rows, an antennas file or a `Scenario`. With none, they are surveyed.
+            tag: The name of each range's tag, if there are several.
+            truth: Rows of time, x, y and perhaps z; or a dict of such arrays by tag.
+
+        Raises:
+            InputError: If the arrays do not fit together.
+
+        Example:
+            >>> places = {"A": (0, 0), "B": (6, 0), "C": (0, 8)}
+            >>> Dataset.from_arrays([0, 0, 0], ["A", "B", "C"], [5, 5, 5], places)
+            <Dataset: 3 ranges to A, B, C>
+        """
+        from kfviewer.sources.arrays import from_arrays
+
+        return from_arrays(time, antenna, metres, antennas, tag, truth)
+
+    @staticmethod
+    def from_table(
+        time: ArrayLike, metres: ArrayLike, antennas: Any, *, truth: Any = None
+    ) -> "Dataset":
+        """Make a dataset of one tag from a table of ranges, with a column for each antenna.
+
+        Args:
+            time: (steps,), in seconds.
+            metres: (steps, antennas). NaN means that the antenna did not answer.
+            antennas: As for `from_arrays`, in the order of the columns. A list of their names alone
+                has them surveyed.
+            truth: As for `from_arrays`.
+
+        Raises:
+            InputError: If the arrays do not fit together.
+
+        Example:
+            >>> Dataset.from_table([0.0, 0.1], [[5, 5, 5], [5, 5, 5]], [(0, 0), (6, 0), (0, 8)])
+            <Dataset: 6 ranges to 0, 1, 2>
+        """
+        from kfviewer.sources.arrays import from_table
+
+        return from_table(time, metres, antennas, truth)
+
+    @property
+    def tags(self) -> list[str]:
+        """The tags' names."""
+        return list(self.ranges)
+
+    @property
+    def range_count(self) -> int:
+        """Of all the tags together."""
+        return sum(map(len, self.ranges.values()))
+
+    def under(self, scenario: Scenario) -> Self:
+        """The same ranges, with the antennas and the settings of another scenario."""
+        if scenario is self.scenario:
+            return self
+        return replace(self, scenario=scenario, site=site_of(scenario))
+
+    def recording(self, tag: str) -> Recording:
+        """One tag's part, with only the ranges of antennas that have a position."""
+        findings = (*self.findings, *self.tag_findings.get(tag, ()))
+        if missing := self.site.unplaced(self.names):
+            summary = (
+                f"No position is known for {', '.join(missing)}, so those ranges are left out."
+            )
+            findings += (Finding("unplaced", summary, tuple(missing)),)
+        ranges = self.site.placed(self.ranges[tag], self.names)
+        truth, own = self.truths.get(tag), self.device_tracks.get(tag)
+        return Recording(ranges, self.site, truth, self.simulated, own, findings, tag)
+
+    def __repr__(self) -> str:
+        tags = f" of {len(self.ranges)} tags" if len(self.ranges) > 1 else ""
+        return f"<Dataset: {self.range_count} ranges{tags} to {', '.join(self.names)}>"

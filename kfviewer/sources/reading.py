@@ -1,0 +1,147 @@
+"""`read_log`: from the names of some files to a dataset, as the commands open them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from kfviewer.errors import AmbiguousInputError, InputError
+from kfviewer.files import resolved
+from kfviewer.progress import Progress, silent
+from kfviewer.scene.edits import with_tag_height
+from kfviewer.scene.keys import check_names
+from kfviewer.scene.log_options import LogOptions, with_flag
+from kfviewer.scene.messages import explain
+from kfviewer.scene.scenario import LogLink, Scenario
+from kfviewer.scene.storage import is_scenario
+from kfviewer.sources.antennas_file import AntennasFile, read_antennas_file
+from kfviewer.sources.dataset import Dataset
+from kfviewer.sources.logs import kind_of_file
+from kfviewer.sources.neighbours import open_with_neighbours
+from kfviewer.sources.opening import link_to, open_log, why_unused
+from kfviewer.sources.scenarios import FileName, load_scenario, scenario_for_real_ranges
+
+
+def read_log(
+    *paths: FileName | Sequence[FileName],
+    antennas: FileName | None = None,
+    truth: FileName | None = None,
+    scenario: Scenario | FileName | None = None,
+    tag_height: float | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Dataset:
+    """Read a log of ranges in any format that `kfviewer track` reads.
+
+    Args:
+        paths: A file, the files of one recording, or their folder.
+        antennas: The file with the antennas' positions: a table, YAML, JSON or a scenario. If it
+            is left out, they come from the log or from a file beside it. Failing that, `track`
+            surveys them.
+        truth: A table of time, x and y to score against.
+        scenario: A `Scenario` or its file, from which to take everything but the log: the
+            antennas, the walls, the calibration, and the filters with their settings.
+        tag_height: In metres. If it is left out, it is learnt from the ranges.
+        progress: Called now and then with the share that is done, from 0 to 1.
+        options: The command's reading flags, for what the file leaves open. So `range_unit="cm"`
+            stands for `--range-unit cm`.
+
+    Returns:
+        A `Dataset`, in seconds and metres. Its `findings` say what had to be assumed.
+
+    Raises:
+        InputError: With the sentence that the command would print.
+
+    Example:
+        >>> _ = Path("walk.csv").write_text("time,antenna,range\\n0,A,5.0\\n0,B,8.1\\n0,C,5.0")
+        >>> read_log("walk.csv")
+        <Dataset: 3 ranges to A, B, C>
+    """
+    given = log_options(options)
+    logs, places, true = _sorted_out(paths, antennas, truth)
+    base = starting_scenario(scenario, tag_height)
+    link = _continuing(base.log, link_to(*logs, truth=true and str(true), options=given))
+    try:
+        if places or base.antennas:
+            dataset, log = open_log(base, link, progress, antennas_file(places, given, tag_height))
+        else:
+            dataset, log = open_with_neighbours(base, link, progress)
+    except AmbiguousInputError as question:
+        raise InputError(with_flag(question)) from question
+    for option in log.unused:
+        if option in given.given:
+            raise InputError(f"{link.path}: {why_unused(option, log)}")
+    if scenario is None or isinstance(scenario, Scenario):
+        return dataset
+    return replace(dataset, files=(*dataset.files, Path(scenario)))
+
+
+def log_options(options: Mapping[str, Any]) -> LogOptions:
+    """Reading flags by their names. Where text is wanted, a number or a list will do too."""
+    check_names(options, LogOptions.model_fields)
+
+    def as_text(value: Any) -> str:
+        return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+    given = {name: as_text(value) for name, value in options.items() if value is not None}
+    try:
+        return LogOptions.model_validate(given)
+    except ValidationError as error:
+        raise InputError(f"--{explain(error)}") from error
+
+
+def starting_scenario(scenario: Scenario | FileName | None, tag_height: float | None) -> Scenario:
+    """The one that was given, or else the defaults for real ranges, at this height if given."""
+    if not isinstance(scenario, Scenario):
+        scenario = scenario_for_real_ranges() if scenario is None else load_scenario(scenario)
+    try:
+        return scenario if tag_height is None else with_tag_height(scenario, tag_height)
+    except ValidationError as error:
+        raise InputError(explain(error)) from error
+
+
+def antennas_file(
+    path: Path | None, options: LogOptions, tag_height: float | None
+) -> AntennasFile | None:
+    """If the file is a scenario, a height that is given overrules its own."""
+    found = read_antennas_file(path, options) if path else None
+    if found and found.scenario and tag_height is not None:
+        return replace(found, scenario=with_tag_height(found.scenario, tag_height))
+    return found
+
+
+def _continuing(old: LogLink | None, new: LogLink) -> LogLink:
+    """A scenario's reading options hold for any log. Its truth is only of its own log."""
+    if old is None:
+        return new
+    if list(map(resolved, old.paths)) != list(map(resolved, new.paths)):
+        return new.changed(options=old.options.changed(**new.options.given | {"truth_from": None}))
+    options = old.options.changed(**new.options.given)
+    return new.changed(options=options, assumed=old.assumed, truth=new.truth or old.truth)
+
+
+def _sorted_out(
+    paths: Iterable[FileName | Sequence[FileName]],
+    antennas: FileName | None,
+    truth: FileName | None,
+) -> tuple[list[Path], Path | None, Path | None]:
+    """The logs, the antennas and the truth. `*.csv` may bring all three."""
+    names = (name for one in paths for name in (one if isinstance(one, list | tuple) else [one]))
+    files = list(dict.fromkeys(Path(name) for name in names))  # type: ignore[arg-type]
+    if not files:
+        raise InputError("read_log needs the name of a log.")
+    others = {kind: Path(one) for kind, one in (("antennas", antennas), ("truth", truth)) if one}
+    logs = []
+    for path in files:
+        kind = kind_of_file(path) if len(files) > 1 else "log"
+        if kind == "log" and is_scenario(path):
+            raise InputError(f"{path}: this is not a log. For a scenario, use: kfviewer run")
+        if kind == "log":
+            logs.append(path)
+        elif (other := others.setdefault(kind, path)) != path:
+            raise InputError(f"{path}: it holds positions and no ranges, as {other} does.")
+    if not logs:
+        raise InputError(f"{files[0]}: it holds positions and no ranges.")
+    return logs, others.get("antennas"), others.get("truth")

@@ -106,8 +106,7 @@ class Result:
     @property
     def settings(self) -> Settings:
         """What the trackers assumed of the ranges, once those were corrected by `radio`."""
-        max_age = self.runs[0].recording.max_age
-        return self._in_use.settings_at(self.dataset.site, max_age=max_age)
+        return self._in_use.settings_at(self.dataset.site)
 
     @property
     def _tag(self) -> str:

@@ -69,7 +69,7 @@ class Setup:
         usual = TrackerSpec(label, name, smooth=name != label)
         return next((spec for spec in self.trackers if spec.label == label), usual)
 
-    def settings_at(self, site: Site, spec: TrackerSpec | None = None, **more: Any) -> Settings:
+    def settings_at(self, site: Site, spec: TrackerSpec | None = None) -> Settings:
         """The radio model, the site and the choices, in the one form that a tracker takes."""
         radio, chosen = self.radio, {**self.settings, **(spec.settings if spec else {})}
         height, is_3d = radio.tag_height.value, chosen.get("dimension") == 3
@@ -86,7 +86,7 @@ class Setup:
             "near": (*site.centre, height) if knows_side else site.centre,
             "walls": site.walls,
         }
-        return Settings(**implied | more | chosen)
+        return Settings(**implied | chosen)
 
 
 def track_label(name: str) -> str:

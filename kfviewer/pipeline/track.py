@@ -54,7 +54,7 @@ class Run:
 
     def settings_of(self, spec: TrackerSpec | None) -> Settings:
         """What that tracker assumes."""
-        return self.setup.settings_at(self.recording.site, spec, max_age=self.recording.max_age)
+        return self.setup.settings_at(self.recording.site, spec)
 
     def tracker(self, spec: TrackerSpec) -> "Tracker":
         """A new tracker, which has seen no range yet."""

@@ -7,6 +7,7 @@ import numpy as np
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import ParticleStep
 from kfviewer.estimation.data.track import Z
+from kfviewer.estimation.fixes.schedule import ROUNDS_KEPT
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.drawing.sketch import Sketch, hairline
 from kfviewer.gui.drawing.theme import OUTLIER, PALETTE, Style, track_style
@@ -98,8 +99,10 @@ def shows_links(picture: Picture) -> bool:
 def _paint_circles(sketch: Sketch, picture: Picture, run: Run, step: int) -> None:
     recording, weights = run.recording, run.leading.weights
     ranges, last = recording.ranges, recording.bounds[step + 1]
-    first = int(np.searchsorted(ranges.time, recording.time[step] - recording.max_age))
-    newest = {int(ranges.antenna[i]): i for i in range(max(first, last - 256), last)}
+    first = int(recording.bounds[step])
+    if last - first < min(3, len(recording.antennas)):  # the antennas take turns
+        first = max(last - int(ROUNDS_KEPT * len(recording.antennas)), 0)
+    newest = {int(ranges.antenna[i]): i for i in range(first, last)}
     heights = run.leading.heights
     height = run.settings.tag_height if heights is None else heights[step, Z]
     for antenna, i in newest.items():

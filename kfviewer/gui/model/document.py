@@ -136,18 +136,18 @@ class Document(QObject):
         return self.source.name if self.source else self.scenario.title or "Untitled"
 
     def for_real_ranges(self) -> Scenario:
-        """The scenario, with the settings for real ranges if its own are a simulation's."""
-        if not self.is_simulated:
-            return self.scenario
-        real = scenario_for_real_ranges()
-        path = self.scenario.path.changed(height=None)
-        scenario = self.scenario.changed(filter=real.filter, ranging=real.ranging, path=path)
-        if self.path is not None:
+        """The scenario to track real ranges with. All that is the user's own stays as it is.
+
+        An example's title, path and settings are not about these ranges, and give way.
+        """
+        scenario, opened, real = self.scenario, self._opened, scenario_for_real_ranges()
+        if self.path is not None or not self.is_simulated:
             return scenario
-        # An example's title, note and path are not about these ranges.
-        is_examples = self.scenario.paths == self._opened.paths
-        paths = {"path": real.path, "more_paths": ()} if is_examples else {}
-        return scenario.changed(title="", notes="", **paths)
+        changes: dict[str, Any] = {"title": "", "notes": ""}
+        for keys in (("filter", "ranging"), ("path", "more_paths")):
+            if all(getattr(scenario, key) == getattr(opened, key) for key in keys):
+                changes |= {key: getattr(real, key) for key in keys}
+        return scenario.changed(**changes)
 
     def replace(
         self, scenario: Scenario, path: Path | None = None, log: Dataset | None = None

@@ -50,6 +50,8 @@ def _print_result(result: dict[str, Any]) -> None:
     print(f"{result['steps']} steps" + (f", {result['runs']} runs" if "runs" in result else ""))
     for part in filter(None, map(result.get, ("calibration", "alignment"))):
         print_text(part["summary"])
+    if "antennas" in result:
+        print_text(_settings_line(result["settings"]))
     if tuning := result.get("tuning"):
         before = tuning["before"]
         print(
@@ -71,3 +73,12 @@ def _print_result(result: dict[str, Any]) -> None:
         print()
         header = ("Antenna", "Rate (Hz)", "Bias (m)", "Noise (m)", "Share rejected")
         print_table(header, (list(antenna.values()) for antenna in antennas))
+
+
+def _settings_line(used: dict[str, Any]) -> str:
+    switches = {"outlier rejection": used["reject_outliers"], "bias states": used["estimate_bias"]}
+    states = ", ".join(f"{name} {'on' if is_on else 'off'}" for name, is_on in switches.items())
+    return (
+        f"Settings: {used['motion'].replace('_', ' ')}, process noise {used['process_noise']:g}, "
+        f"range noise {used['sigma']:g} m, {states}."
+    )

@@ -12,7 +12,7 @@ from typing import Any
 from kfviewer.estimation.calibration.stuck import Stuck
 from kfviewer.estimation.custom.files import LOADED
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
-from kfviewer.findings import Cure
+from kfviewer.findings import Cure, Finding
 from kfviewer.pipeline.calibration import Calibration
 from kfviewer.pipeline.radio import SCALARS, Parameter, RadioModel
 from kfviewer.pipeline.setup import PLAIN_NAMES, Setup, TrackerSpec
@@ -98,6 +98,22 @@ def _paper_settings(scenario: Scenario) -> dict[str, Any]:
         # The paper predicts once from X0 before its first measurement.
         "start_lead": 1 / scenario.ranging.rate,
     }
+
+
+def default_findings(scenario: Scenario) -> list[Finding]:
+    """An older file that names a log and no settings has a simulation's, which suit it badly."""
+    chosen, usual = scenario.filter, Scenario()
+    is_untouched = chosen.assumed_sigma is None and not chosen.estimate_bias
+    if not (scenario.log and is_untouched and scenario.ranging == usual.ranging):
+        return []
+    return [
+        Finding(
+            "settings",
+            f"The scenario tracks its log with the settings of a simulation: {usual.ranging.sigma} "
+            "m of noise, and no bias states.",
+            advice='For those of kfviewer track, give it "version": 3 and no "ranging" or "filter".',
+        )
+    ]
 
 
 def own_name(path: str) -> str:

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from kfviewer.errors import InputError
 from kfviewer.estimation.data.settings import Settings
@@ -160,6 +162,7 @@ class Result:
             before = self.learnt.applied_to(self.setup, self._tag).settings_at(self.dataset.site)
             noises = {"sigma": before.sigma, "process_noise": before.process_noise}
             found["tuning"] = asdict(self.tuning) | {"before": noises}
+        found["settings"] = {"filters": self.runs[0].filters, **_as_plain(self.settings)}
         keys = [key for key in Score._fields if key != "rmse_3d" or self.settings.dimension == 3]
         found["tracks"] = {
             name: {key: getattr(score, key) for key in keys} for name, score in self.errors.items()
@@ -182,15 +185,20 @@ def calibration_report(
 ) -> dict[str, Any]:
     """A tag's calibration as JSON, with its summary and with all that its trackers were given."""
     radio = calibration.applied_to(setup, tag).radio
-    used = {
-        "sigma": settings.sigma,
-        "tag_height": settings.tag_height,
+    used = _as_plain(settings) | {
         "offset": radio.offset.value,
         "scale": radio.scale.value,
         "biases": {name: radio.bias_of(name).value for name in site.names},
     }
     learnt = calibration.of_tag(tag).to_dict()
     return {"summary": calibration.summary(setup, tag), **learnt, "used": used}
+
+
+def _as_plain(settings: Settings) -> dict[str, Any]:
+    """Every field that is set, but for the walls, which are the scenario's."""
+    values = {one.name: getattr(settings, one.name) for one in fields(settings)}
+    del values["walls"]
+    return {name: np.asarray(value).tolist() for name, value in values.items() if value is not None}
 
 
 def analyse(
@@ -234,7 +242,7 @@ def _of_tag(begun: Result, progress: Progress, tunes: bool, runs: int | None) ->
     if not run.recording.simulated:
         diagnosis, named = diagnose(run), begun.learnt.faults
         antennas = diagnosis.antennas
-        findings += [*named, *diagnosis.findings_beyond(named)]
+        findings += [*named, *diagnosis.findings_beyond(named), *door.default_findings(scenario)]
     return replace(
         begun,
         runs=(run,),

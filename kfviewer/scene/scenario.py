@@ -16,6 +16,11 @@ from kfviewer.scene.log_options import LogOptions
 from kfviewer.scene.messages import RepeatedNameError
 
 FORMAT_VERSION = 3
+FOR_REAL_RANGES: dict[str, dict[str, Any]] = {
+    "ranging": {"sigma": 0.15},
+    "filter": {"trackers": ("ekf",), "estimate_bias": True},
+}
+"""Where the defaults for a log or a device differ from those of a simulation."""
 
 Coordinate = Annotated[float, Field(ge=-limits.MAX_COORDINATE, le=limits.MAX_COORDINATE)]
 Height = Annotated[float, Field(ge=-limits.MAX_ROOM_SIDE, le=limits.MAX_ROOM_SIDE)]

@@ -21,7 +21,7 @@ from kfviewer.files import (
 from kfviewer.limits import MAX_SCENARIO_BYTES
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import explain
-from kfviewer.scene.scenario import FORMAT_VERSION, Scenario
+from kfviewer.scene.scenario import FOR_REAL_RANGES, FORMAT_VERSION, Scenario
 
 _OPTIONS_OF_1 = {
     *("time_column", "antenna_column", "range_column", "range_unit", "time_unit", "tag"),
@@ -151,7 +151,7 @@ def _tidy_words(value: Any) -> Any:
 
 
 def _check_version(document: dict[str, Any]) -> None:
-    version = str(document.get("version", FORMAT_VERSION)).removesuffix(".0")
+    version = str(document.get("version", 1)).removesuffix(".0")
     if not re.fullmatch("[0-9]{1,9}", version):
         return
     if int(version) > FORMAT_VERSION:
@@ -159,7 +159,11 @@ def _check_version(document: dict[str, Any]) -> None:
             f"version: the file has format {version}, and this kfviewer reads up to format "
             f"{FORMAT_VERSION}. Update kfviewer to open it."
         )
-    # Each format holds the ones before it, so which it was matters no further.
+    if int(version) >= 3 and "log" in document:
+        for part, defaults in FOR_REAL_RANGES.items():
+            if isinstance(given := document.get(part, {}), dict):
+                document[part] = defaults | given
+    # Otherwise each format holds the ones before it, so which it was matters no further.
     document["version"] = min(int(version), 1)
 
 

@@ -4,9 +4,8 @@ import os
 from pathlib import Path
 
 from kfviewer.errors import InputError
-from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.registry import FILTERS
-from kfviewer.scene.scenario import Filtering, Ranging, Scenario
+from kfviewer.scene.scenario import FOR_REAL_RANGES, Scenario
 from kfviewer.scene.storage import read_scenario
 
 FileName = str | os.PathLike[str]
@@ -45,7 +44,4 @@ def with_known_filters(scenario: Scenario, origin: str) -> Scenario:
 
 def scenario_for_real_ranges() -> Scenario:
     """The one setting with which every log and device starts."""
-    return Scenario(
-        ranging=Ranging(sigma=Settings().sigma),
-        filter=Filtering(trackers=("ekf",), estimate_bias=True),
-    )
+    return Scenario.model_validate(FOR_REAL_RANGES)

@@ -9,7 +9,6 @@ from kfviewer.gui import FIGURE_FORMATS, FIGURE_KINDS
 from kfviewer.gui.system import prepare_headless
 from kfviewer.limits import EXPORT_SIDES
 from kfviewer.pipeline.companions import Companion
-from kfviewer.pipeline.door import showing
 from kfviewer.pipeline.result import Result
 from kfviewer.scene.keys import check_names
 from kfviewer.scene.scenario import Scenario
@@ -92,7 +91,6 @@ def figure(result: Result | Scenario, plot: str | None = None) -> Figure:
     first, *others = result.tags.values()
     (run,), many = first.runs, first.monte_carlo
     scenario = result.dataset.scenario.following(run.recording.tag)
-    shown = scenario if run.recording.simulated else showing(scenario, run.radio)
     companions = [Companion.of(other.runs[0]) for other in others]
-    drawing = Drawing(plot or ("monte-carlo" if many else "both"), shown, run, many, companions)
+    drawing = Drawing(plot or ("monte-carlo" if many else "both"), scenario, run, many, companions)
     return Figure(drawing, result.dataset.files)

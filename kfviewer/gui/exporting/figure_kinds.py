@@ -9,7 +9,9 @@ from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.charts import builders
 from kfviewer.gui.exporting.figures import Panel, Side
 from kfviewer.gui.room.picture import Picture
+from kfviewer.pipeline.companions import Companion
 from kfviewer.pipeline.diagnose import diagnose
+from kfviewer.pipeline.door import showing
 from kfviewer.pipeline.monte_carlo import MonteCarlo
 from kfviewer.pipeline.track import Run
 from kfviewer.planning.accuracy import accuracy_map
@@ -19,8 +21,12 @@ def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None
     """`kind` is a key of `FIGURE_KINDS`. This may compute, and touches no widget."""
     run, theme = picture.run, picture.theme
     if kind == "map":
-        accuracy = accuracy_map(picture.scenario)
-        return [replace(picture, run=None, inspection=None, accuracy=accuracy)]
+        is_real = run and not run.recording.simulated
+        accuracy = accuracy_map(
+            showing(picture.scenario, run.radio) if run and is_real else picture.scenario
+        )
+        tags = (Companion.of(run), *picture.others) if run and picture.others else ()
+        return [replace(picture, run=None, inspection=None, accuracy=accuracy, others=tags)]
     if kind == "monte-carlo":
         if monte_carlo is None:
             raise InputError("There are no Monte Carlo results to plot yet.")

@@ -61,7 +61,7 @@ class Workspace(QObject):
         self.document.refused.connect(self.told)
         self.document.replaced.connect(self._start_over)
         self.document.gesture_ended.connect(self._ask)
-        self.document.calibrated.connect(self.picture_changed)
+        self.document.calibrated.connect(self._ask)
         self.engine.changed.connect(self._take_results)
         for signal in (self.document.changed, self.display.changed, self.player.moved):
             signal.connect(self._ask)
@@ -157,7 +157,7 @@ class Workspace(QObject):
         self.player.until = float(max(ends, default=-np.inf))
 
     def _ask(self) -> None:
-        options, scenario = self.display.options, self.document.scenario
+        options, scenario = self.display.options, self.document.settled
         if options.map_view == "vertical" and scenario.dimension == 2:
             self.display.set(map_view="bound")
         elif options.map_view:

@@ -2,21 +2,31 @@
 
 import numpy as np
 
+from kfviewer.estimation.calibration.sample import period_of
 from kfviewer.estimation.data.track import Track
+from kfviewer.estimation.registry import MEASURED
 from kfviewer.limits import MAX_SIMULATED_RANGES, MAX_STEPS, MAX_WAYPOINTS
-from kfviewer.pipeline.diagnose import Diagnosis
+from kfviewer.pipeline.diagnose import Diagnosis, duration_of
 from kfviewer.pipeline.door import showing
 from kfviewer.scene.edits import room_around, simplified
 from kfviewer.scene.scenario import Calibrating, Ranging, Scenario, TagPath
+from kfviewer.sources.links import link_excess, true_ranges
 
 _POINTS_A_SECOND = 2
+_MOST_POINTS, _TRIALS = 500, 50
+_IN_REACH, _BEYOND = 0.999, 1.1
+"""The reach is this quantile of the distances that were answered. It counts as a limit if some
+antenna was so many times as far."""
+_MORE_UNFIXED = 0.02
+"""The share of the rounds that may lose their fix in the simulation."""
 _PATH_TOLERANCE = 0.15
 """Metres by which the drawn path may leave the track, whose own noise is no part of the walk."""
 
 
 def as_simulation(scenario: Scenario, diagnosis: Diagnosis) -> Scenario:
     """With the measured noise, biases and rate, and a path that follows the estimate."""
-    scenario = showing(scenario, diagnosis.run.radio).changed(calibration=Calibrating())
+    shown = showing(scenario, diagnosis.run.radio)
+    scenario = shown.changed(calibration=Calibrating(), ranging=Ranging(sigma=shown.ranging.sigma))
     antennas = tuple(
         antenna.changed(bias=_limited(report.bias or 0.0, -100, 100), known_bias=None)
         for antenna, report in zip(scenario.antennas, diagnosis.antennas, strict=True)
@@ -24,11 +34,12 @@ def as_simulation(scenario: Scenario, diagnosis: Diagnosis) -> Scenario:
     heard = [report for report in diagnosis.antennas if report.noise is not None]
     if not heard:
         return scenario.changed(log=None)
-    rate = _limited(max(report.rate for report in heard), 0.001, 1000)
+    rate, reach, dropout = _answering(scenario, diagnosis)
     ranging = Ranging(
         sigma=_limited(np.sqrt(np.mean([(report.noise or 0.0) ** 2 for report in heard])), 0, 100),
         rate=rate,
-        dropout=_limited(1 - np.mean([report.rate for report in heard]) / rate, 0, 1),
+        dropout=dropout,
+        max_range=reach,
         # The median: one antenna that is always rejected is told by its bias alone.
         nlos_probability=_limited(np.median([report.rejected or 0.0 for report in heard]), 0, 1),
     )
@@ -36,6 +47,38 @@ def as_simulation(scenario: Scenario, diagnosis: Diagnosis) -> Scenario:
     room = room_around(np.array([*scenario.room.corners, *path.points]))
     return scenario.changed(
         log=None, more_paths=(), antennas=antennas, ranging=ranging, path=path, room=room
+    )
+
+
+def _answering(scenario: Scenario, diagnosis: Diagnosis) -> tuple[float, float | None, float]:
+    """The rounds a second, how far an antenna reaches, and how often one in reach misses a round.
+
+    Real radios often ask the nearest few, where simulated ones drop out at random. So the dropout
+    is never so high that more rounds would lack a fix than did in the log.
+    """
+    from scipy.stats import binom
+
+    run, track = diagnosis.run, diagnosis.track
+    answers = run.raw[np.isfinite(run.raw.metres)]
+    rate = _limited(1 / period_of(answers), 0.001, 1000)
+    known = np.flatnonzero(np.isfinite(track.plan[:, 0]))
+    points = track.position[known[:: len(known) // _MOST_POINTS + 1]]
+    distances = true_ranges(scenario, run.recording.antennas, points)
+    answered = run.recording.ranges.metres - diagnosis.residuals
+    reach = _limited(np.nanquantile(answered, _IN_REACH), 0.001, 1e6)
+    is_heard = np.isfinite(link_excess(scenario, run.recording.antennas, points))
+    is_limited = (distances > _BEYOND * reach).any()
+    counts = (is_heard & (distances <= reach) if is_limited else is_heard).sum(axis=0)
+    measured = 1 - len(answers) / (duration_of(track.time) * rate * max(counts.mean(), 1))
+    trials = np.linspace(max(measured, 0), 0, _TRIALS)
+    # At each trial, the share of rounds in which fewer than three antennas answer.
+    unfixed = binom.cdf(2, counts, 1 - trials[:, None]).mean(axis=1)
+    fixes = run.track_by(run.setup.tracker(MEASURED))
+    allowed = max(np.isnan(fixes.plan[:, 0]).mean(), unfixed[-1]) + _MORE_UNFIXED
+    return (
+        rate,
+        reach if is_limited else None,
+        _limited(trials[np.argmax(unfixed <= allowed)], 0, 1),
     )
 
 

@@ -1,5 +1,6 @@
 """Turning the lines of a live connection into steps of ranges."""
 
+import math
 import re
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from kfviewer.sources.logs.devices.pattern import pattern_for
 from kfviewer.sources.logs.limits import MAX_METRES
 from kfviewer.sources.logs.log import Remarks
 from kfviewer.sources.logs.names import antenna_key, is_name, tidy_name
+from kfviewer.sources.logs.no_answer import is_no_answer
 from kfviewer.sources.logs.site import KnownAntennas
 from kfviewer.sources.logs.text.headings import RANGE_METRES
 
@@ -22,8 +24,6 @@ _CUT = re.compile(r"\d\d?,(?:\d+|\d+\.\d\d)")
 # More lines than a banner has, or than come before a DWM1001 has been told to send ranges.
 _LINES_BEFORE_ADVICE = 100
 _MOST_SENDERS = 200
-_TOUCHING = 0.5
-"""Metres. Only from this close can an antenna's next range truly be 0."""
 
 
 @dataclass(eq=False)
@@ -128,7 +128,7 @@ class Decoder:
             if self.names:
                 raise
             return []
-        return self._gathered(reading, 1.0, sender) if reading else []
+        return self._gathered(reading, RANGE_METRES[reading.unit or "m"], sender) if reading else []
 
     def _gathered(self, reading: Reading, scale: float, sender: str) -> list[Round]:
         """Lines with one time make one step."""
@@ -153,20 +153,20 @@ class Decoder:
         if len(set(keys)) < len(keys) or not all(map(is_name, reading.names)):
             return {}
         answers = [
-            (name, key, value * scale)
+            (name, key, value)
             for name, key, value in zip(reading.names, keys, reading.ranges, strict=True)
             if abs(value * scale) <= MAX_METRES
-            and (value not in (0, -1) or self._latest.get(key, _TOUCHING) < _TOUCHING)
+            and not is_no_answer(value, self._latest.get(key, math.nan), scale)
         ]
         if len(self._indices.keys() | {key for _, key, _ in answers}) > MAX_ANTENNAS:
             self._warn(f"Ignoring lines with antennas beyond the limit of {MAX_ANTENNAS}.")
             return {}
-        for name, key, metres in answers:
+        for name, key, value in answers:
             if key not in self._indices:
                 self._indices[key] = len(self.names)
                 self.names.append(tidy_name(name))
-            self._latest[key] = metres if metres > 0 else self._latest.get(key, _TOUCHING)
-        return {self._indices[key]: metres for _, key, metres in answers}
+            self._latest[key] = value
+        return {self._indices[key]: value * scale for _, key, value in answers}
 
     def _count_damage(self) -> None:
         self._damaged += 1

@@ -48,7 +48,7 @@ class RowDecoder:
         self._readers: dict[tuple[str, ...], _RecordReader | int] = {}
 
     def read(self, text: str) -> Reading | None:
-        """In metres. None for a header or a banner. Raises DamagedLine."""
+        """In metres, unless it has a unit. None for a header or a banner. Raises DamagedLine."""
         if '{"' in text.replace(" ", ""):
             if (record := next(line_records(text), None)) is None:
                 raise DamagedLine
@@ -62,10 +62,9 @@ class RowDecoder:
                 if reading := self._read_record(dict(zip(self._names, cells, strict=False))):
                     return reading
         if len(self._titles) < 4 and len(text) < 200 and (plain := _PLAIN.fullmatch(text)):
-            metres = float(plain["range"]) * RANGE_METRES[self._plain_unit]
-            return Reading(
-                [plain["name"]], [metres], tag=plain["tag"] or "", time=plain["time"] or ""
-            )
+            name, value = [plain["name"]], [float(plain["range"])]
+            tag, time = plain["tag"] or "", plain["time"] or ""
+            return Reading(name, value, unit=self._plain_unit, tag=tag, time=time)
         if reading := self._read_record(labelled_record(text[:2000])):
             return reading
         if len(re.split("[,;\t]", text[:200])) > 1 and not re.search("[=:]", text):

@@ -5,8 +5,9 @@ import locale
 import os
 import re
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DESCRIPTOR = re.compile(r"/dev/(stdout|stderr)|/(?:dev|proc/self)/fd/([0-9]{1,6})")
 _CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp936", "cp932", "cp949", "cp950")
 _WESTERN_SIGNS = set("„…Š‘’“”•–—Œ".encode("cp1252"))
 # The second byte of an East Asian character may be an ASCII sign.
@@ -123,21 +125,40 @@ def resolved(path: Path | str) -> Path:
 
 def check_targets(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
     """Refuse to write a result over an input, over another result, or into no folder."""
-    taken = {resolved(path) for path in inputs if path}
+    taken = {_identity(path) for path in inputs if path}
     for output in filter(None, outputs):
-        if resolved(output) in taken:
+        if _identity(output) in taken:
             raise InputError(f"{output}: that file is already in use here. Choose another name.")
         if not os.path.isdir(resolved(output).parent):  # noqa: PTH112 (it never raises)
             raise InputError(f"{output}: cannot be written: its folder does not exist.")
-        taken.add(resolved(output))
+        taken.add(_identity(output))
+
+
+def _identity(path: Path | str) -> object:
+    """The same for all names of one file, hard links and another case included."""
+    with suppress(OSError, ValueError):
+        if (status := Path(path).stat()).st_ino:
+            return status.st_dev, status.st_ino
+    return resolved(path)
+
+
+def open_stream(path: Path) -> BinaryIO | None:
+    """What is written to as it is, and never replaced: a pipe, a device or an open descriptor.
+
+    None for an ordinary file. Opening /dev/stdout again would empty the file that `>>` appends to.
+    """
+    if named := _DESCRIPTOR.fullmatch(os.path.normpath(path.absolute())):
+        sys.stdout.flush()
+        return os.fdopen(os.dup({"stdout": 1, "stderr": 2}.get(named[1]) or int(named[2])), "wb")
+    return path.open("wb") if path.exists() and not path.is_file() else None
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a file so that a kill or a full disk leaves the old one whole."""
     try:
-        if path.exists() and not path.is_file():
-            with path.open("wb") as stream:  # /dev/stdout or a pipe must not be replaced
+        if stream := open_stream(path):
+            with stream:
                 yield stream
         else:
             yield from _through_draft(resolved(path))

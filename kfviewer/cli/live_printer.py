@@ -1,10 +1,12 @@
 """What `listen` prints and writes, step by step, so that nothing piles up in memory."""
 
 import math
+import os
 import sys
 import time
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,7 +14,7 @@ import numpy as np
 
 from kfviewer.cli.output import print_json, print_text
 from kfviewer.estimation.data.track import Track
-from kfviewer.files import replacing, unwritable
+from kfviewer.files import open_stream, replacing, unwritable
 from kfviewer.pipeline.follower import Step, tracks_of
 from kfviewer.pipeline.tables import (
     Table,
@@ -42,7 +44,11 @@ class LivePrinter:
         self._held_until = math.inf
         blank = dict.fromkeys(names, Track.blank(np.empty(0), 0, dimension))
         self._columns = list(track_columns(blank, self._covariance))
-        self._write(csv_header(self._headings))
+        self._is_stream = False
+        if self._csv and not os.access(
+            self._csv if self._csv.exists() else self._csv.parent, os.W_OK
+        ):
+            raise unwritable(self._csv, PermissionError("it is read-only"))
         self._print_header()
 
     @property
@@ -65,7 +71,8 @@ class LivePrinter:
             self._release()
         finally:
             if self._file:
-                self._file.close()
+                with suppress(OSError):  # a full disk has been told of already
+                    self._file.close()
 
     def _release(self) -> None:
         held, self._held = self._held or [], None
@@ -110,11 +117,10 @@ class LivePrinter:
         """The rows so far are written again, with the first tag's name."""
         self._has_tags = True
         self._print_header()
-        header, cell = (
-            csv_header(self._headings),
-            f",{as_cell(first)},".encode(),
-        )
-        if not (self._csv and self._file and self._csv.is_file()):
+        if not (self._csv and self._file):
+            return
+        header, cell = csv_header(self._headings), f",{as_cell(first)},".encode()
+        if self._is_stream:
             self._write(header)
             return
         self._file.close()
@@ -122,13 +128,17 @@ class LivePrinter:
             old.readline()
             new.write(header)
             new.writelines(line.replace(b",", cell, 1) for line in old)
-        self._file = None
+        self._file = self._csv.open("ab")
 
     def _write(self, content: bytes) -> None:
+        """The file is opened for the first step, so a device that says nothing costs no old one."""
         if self._csv is None:
             return
         try:
-            self._file = self._file or self._csv.open("ab" if self._has_tags else "wb", 0)
+            if self._file is None:
+                stream, content = open_stream(self._csv), csv_header(self._headings) + content
+                self._file, self._is_stream = stream or self._csv.open("wb"), stream is not None
             self._file.write(content)
+            self._file.flush()
         except OSError as error:
             raise unwritable(self._csv, error) from error

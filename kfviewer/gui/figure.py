@@ -93,4 +93,4 @@ def figure(result: Result | Scenario, plot: str | None = None) -> Figure:
     scenario = result.dataset.scenario.following(run.recording.tag)
     companions = [Companion.of(other.runs[0]) for other in others]
     drawing = Drawing(plot or ("monte-carlo" if many else "both"), scenario, run, many, companions)
-    return Figure(drawing, result.dataset.files)
+    return Figure(drawing, result.dataset.inputs)

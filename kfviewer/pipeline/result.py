@@ -133,7 +133,7 @@ class Result:
 
     def save(self, path: FileName) -> None:
         """Write `scenario` to a JSON file. It never replaces a file that the data came from."""
-        check_targets([Path(path)], self.dataset.files)
+        check_targets([Path(path)], self.dataset.inputs)
         save_scenario(self.scenario, path)
 
     def to_table(self, covariance: bool = False) -> Table:
@@ -146,7 +146,7 @@ class Result:
 
     def to_csv(self, path: FileName, covariance: bool = False, progress: Progress = silent) -> None:
         """Write `to_table` to a file. It never replaces a file that the data came from."""
-        check_targets([Path(path)], self.dataset.files)
+        check_targets([Path(path)], self.dataset.inputs)
         write_csv(self.to_table(covariance), Path(path), progress)
 
     def to_dict(self) -> dict[str, Any]:

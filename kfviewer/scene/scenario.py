@@ -416,7 +416,8 @@ class Scenario(Part):
 
     @property
     def linked_files(self) -> list[str]:
-        return self.log.files if self.log else []
+        """Its log's files, and its filter files."""
+        return [*(self.log.files if self.log else ()), *(self.filter.files or ())]
 
     @property
     def assumed_sigma(self) -> float:

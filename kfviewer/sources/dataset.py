@@ -43,7 +43,6 @@ class Dataset:
     simulated: bool = False
     device_tracks: Mapping[str, Positions] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
-    """All that it was read from, which nothing may be written over."""
     unsurveyed: Mapping[str, float] = field(default_factory=dict)
     """The heights of the antennas that their file lists with no x and y."""
 
@@ -113,6 +112,11 @@ class Dataset:
     def range_count(self) -> int:
         """Of all the tags together."""
         return sum(map(len, self.ranges.values()))
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files that it was read from or that its scenario names. No output replaces one."""
+        return (*self.files, *map(Path, self.scenario.linked_files))
 
     def under(self, scenario: Scenario) -> Self:
         """The same ranges, with the antennas and the settings of another scenario."""

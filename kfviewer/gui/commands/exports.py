@@ -90,5 +90,5 @@ class ExportCommands:
     def _target(self, title: str, ending: str, kind: str) -> Path | None:
         document = self._workspace.document
         if path := choose_target(self._window, title, file_stem(document) + ending, kind):
-            check_targets([path], document.data_files)
+            check_targets([path], [*document.data_files, document.path])
         return path

@@ -1,14 +1,16 @@
 """New, open and save, without ever losing work."""
 
+import hashlib
 import re
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtCore import QSettings
 from PySide6.QtWidgets import QWidget
 
 from kfviewer.errors import InputError
-from kfviewer.files import check_targets
+from kfviewer.files import check_targets, read_bytes
 from kfviewer.gui.commands.dialogs import (
     Button,
     ask,
@@ -16,6 +18,7 @@ from kfviewer.gui.commands.dialogs import (
     choose_folder,
     choose_target,
     commit_typing,
+    confirm,
     inform,
     tell,
 )
@@ -26,6 +29,7 @@ from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.plans.drawings import PLAN_SUFFIXES
 from kfviewer.gui.plans.images import check_plan
+from kfviewer.limits import MAX_SCENARIO_BYTES
 from kfviewer.scene.scenario import Ranging, Scenario
 from kfviewer.scene.storage import is_scenario, save_scenario
 from kfviewer.sources.logs import kind_of_file
@@ -50,6 +54,14 @@ def _remember(path: Path) -> None:
     QSettings().setValue("recent", [str(path.absolute()), *others][:_MOST_RECENT])
 
 
+def _digest(path: Path) -> bytes | None:
+    """None for a file that is gone, over which nothing can be lost."""
+    with suppress(InputError):
+        if path.is_file():
+            return hashlib.sha256(read_bytes(path, MAX_SCENARIO_BYTES)).digest()
+    return None
+
+
 def file_stem(document: Document) -> str:
     """A name to suggest for files made from the document."""
     is_titled = document.path is None and document.scenario.log is None
@@ -71,6 +83,8 @@ class FileCommands:
     ) -> None:
         self._window, self._workspace, self._document = window, workspace, workspace.document
         self._logs, self._plans, self._filters = logs, plans, filters
+        self._digests: dict[Path, bytes | None] = {}
+        """Of each file as it was when this window last read or wrote it."""
 
     def new(self) -> None:
         if self.may_discard():
@@ -124,6 +138,8 @@ class FileCommands:
             self._workspace.example_opened.emit(path)
 
     def restore(self, scenario: Scenario, path: Path | None) -> None:
+        if path:
+            self._digests[path] = _digest(path)
         opened, dataset = self._logs.load_linked(scenario)
         self._document.replace(opened, path, dataset)
         if opened.log and scenario.log and opened.log.path != scenario.log.path:
@@ -133,7 +149,17 @@ class FileCommands:
         self._logs.survey()
 
     def save(self) -> bool:
-        return self._save_to(self._document.path) if self._document.path else self.save_as()
+        if (path := self._document.path) is None:
+            return self.save_as()
+        if _digest(path) in (None, self._digests.get(path)):
+            return self._save_to(path)
+        question = (
+            f"“{path.name}” has changed on disk since it was opened here, perhaps in another "
+            "window. Replace it, and lose those changes?"
+        )
+        if confirm(self._window, question, "Replace", "Cancel", is_risky=True):
+            return self._save_to(path)
+        return False
 
     def save_as(self) -> bool:
         name = f"{file_stem(self._document)}.json"
@@ -199,7 +225,7 @@ class FileCommands:
         except InputError as error:
             tell(self._window, str(error))
             return False
-        self._document.path = path
+        self._document.path, self._digests[path] = path, _digest(path)
         self._document.history.setClean()
         self._document.changed.emit()
         _remember(path)

@@ -118,7 +118,7 @@ class PlanCommands:
 
     def export_sheet(self) -> None:
         if path := choose_target(self._window, "Installer's Sheet", "installation.pdf", "PDF"):
-            check_targets([path], self._document.data_files)
+            check_targets([path], [*self._document.data_files, self._document.path])
             scenario = self._document.scenario
             write_sheet(self._jobs.run("Drawing", lambda _: accuracy_map(scenario)), path)
             self._workspace.reported.emit(f"Saved {path}")

@@ -119,7 +119,7 @@ class SurveyCommands:
 
     def export_antennas(self) -> None:
         if path := choose_target(self._window, "Export Antennas", "antennas.csv", "CSV table"):
-            check_targets([path], self._document.data_files)
+            check_targets([path], [*self._document.data_files, self._document.path])
             write_antennas(self._document.scenario, path)
             self._workspace.reported.emit(f"Saved {path}")
 

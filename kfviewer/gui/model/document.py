@@ -122,7 +122,7 @@ class Document(QObject):
 
     @property
     def data_files(self) -> list[Path | str | None]:
-        """The files that its ranges are in, which nothing may be saved over."""
+        """The files that its ranges and its filters are in, which nothing may be saved over."""
         read = self.dataset.files if self.dataset else ()
         return [self.live.record if self.live else None, *self.scenario.linked_files, *read]
 

@@ -4,7 +4,11 @@ from collections.abc import Sequence
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the place and the cause."""
+    """Bad input: a file that cannot be read or written, or a value that makes no sense.
+
+    The message is one sentence or two that name the file, the place and the cause. It is what the
+    commands print, and can be shown to a user as it is. It is a kind of `ValueError`.
+    """
 
 
 class AmbiguousInputError(InputError):

@@ -19,7 +19,9 @@ def execute(arguments: Namespace) -> None:
     check_targets(output_files(arguments), input_files(arguments))
     if not is_scenario(path, otherwise=True):
         raise InputError(f"{path}: this is not a scenario. For a log, use: kfviewer track")
-    scenario = with_flags(load_scenario(path), arguments)
+    saved = load_scenario(path)
+    check_targets(output_files(arguments), saved.linked_files)
+    scenario = with_flags(saved, arguments)
     if scenario.log and arguments.runs > 1:
         raise InputError(f"{path}: it links to a log, and --runs needs simulated ranges.")
     if scenario.log:

@@ -23,5 +23,5 @@ def read(arguments: Namespace) -> Dataset:
     }
     with progress_bar("Reading") as progress:
         dataset = read_log(*arguments.log, progress=progress, **given, **reading_options(arguments))
-    check_targets(output_files(arguments), dataset.files)
+    check_targets(output_files(arguments), dataset.inputs)
     return dataset

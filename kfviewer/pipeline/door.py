@@ -111,7 +111,7 @@ def default_findings(scenario: Scenario) -> list[Finding]:
             "settings",
             f"The scenario tracks its log with the settings of a simulation: {usual.ranging.sigma} "
             "m of noise, and no bias states.",
-            advice='For those of kfviewer track, give it "version": 3 and no "ranging" or "filter".',
+            advice='For those of kfviewer track, use "version": 3 with no "ranging" or "filter".',
         )
     ]
 

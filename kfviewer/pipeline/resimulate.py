@@ -56,7 +56,7 @@ def _answering(scenario: Scenario, diagnosis: Diagnosis) -> tuple[float, float |
     Real radios often ask the nearest few, where simulated ones drop out at random. So the dropout
     is never so high that more rounds would lack a fix than did in the log.
     """
-    from scipy.stats import binom
+    from scipy.special import bdtr
 
     run, track = diagnosis.run, diagnosis.track
     answers = run.raw[np.isfinite(run.raw.metres)]
@@ -72,7 +72,7 @@ def _answering(scenario: Scenario, diagnosis: Diagnosis) -> tuple[float, float |
     measured = 1 - len(answers) / (duration_of(track.time) * rate * max(counts.mean(), 1))
     trials = np.linspace(max(measured, 0), 0, _TRIALS)
     # At each trial, the share of rounds in which fewer than three antennas answer.
-    unfixed = binom.cdf(2, counts, 1 - trials[:, None]).mean(axis=1)
+    unfixed = np.mean(bdtr(np.minimum(2, counts), counts, 1 - trials[:, None]), axis=1)
     fixes = run.track_by(run.setup.tracker(MEASURED))
     allowed = max(np.isnan(fixes.plan[:, 0]).mean(), unfixed[-1]) + _MORE_UNFIXED
     return (

@@ -31,7 +31,7 @@ def from_arrays(
     """See `Dataset.from_arrays`."""
     scenario, known = _site(antennas)
     labels = np.asarray(antenna)
-    if known and not isinstance(antennas, Mapping) and _count_from_zero(labels, known):
+    if known and _count_from_zero(labels, known):
         numbers, names = labels.astype(np.int64), known
     else:
         numbers, names = _numbered(labels, "antenna", MAX_ANTENNAS)

@@ -59,6 +59,7 @@ def read_log(
         >>> read_log("walk.csv")
         <Dataset: 3 ranges to A, B, C>
     """
+    check_names(options, (*LogOptions.model_fields, "antennas", "truth", "scenario", "tag_height"))
     given = log_options(options)
     logs, places, true = _sorted_out(paths, antennas, truth)
     base = starting_scenario(scenario, tag_height)
@@ -80,7 +81,6 @@ def read_log(
 
 def log_options(options: Mapping[str, Any]) -> LogOptions:
     """Reading flags by their names. Where text is wanted, a number or a list will do too."""
-    check_names(options, LogOptions.model_fields)
 
     def as_text(value: Any) -> str:
         return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)

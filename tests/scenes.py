@@ -1,5 +1,6 @@
 """Scenes and ranges that tests and benchmarks share."""
 
+import csv
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -129,3 +130,20 @@ def surveyed_errors(made, recording):
     motion, error = best_rigid(antennas_of(found), recording.antennas)
     run = calibrated(with_layout_moved(found, motion), recording, ["ekf_smoothed"])
     return error, rmse(run, "ekf_smoothed")
+
+
+def rows(name):
+    return list(csv.DictReader(Path(name).read_text().splitlines()))
+
+
+def streamed(stream, data):
+    """By tag, the positions of a dataset that is pushed in the order of time."""
+    ranges = [
+        (time, data.names[antenna], metres, tag or None)
+        for tag, own in data.ranges.items()
+        for time, antenna, metres in zip(own.time, own.antenna, own.metres, strict=True)
+    ]
+    with stream:
+        steps = [step for one in sorted(ranges, key=lambda r: r[0]) for step in stream.push(*one)]
+        steps += stream.flush()
+    return {t: np.array([s.position for s in steps if (s.tag or "") == t]) for t in data.tags}

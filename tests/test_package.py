@@ -1,7 +1,10 @@
 """The package as users get it: its API, its manual's examples, and its wheel."""
 
 import configparser
+import doctest
+import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -33,15 +36,24 @@ def test_the_api_loads_neither_qt_nor_numba_by_itself():
     assert sorted(kfviewer._HOMES) == sorted(kfviewer.__all__)
 
 
-@pytest.mark.parametrize(
-    "example",
-    blocks("docs/commands-and-api.md", "python") + blocks("docs/your-own-filter.md", "python"),
-    ids=range(4),
-)
-def test_the_manuals_examples_run_without_qt(example, tmp_path):
-    assert (
-        python(f"{example}\nimport sys; print('PySide6' in sys.modules)", cwd=tmp_path) == "False\n"
-    )
+EXAMPLES = blocks("docs/python.md", "python") + blocks("docs/your-own-filter.md", "python")
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))
+def test_the_manuals_examples_run_and_only_a_figure_loads_qt(example, tmp_path):
+    shutil.copytree(ROOT / "resources" / "examples", tmp_path, dirs_exist_ok=True)
+    headless = {k: v for k, v in os.environ.items() if k not in ("QT_QPA_PLATFORM", "DISPLAY")}
+    script = f"{example}\nimport sys; print('PySide6' in sys.modules)"
+    assert python(script, cwd=tmp_path, env=headless).split()[-1] == str("figure(" in example)
+
+
+@pytest.mark.parametrize("name", sorted(set(kfviewer.__all__) - {"InputError"}))
+def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch, qapp):
+    monkeypatch.chdir(tmp_path)
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(getattr(kfviewer, name), name):
+        runner.run(example)
+    assert runner.failures == 0 < runner.tries
 
 
 def test_the_manuals_scenario_opens(tmp_path):

@@ -237,7 +237,7 @@ def test_listen_tracks_and_records_what_track_reads(kfviewer):
             for _ in range(30):
                 sender.sendto(json.dumps({"links": links}).encode(), address)
                 time.sleep(0.01)
-            wait_until(lambda: len(table("live.csv")) == 30)
+            wait_until(lambda: Path("live.csv").exists() and len(table("live.csv")) == 30)
             listener.terminate()
             assert listener.stdout.read().endswith("30 steps\n")
     assert listener.returncode == 0

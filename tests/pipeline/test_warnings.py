@@ -140,3 +140,21 @@ def test_one_bad_antenna_is_simulated_as_one_bad_antenna():
 def test_a_wrong_unit_is_suggested_despite_a_misplaced_antenna():
     believed = SQUARE + np.array([(0, 0), (0, 0), (1.2, 1), (0, 0)])
     assert "--range-unit cm" in warned(100 * TABLE, believed)[0]
+
+
+@pytest.mark.parametrize("nearest", [4, 12])
+def test_a_hall_in_which_only_near_antennas_answer_is_simulated_with_its_fixes(nearest):
+    antennas = [(x, y) for x in range(0, 90, 15) for y in (0, 12)]
+    metres = distances(np.linspace((3, 3), (72, 9), 700), antennas)
+    metres[(metres > 24) | (metres.argsort().argsort() >= nearest)] = np.nan
+    metres += np.random.default_rng(0).normal(0, 0.05, metres.shape)
+    made = simulated_like(diagnosed(metres, antennas))
+    assert np.isnan(run_of(made).tracks["measured"].position).mean() < 0.05
+    assert made.ranging.rate == pytest.approx(10)
+    assert nearest == 4 or made.ranging.max_range == pytest.approx(24, abs=0.5)
+
+
+def test_ranges_that_drop_out_at_random_are_simulated_so():
+    table = np.where(np.random.default_rng(0).random(TABLE.shape) < 0.2, np.nan, TABLE)
+    ranging = simulated_like(diagnosed(table)).ranging
+    assert (ranging.max_range, ranging.dropout) == (None, pytest.approx(0.2, abs=0.03))

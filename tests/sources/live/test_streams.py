@@ -64,3 +64,24 @@ def test_any_bytes_give_only_finite_ranges(pieces):
         for step in decoder.decode(line):
             assert all(map(math.isfinite, step.metres.values()))
             assert max(step.metres) < len(decoder.names)
+
+
+@pytest.mark.parametrize(
+    ("lines", "kept"),
+    [
+        (["A1,5", "A1,65.535", "A1,5.1"], [5, 5.1]),
+        (["A1,65.4", "A1,65.535"], [65.4, 65.535]),
+        (["antenna,range (mm)", "A1,5000", "A1,99999", "A1,0"], [5]),
+        (
+            [
+                "from: A01\t Range: 5.00 m\t RX power: -71.20 dBm",
+                "from: A01\t Range: 655.35 m\t RX power: -71.20 dBm",
+            ],
+            [5],
+        ),
+    ],
+)
+def test_a_marker_is_no_answer_unless_the_last_range_was_near_it(lines, kept):
+    decoder = Decoder(None, print)
+    rounds = [one for text in lines for one in decoder.decode(Line(text, "a sender"))]
+    assert [one.metres[0] for one in (*rounds, *decoder.close_steps())] == pytest.approx(kept)

@@ -85,7 +85,8 @@ def test_live_tags_appear_and_fall_silent(app):
 
 @pytest.mark.parametrize(("point", "key"), [((5, 4), "antennas.1.z"), ((8, 3), "path.heights.2")])
 def test_heights_are_dragged_in_the_side_view(app, point, key):
-    before = app.load(DRONE)
+    app.load(DRONE)
+    before = app.settled_scenario()
     app.keys("Ctrl+9")
     app.settle()
     side = app.window.tabs.heights.side
@@ -95,7 +96,7 @@ def test_heights_are_dragged_in_the_side_view(app, point, key):
     QTest.mouseRelease(side.viewport(), LEFT, NO_KEYS, end)
     assert value_at(app.settled_scenario(), key) == pytest.approx(2, abs=0.1)
     app.keys("Ctrl+Z")
-    assert app.settled_scenario() == before.scenario
+    assert app.settled_scenario() == before
 
 
 def test_every_tab_and_figure_works_in_three_dimensions(app):

@@ -249,7 +249,7 @@ def test_a_filter_class_is_tracked_and_its_failure_raised():
 
     assert np.ptp(track(scenario(), [Still]).tracks["Still"].position, axis=0).max() == 0
     Still.predict = lambda *_: 1 / 0
-    with pytest.raises((InputError, ZeroDivisionError), match="division by zero"):
+    with pytest.raises(ZeroDivisionError):  # as it is, so that a debugger stops there
         track(scenario(), ["ekf", Still])
 
 

@@ -144,6 +144,16 @@ class Ranging(Part):
     dropout: Share = 0.0
     nlos_probability: Share = 0.0
     nlos_mean: Excess = 1.0
+    multipath: Excess = 0.0
+    """The standard deviation of an error that depends only on where the tag is."""
+    multipath_length: float = Field(default=1.0, ge=0.01, le=1e4)
+    """The metres over which that error changes."""
+    obstruction_share: float = Field(default=0.0, ge=0, le=0.95)
+    """The share of the time for which each link is obstructed, in spells that last."""
+    obstruction_seconds: float = Field(default=4.0, ge=0.1, le=1e6)
+    obstruction_excess: Excess = 0.7
+    obstruction_fade: float = Field(default=0.3, ge=0, le=1e6)
+    """The seconds over which a spell comes and goes."""
     max_range: float | None = Field(default=None, gt=0, le=1e6)
     outages: tuple[tuple[float, float], ...] = Field(default=(), max_length=100)
     """Spans of seconds in which no antenna answers."""

@@ -32,7 +32,10 @@ _KEYS_OF_2 = (
     *("floor", "filter.use_walls"),
     *("path.pauses", "path.heights", "path.name", "path.height", "path.stream"),
 )
-_KEYS_OF_3 = ("filter.tags", "calibration.stuck")
+_KEYS_OF_3 = (
+    *("filter.tags", "calibration.stuck", "ranging.multipath", "ranging.multipath_length"),
+    *(f"ranging.obstruction_{name}" for name in ("share", "seconds", "excess", "fade")),
+)
 _START_BYTES = 65_536
 _KEY_OR_BRACKET = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*(:)?|([][{}])')
 _KEYS_OF_WORDS = {"trackers", "motion", "range_unit", "time_unit", "decimal", "date_order"}

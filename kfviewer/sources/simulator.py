@@ -1,5 +1,6 @@
 """Noisy time-of-arrival ranges from a scenario."""
 
+from kfviewer.sources.lasting_errors import multipath_errors, obstruction_errors
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -15,7 +16,7 @@ from kfviewer.sources.links import link_excess, path_meets_a_wall, site_of, true
 from kfviewer.sources.recording import Recording
 
 NO_PATH = "There is no path. Draw one with the Path tool to see the filters at work."
-_NOISE, _DROPOUT, _OBSTRUCTION, _EXCESS = range(4)
+_NOISE, _DROPOUT, _OBSTRUCTION, _EXCESS, _MULTIPATH, _SPELLS = range(6)
 
 
 def simulate(scenario: Scenario, seed: int | None = None) -> Recording:
@@ -45,7 +46,7 @@ def simulate(scenario: Scenario, seed: int | None = None) -> Recording:
     antennas = (site := site_of(scenario)).positions
     metres = true_ranges(scenario, antennas, position) + link_excess(scenario, antennas, position)
     for row, antenna in zip(metres, scenario.antennas, strict=True):
-        row += _errors(antenna, scenario, scenario.seed if seed is None else seed, len(row))
+        row += _errors(antenna, scenario, scenario.seed if seed is None else seed, truth)
     metres[:, in_outage(scenario.ranging, time)] = np.nan
     metres[np.isinf(metres)] = np.nan
     return Recording(Ranges.from_table(time, metres.T), site, truth, tag=scenario.path.name)
@@ -92,10 +93,10 @@ def in_outage(ranging: Ranging, time: Floats) -> Flags:
     return silent
 
 
-def _errors(antenna: Antenna, scenario: Scenario, seed: int, steps: int) -> Floats:
-    ranging, tag = scenario.ranging, scenario.path.stream
+def _errors(antenna: Antenna, scenario: Scenario, seed: int, truth: Positions) -> Floats:
+    ranging, steps = scenario.ranging, len(truth.time)
 
-    def draws(purpose: int) -> np.random.Generator:
+    def draws(purpose: int, tag: int = scenario.path.stream) -> np.random.Generator:
         key = (antenna.stream or 0, purpose, *[tag] * bool(tag))
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
@@ -103,6 +104,12 @@ def _errors(antenna: Antenna, scenario: Scenario, seed: int, steps: int) -> Floa
     if ranging.nlos_probability:
         obstructed = draws(_OBSTRUCTION).random(steps) < ranging.nlos_probability
         errors += obstructed * ranging.nlos_mean * draws(_EXCESS).standard_exponential(steps)
+    if ranging.multipath:  # it belongs to the place, so all tags share its draws
+        field = ranging.multipath, ranging.multipath_length
+        errors += multipath_errors(draws(_MULTIPATH, 0), truth.position, *field)
+    if ranging.obstruction_share:
+        spells = ranging.obstruction_seconds, ranging.obstruction_excess, ranging.obstruction_fade
+        errors += obstruction_errors(draws(_SPELLS), truth.time, ranging.obstruction_share, *spells)
     if ranging.dropout:
         errors[draws(_DROPOUT).random(steps) < ranging.dropout] = np.nan
     return errors

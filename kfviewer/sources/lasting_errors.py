@@ -22,7 +22,7 @@ def multipath_errors(
     errors = np.zeros(len(points))
     for vector, phase in zip(wave_vectors, random.uniform(0, 2 * np.pi, _WAVES), strict=True):
         errors += np.cos(points @ vector + phase)
-    return sigma * (2 / _WAVES) ** 0.5 * errors
+    return np.asarray(sigma * (2 / _WAVES) ** 0.5 * errors)
 
 
 def obstruction_errors(

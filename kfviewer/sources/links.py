@@ -76,7 +76,7 @@ def bounds_given(scenario: Scenario, antennas: Floats, points: Floats, excess: F
         points = np.pad(points, ((0, 0), (0, 1))) if scenario.dimension == 3 else points
     chosen, tolerance = scenario.filter, np.inf
     if chosen.reject_outliers and not chosen.use_walls:
-        assumed = Settings(sigma=scenario.assumed_sigma, estimate_bias=chosen.estimate_bias)
+        assumed = Settings(sigma=scenario.assumed_sigma)
         tolerance = range_model([], assumed)[0].tolerance
     sigma = max(scenario.ranging.sigma, SMALLEST_SIGMA)
     return position_bounds(antennas, points, excess, sigma, chosen.use_walls, tolerance)

@@ -1,6 +1,5 @@
 """Noisy time-of-arrival ranges from a scenario."""
 
-from kfviewer.sources.lasting_errors import multipath_errors, obstruction_errors
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -12,6 +11,7 @@ from kfviewer.estimation.data.settings import SMALLEST_SIGMA
 from kfviewer.findings import Finding
 from kfviewer.scene.scenario import Antenna, Ranging, Scenario
 from kfviewer.sources.dataset import Dataset
+from kfviewer.sources.lasting_errors import multipath_errors, obstruction_errors
 from kfviewer.sources.links import link_excess, path_meets_a_wall, site_of, true_ranges
 from kfviewer.sources.recording import Recording
 

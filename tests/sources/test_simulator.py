@@ -8,6 +8,7 @@ from kfviewer import simulate
 from kfviewer.estimation.models.walls import wall_excess
 from kfviewer.scene.edits import with_antenna
 from kfviewer.scene.pieces import without
+from kfviewer.sources.lasting_errors import multipath_errors, obstruction_errors
 from tests.scenes import changed, distances, scenario
 
 
@@ -85,3 +86,39 @@ def test_the_tag_pauses_at_its_waypoints(smooth):
     assert (true[:11] == (2, 2)).all() and (abs(true - (8, 6)) < 1e-9).all(axis=1).sum() in (20, 21)
     np.testing.assert_allclose(true[-20:], simulate(plain).true_position[-20:])
     assert paused.path.spliced(1, 1).spliced(0, 0, (1, 1)).pauses == (0, 1, 2, 0)
+
+
+def lasting(**values):
+    made = scenario(ranging__sigma=0, path__speed=0.05, **values)
+    walk = simulate(made)
+    return walk, walk.ranges.metres.reshape(-1, 4) - distances(walk.true_position)
+
+
+def test_multipath_belongs_to_the_place():
+    errors = lasting(ranging__multipath=0.1)[1]
+    other_way = lasting(ranging__multipath=0.1, path__points=[(2, 2), (2, 6), (8, 6), (8, 2)])[1]
+    assert_allclose(other_way[::-1], errors, atol=1e-9)
+    assert abs(np.corrcoef(errors.T)[0, 1]) < 0.8
+
+
+def test_multipath_has_the_stated_size_and_correlation():
+    points = np.array([(0, 0), (2, 0), (0, 10)], dtype=float)
+    draws = [multipath_errors(np.random.default_rng(n), points, 0.1, 2) for n in range(2000)]
+    assert_allclose(np.cov(np.transpose(draws))[0] / 0.01, [1, np.exp(-0.5), 0], atol=0.08)
+
+
+def test_obstruction_lasts_fades_and_has_its_share():
+    time = np.arange(0, 20_000, 0.1)
+    sharp, faded = (
+        obstruction_errors(np.random.default_rng(0), time, 0.3, 4, 0.7, f) for f in (0, 1)
+    )
+    spells = np.count_nonzero(np.diff(sharp > 0)) / 2
+    figures = np.mean(sharp > 0), sharp[sharp > 0].mean(), np.count_nonzero(sharp) / spells / 10
+    assert figures == pytest.approx((0.3, 0.7, 4), rel=0.06)
+    assert abs(np.diff(faded)).max() < 0.11 < 0.9 < abs(np.diff(sharp)).max()
+
+
+def test_errors_that_last_leave_the_other_draws_alone():
+    keys = {"ranging__multipath": 0.1, "ranging__obstruction_share": 0.2}
+    plain, both = (simulate(scenario(path__speed=0.05, **more)) for more in ({}, keys))
+    assert_allclose(both.ranges.metres - plain.ranges.metres, lasting(**keys)[1].ravel(), atol=1e-9)

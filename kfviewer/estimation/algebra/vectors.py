@@ -76,6 +76,14 @@ def times(M: Symmetric, a: Vector) -> Vector:
 
 
 @step
+def sandwich(bread: Symmetric, filling: Symmetric) -> Symmetric:
+    """B F B: the covariance of a weighted fit whose weights are not those of its noise."""
+    a, b, c = rows(bread)
+    fa, fb, fc = times(filling, a), times(filling, b), times(filling, c)
+    return inner(a, fa), inner(a, fb), inner(b, fb), inner(a, fc), inner(b, fc), inner(c, fc)
+
+
+@step
 def _adjugate(M: Symmetric) -> Symmetric:
     xx, xy, yy, xz, yz, zz = M
     top = yy * zz - yz * yz, xz * yz - xy * zz, xx * zz - xz * xz

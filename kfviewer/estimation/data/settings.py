@@ -26,7 +26,7 @@ OWN_BIAS_SIGMA = 0.05
 """Metres by which one antenna's bias may differ from the others'."""
 _NOT_NEGATIVE = (
     *("sigma", "process_noise", "vertical_share", "max_age"),
-    *("start_lead", "constant_q", "constant_r"),
+    *("start_lead", "constant_q", "constant_r", "lasting_sigma", "shared_sigma"),
 )
 
 
@@ -63,6 +63,9 @@ class Settings:
             which is inf if it blocks the signal.
         dimension: 2, or 3 to estimate the tag's height too.
         vertical_share: The process noise of the height, as a share of that of x and y.
+        lasting_sigma: The standard deviation of each link's errors that last, such as multipath.
+            It widens the stated covariance, and leaves the track as it is.
+        shared_sigma: The same for an error that all ranges share, such as the tag's own delay.
 
     Raises:
         ValueError: If a value is out of its range. `make_tracker` checks the arrays' shapes.
@@ -92,6 +95,8 @@ class Settings:
     walls: ArrayLike | None = None
     dimension: int = 2
     vertical_share: float = 0.1
+    lasting_sigma: float = 0.0
+    shared_sigma: float = 0.0
 
     def __post_init__(self) -> None:
         if self.motion not in MOTION_ORDERS:

@@ -75,6 +75,19 @@ def answered(metres: float) -> bool:
 
 
 @step
+def position_at(out: Output, k: int) -> Vector:
+    return out.table[k, X], out.table[k, Y], out.heights[k, Z] if len(out.heights) else 0.0
+
+
+@step
+def covariance_at(out: Output, k: int) -> Symmetric:
+    row = out.table[k]
+    if not len(out.heights):
+        return row[XX], row[XY], row[YY], 0.0, 0.0, 0.0
+    return row[XX], row[XY], row[YY], out.heights[k, XZ], out.heights[k, YZ], out.heights[k, ZZ]
+
+
+@step
 def write_position(out: Output, k: int, position: Vector, covariance: Symmetric) -> None:
     table, heights = out.table, out.heights
     table[k, X], table[k, Y] = position[0], position[1]

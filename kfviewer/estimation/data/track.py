@@ -11,6 +11,8 @@ from kfviewer.estimation.algebra.arrays import Flags, Floats
 X, Y, XX, XY, YY, NIS, FREEDOM, GAIN, RESTART = range(9)
 COLUMNS = 9
 Z, XZ, YZ, ZZ = range(4)
+_SQUARE = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])
+"""Where each entry of a covariance stands among xx, xy, yy, xz, yz and zz."""
 # In the column RESTART. A smoother crosses neither.
 LOST, ACQUIRING = 1, 2
 REJECTED_BELOW = 0.5
@@ -28,7 +30,9 @@ class Track:
         time: (steps,), in seconds.
         position: (steps, d), in metres.
         velocity: (steps, d), in metres a second; NaN if the tracker estimates none.
-        covariance: (steps, d, d), of the position, in square metres.
+        covariance: (steps, d, d), of the position, in square metres. It includes the errors
+            that last, if the settings state any.
+        own_covariance: The same without those: the filter's own P.
         nis: (steps,), the normalised innovation squared, with `freedom` degrees of freedom.
         restarted: (steps,), True where a filter that had lost the tag began again.
         weights: (ranges,), each range's inlier weight; `rejected` is True below a half.
@@ -51,19 +55,27 @@ class Track:
     heights: Floats | None = None
     modes: Floats | None = None
     """The IMM's (steps, 3): the probabilities of standing still, steady motion and a manoeuvre."""
+    lasting: Floats | None = None
+    """What errors that last add to the covariance: xx, xy, yy, and in 3-D xz, yz, zz."""
 
     @classmethod
     def blank(
-        cls, time: Floats, range_count: int, dimension: int = 2, rates: int = 0, modes: int = 0
+        cls,
+        time: Floats,
+        range_count: int,
+        dimension: int = 2,
+        rates: int = 0,
+        modes: int = 0,
+        lasting: int = 0,
     ) -> "Track":
-        """A track of NaN for a loop to fill. `rates` and `modes` are numbers of columns."""
+        """A track of NaN for a loop to fill. The last three are numbers of columns."""
 
         def columns(count: int) -> Floats | None:
             return np.full((len(time), count), np.nan) if count else None
 
         table, weights = np.full((len(time), COLUMNS), np.nan), np.full(range_count, np.nan)
         heights = columns(4 * (dimension == 3))
-        return cls(time, table, weights, columns(rates), heights, columns(modes))
+        return cls(time, table, weights, columns(rates), heights, columns(modes), columns(lasting))
 
     @classmethod
     def join(cls, chunks: Sequence["Track"]) -> "Track":
@@ -74,10 +86,13 @@ class Track:
 
     def part(self, steps: slice, ranges: slice) -> "Track":
         """A view of some steps, and of their ranges."""
-        more = (
-            one if one is None else one[steps] for one in (self.rates, self.heights, self.modes)
-        )
+        more = (one if one is None else one[steps] for one in self.optional)
         return Track(self.time[steps], self.table[steps], self.weights[ranges], *more)
+
+    @property
+    def optional(self) -> tuple[Floats | None, ...]:
+        """The arrays with a row a step that only some tracks have, in the order of the fields."""
+        return self.rates, self.heights, self.modes, self.lasting
 
     def __len__(self) -> int:
         return len(self.time)
@@ -100,14 +115,24 @@ class Track:
     @property
     def covariance(self) -> Floats:
         """(steps, 2, 2) or (steps, 3, 3): the position's covariance, in square metres."""
-        if self.heights is None:
-            return self.table[:, [XX, XY, XY, YY]].reshape(-1, 2, 2)
-        (xx, xy, yy), (_, xz, yz, zz) = self.table[:, XX : YY + 1].T, self.heights.T
-        return np.column_stack([xx, xy, xz, xy, yy, yz, xz, yz, zz]).reshape(-1, 3, 3)
+        return self._covariance(slice(None), is_own=False)
 
-    def covariance_at(self, index: int) -> Floats:
-        """(2, 2): the covariance of x and y at one step."""
-        return self.table[index, [XX, XY, XY, YY]].reshape(2, 2)
+    @property
+    def own_covariance(self) -> Floats:
+        """The filter's own P, which leaves out the errors that last."""
+        return self._covariance(slice(None), is_own=True)
+
+    def covariance_at(self, index: int, is_own: bool = False) -> Floats:
+        """(2, 2): the covariance of x and y at one step, or only the filter's own P."""
+        return self._covariance(index, is_own)[:2, :2]
+
+    def _covariance(self, steps: slice | int, is_own: bool) -> Floats:
+        entries, axes = self.table[steps, XX : YY + 1], 2
+        if self.heights is not None:
+            entries, axes = np.concatenate([entries, self.heights[steps, XZ:]], axis=-1), 3
+        if self.lasting is not None and not is_own:
+            entries = entries + self.lasting[steps]
+        return entries[..., _SQUARE[:axes, :axes]]
 
     @property
     def nis(self) -> Floats:

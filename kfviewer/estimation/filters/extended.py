@@ -22,14 +22,15 @@ from kfviewer.estimation.algebra.vectors import trace
 from kfviewer.estimation.compiled import loop
 from kfviewer.estimation.compiling.loops import Call
 from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
-from kfviewer.estimation.filters.gaussian import Gaussian, GaussianTracker, end_step, note_state
+from kfviewer.estimation.filters.gaussian import Gaussian, end_step, note_state
+from kfviewer.estimation.filters.iterated import IteratedTracker
 from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, inlier_weight
 from kfviewer.estimation.models.motion import predict
 from kfviewer.estimation.models.outliers import NEGLIGIBLE_WEIGHT, inflated_noise
 from kfviewer.estimation.models.ranging import linearise, through_walls
 
 
-class ExtendedKalmanTracker(GaussianTracker):
+class ExtendedKalmanTracker(IteratedTracker):
     def _filter(self, steps: Steps, out: Output, notes: Notes) -> Callable[[], None]:
         return Call(extended_kalman_filter, self._state, self._recovery, steps, out, notes)
 

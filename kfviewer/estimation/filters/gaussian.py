@@ -20,12 +20,14 @@ from kfviewer.estimation.data.steps import NO_NOTES, Notes, Output, Steps, outpu
 from kfviewer.estimation.data.track import FREEDOM, GAIN, RESTART, Track
 from kfviewer.estimation.filters.recovery import Recovery, make_recovery, restarts, set_clock
 from kfviewer.estimation.filters.tracker import Tracker, blocks
+from kfviewer.estimation.fixes.mirror import mirror_plane
 from kfviewer.estimation.models.motion import (
     MotionModel,
     motion_model,
     process_noise_matrix,
     transition_matrix,
 )
+from kfviewer.estimation.models.ranging import RangeModel
 from kfviewer.estimation.smoothers.rts import RtsSmoother, write_state
 from kfviewer.progress import Progress, part_of
 
@@ -33,6 +35,8 @@ _NOTED_NUMBERS = 2_000_000
 """How many covariance entries the smoother holds at a time."""
 _FORWARD_SHARE = 0.2
 """About how much of a smoother's time the first forward pass takes, for its progress."""
+_NEARLY_FLAT = 0.15
+"""Antennas whose spread across their plane is under this share of that along it."""
 
 
 class Gaussian(NamedTuple):
@@ -56,13 +60,15 @@ class GaussianTracker(Tracker):
         moving = self._motion.dimension * self._motion.order
         has_biases = self.settings.estimate_bias and self._TAKES_RANGES
         biases = len(self._model.antennas) * has_biases
-        self._model = self._model._replace(first_bias=moving * has_biases)
+        if has_biases:  # the fixes that check this filter know nothing of the biases that it finds
+            tolerance = self._model.tolerance + SHARED_BIAS_SIGMA**2
+            self._model = self._model._replace(first_bias=moving, tolerance=tolerance)
         self._size, self._biases = moving + biases, slice(moving, moving + biases)
         self._recovery = make_recovery(self._model, self._motion, self._origin, self.settings)
         padded_size = self._size + self._spare_states()
         x, P = np.zeros(padded_size), np.zeros((padded_size, padded_size))
         x[:moving], P[:moving, :moving] = self._recovery.mean, self._recovery.covariance
-        P[self._biases, self._biases] = SHARED_BIAS_SIGMA**2 + OWN_BIAS_SIGMA**2 * np.eye(biases)
+        P[self._biases, self._biases] = _bias_prior(self._model, biases)
         self._state = Gaussian(
             x, P, np.zeros(padded_size), np.zeros(padded_size), np.zeros(padded_size)
         )
@@ -131,12 +137,11 @@ class GaussianTracker(Tracker):
     def _make_smoother(self) -> RtsSmoother:
         return RtsSmoother(self._motion, self._size)
 
-    def _smoothed(self, ranges: Ranges, progress: Progress) -> Track:
+    def _smooth(self, steps: Steps, track: Track, progress: Progress) -> None:
         """Filter forwards, then each block again from its checkpoint and back through it.
 
         That keeps one block of covariances in memory, however long the run.
         """
-        steps, track = self._begin(ranges)
         size, modes = self._size, self._MODES or 1
         length = min(self._block_length(), max(_NOTED_NUMBERS // size**2 // modes, 1))
         checkpoints = []
@@ -153,7 +158,20 @@ class GaussianTracker(Tracker):
             part.table.fill(np.nan)
             tracker._advance(block, part, notes)
             smoother.smooth(block.time, notes, output_of(part))
-        return self._finish(track)
+
+
+def _bias_prior(model: RangeModel, count: int) -> Floats:
+    """The covariance of the biases before any range: a part that all share, and each one's own.
+
+    Seen from antennas near one plane, a shared bias looks like a change of height. A filter that
+    estimated both would drift along that valley until it met the plane. So there the biases keep a
+    mean of zero, and only their differences are estimated.
+    """
+    if model.dimension == 3 and count:
+        plane = mirror_plane(model.antennas, 3)
+        if plane.width <= _NEARLY_FLAT * plane.length:
+            return OWN_BIAS_SIGMA**2 * (np.eye(count) - 1 / count)
+    return SHARED_BIAS_SIGMA**2 + OWN_BIAS_SIGMA**2 * np.eye(count)
 
 
 def kalman_step(

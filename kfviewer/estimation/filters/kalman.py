@@ -41,9 +41,11 @@ from kfviewer.estimation.data.steps import (
     Steps,
     answered,
     count_innovation,
+    covariance_at,
     output_of,
+    position_at,
 )
-from kfviewer.estimation.data.track import GAIN, XX, XY, XZ, YY, YZ, ZZ, Track, X, Y, Z
+from kfviewer.estimation.data.track import GAIN, Track, X
 from kfviewer.estimation.filters.gaussian import GaussianTracker, end_step, note_state
 from kfviewer.estimation.filters.measured import measure
 from kfviewer.estimation.filters.recovery import (
@@ -163,12 +165,8 @@ def _joseph_update(P: Floats, K: Floats, PH: Floats, R: Symmetric, axes: int) ->
 @step
 def _fix_at(fixes: Output, k: int) -> tuple[Vector, Symmetric, float]:
     """The fix, its covariance, and the share of its ranges that no earlier fix has counted."""
-    row, z, xz, yz, zz = fixes.table[k], 0.0, 0.0, 0.0, 0.0
-    if len(fixes.heights):
-        height = fixes.heights[k]
-        z, xz, yz, zz = height[Z], height[XZ], height[YZ], height[ZZ]
-    new_share = 0.0 if math.isnan(row[X]) else row[GAIN]
-    return (row[X], row[Y], z), (row[XX], row[XY], row[YY], xz, yz, zz), new_share
+    new_share = 0.0 if math.isnan(fixes.table[k, X]) else fixes.table[k, GAIN]
+    return position_at(fixes, k), covariance_at(fixes, k), new_share
 
 
 @step

@@ -30,7 +30,6 @@ from kfviewer.estimation.algebra.matrices import cholesky
 from kfviewer.estimation.algebra.vectors import ORIGIN, ZERO, Symmetric, Vector, inner, times, trace
 from kfviewer.estimation.compiled import loop, routine, step
 from kfviewer.estimation.data.explanation import RESAMPLE_BELOW, ParticleStep
-from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.steps import (
     NO_NOTES,
@@ -135,9 +134,8 @@ class ParticleTracker(Tracker):
         positions = history.states[0, :axes].T + self._origin[:axes]
         return ParticleStep(positions, history.weights[0].astype(float))
 
-    def _smoothed(self, ranges: Ranges, progress: Progress) -> Track:
+    def _smooth(self, steps: Steps, track: Track, progress: Progress) -> None:
         """Fixed-lag smoothing: further back, all particles descend from too few."""
-        steps, track = self._begin(ranges)
         count, axes = self.settings.particles, self._model.dimension
         usual_gap = np.minimum(np.diff(steps.time), LAG).mean() if len(track) > 1 else LAG
         length = round(np.clip(LAG / usual_gap, 1, _REMEMBERED_PARTICLES // count))
@@ -149,7 +147,6 @@ class ParticleTracker(Tracker):
             if before is not None:
                 trace_back(*before, axes, weights, known)
             before = history, output_of(part)
-        return self._finish(track)
 
 
 @lru_cache(maxsize=1)

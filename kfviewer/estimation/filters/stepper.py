@@ -18,13 +18,13 @@ from kfviewer.limits import MAX_ANTENNAS
 class Stepper:
     """`Tracker.run` takes longer over its arrays than over one step, so this one reuses them.
 
-    A step's estimate is one flat row: the columns of a track's table, rates, heights and modes.
+    A step's estimate is one flat row: the columns of a track's table and of its optional arrays.
     """
 
     def __init__(self, tracker: Tracker) -> None:
         self.tracker = tracker
         blank = tracker._begin(Ranges.join([]))[1]
-        parts = blank.table, blank.rates, blank.heights, blank.modes
+        parts = blank.table, *blank.optional
         ends = np.cumsum([0 if part is None else part.shape[1] for part in parts]).tolist()
         self._spans = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self._row, self._origin = np.empty(ends[-1]), np.zeros(ends[-1])
@@ -45,6 +45,8 @@ class Stepper:
         self._row.fill(math.nan)
         if not self._is_stopped:
             self._advance()
+            if self._widen:
+                self._widen()
         return self._row + self._origin
 
     def stop(self) -> None:
@@ -53,8 +55,8 @@ class Stepper:
 
     def track(self, time: Floats, rows: Floats) -> Track:
         """A view of some rows as a track. It has no weights."""
-        rates, heights, modes = (rows[:, s] if s.stop > s.start else None for s in self._spans[1:])
-        return Track(time, rows[:, :COLUMNS], np.empty(0), rates, heights, modes)
+        optional = (rows[:, span] if span.stop > span.start else None for span in self._spans[1:])
+        return Track(time, rows[:, :COLUMNS], np.empty(0), *optional)
 
     def position(self, row: Floats) -> Floats:
         return row[:2] if len(self._axes) == 2 else row[self._axes]
@@ -77,4 +79,4 @@ class Stepper:
 
         # A memoryview takes one number several times as fast as an array does.
         self._inputs: list[Any] = [array.data for array in steps]
-        self._advance = first
+        self._advance, self._widen = first, self.tracker._widening(steps, track)

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kfviewer.errors import InputError
+from kfviewer.estimation.compiling.loops import Call
 from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import Settings
-from kfviewer.estimation.data.steps import Steps
+from kfviewer.estimation.data.steps import Steps, output_of
 from kfviewer.estimation.data.track import Track, X, Y, Z
+from kfviewer.estimation.fixes.lasting import Lasting, add_lasting
 from kfviewer.estimation.models.ranging import range_model
 from kfviewer.progress import Progress, silent
 
@@ -36,6 +38,8 @@ class Tracker(ABC):
         self._waiting = _NOTHING
         self._reached = -np.inf
         self._tag: int | None = None
+        variances = float(self.settings.lasting_sigma) ** 2, float(self.settings.shared_sigma) ** 2
+        self._lasting = Lasting(*variances, np.full((2, len(self._model.antennas)), -np.inf))
 
     def feed(self, ranges: Ranges) -> Track:
         """Take the next chunk of a stream, and return the steps that it completes.
@@ -116,7 +120,9 @@ class Tracker(ABC):
             >>> bool(smoothed.covariance[0].trace() < filtered.covariance[0].trace())
             True
         """
-        return self._smoothed(self._with_waiting(ranges), progress)
+        steps, track = self._begin(self._with_waiting(ranges))
+        self._smooth(steps, track, progress)
+        return self._finish(steps, track)
 
     def explain(self, ranges: Ranges) -> KalmanStep | ParticleStep | None:
         """Take ranges, and give the inner numbers of their last step.
@@ -140,7 +146,8 @@ class Tracker(ABC):
         self._advance(steps, track)
         return None
 
-    def _smoothed(self, ranges: Ranges, progress: Progress) -> Track:
+    def _smooth(self, steps: Steps, track: Track, progress: Progress) -> None:
+        """Like `_advance`, but each estimate also uses the steps after it."""
         raise ValueError(f"{type(self).__name__} has no smoother")
 
     def _block_length(self) -> int:
@@ -175,9 +182,18 @@ class Tracker(ABC):
         bounds = ranges.step_bounds()
         steps = Steps(ranges.time[bounds[:-1]], bounds, ranges.antenna, ranges.metres)
         rates = axes * self._has_velocity
-        return steps, Track.blank(steps.time, len(ranges), axes, rates, self._MODES)
+        lasting = 3 * (axes - 1) * any(self._lasting[:2])
+        return steps, Track.blank(steps.time, len(ranges), axes, rates, self._MODES, lasting)
 
-    def _finish(self, track: Track) -> Track:
+    def _widening(self, steps: Steps, track: Track) -> Callable[[], None] | None:
+        """The loop that fills in `track.lasting`, if the track has that."""
+        if track.lasting is None:
+            return None
+        return Call(add_lasting, self._model, self._lasting, steps, output_of(track), track.lasting)
+
+    def _finish(self, steps: Steps, track: Track) -> Track:
+        if widen := self._widening(steps, track):
+            widen()
         track.table[:, X] += self._origin[0]
         track.table[:, Y] += self._origin[1]
         if track.heights is not None:
@@ -188,7 +204,7 @@ class Tracker(ABC):
         steps, track = self._begin(ranges)
         for block, part in blocks(steps, track, self._block_length(), progress):
             self._advance(block, part)
-        return self._finish(track)
+        return self._finish(steps, track)
 
 
 def blocks(

@@ -38,7 +38,8 @@ from kfviewer.estimation.compiled import loop, step
 from kfviewer.estimation.compiling.loops import Call
 from kfviewer.estimation.data.explanation import Measurement
 from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
-from kfviewer.estimation.filters.gaussian import Gaussian, GaussianTracker, end_step, note_state
+from kfviewer.estimation.filters.gaussian import Gaussian, end_step, note_state
+from kfviewer.estimation.filters.iterated import IteratedTracker
 from kfviewer.estimation.filters.recovery import Recovery, begin_step, can_update, inlier_weight
 from kfviewer.estimation.models.motion import predict
 from kfviewer.estimation.models.outliers import NEGLIGIBLE_WEIGHT, inflated_noise
@@ -57,7 +58,7 @@ _LEAST_VARIANCE = 1e-16
 """Even for a position known exactly, the points must lie apart to give a derivative."""
 
 
-class UnscentedKalmanTracker(GaussianTracker):
+class UnscentedKalmanTracker(IteratedTracker):
     def _spare_states(self) -> int:
         return self._model.dimension
 

@@ -13,7 +13,6 @@ import numpy as np
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.algebra.matrices import vector_at
 from kfviewer.estimation.algebra.vectors import (
-    Symmetric,
     Vector,
     diagonal,
     inner,
@@ -22,7 +21,7 @@ from kfviewer.estimation.algebra.vectors import (
     minus,
     outer,
     plus,
-    rows,
+    sandwich,
     summed,
     times,
     trace,
@@ -116,7 +115,7 @@ def _fill(
         is_fixed = heard > axes and min(error[0], error[2]) > 0
         out.heard[p], out.gdop[p] = heard, math.sqrt(abs(trace(error)))
         if not is_clear and uses_walls:
-            error = _sandwich(inverse(normal, axes), squared)
+            error = sandwich(inverse(normal, axes), squared)
         error = widened(error, model.variance)
         # In three dimensions the side below the antennas is taken, so a mirror image does no harm.
         out.covered[p] = is_fixed and (
@@ -126,14 +125,6 @@ def _fill(
             error = biased_error(model, links, heard)
         out.covariance[p, 0], out.covariance[p, 1] = error[0], error[1]
         out.covariance[p, 2], out.covariance[p, 3] = error[2], error[5]
-
-
-@step
-def _sandwich(bread: Symmetric, filling: Symmetric) -> Symmetric:
-    """B F B: the covariance of a weighted fit whose weights are not those of its noise."""
-    a, b, c = rows(bread)
-    fa, fb, fc = times(filling, a), times(filling, b), times(filling, c)
-    return inner(a, fa), inner(a, fb), inner(b, fb), inner(a, fc), inner(b, fc), inner(c, fc)
 
 
 @step

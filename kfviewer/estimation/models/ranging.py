@@ -16,7 +16,7 @@ from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.algebra.cloud import Singles, single
 from kfviewer.estimation.algebra.vectors import Vector, inner, minus, scaled
 from kfviewer.estimation.compiled import routine, step
-from kfviewer.estimation.data.settings import SHARED_BIAS_SIGMA, SMALLEST_SIGMA, Settings
+from kfviewer.estimation.data.settings import SMALLEST_SIGMA, Settings
 from kfviewer.estimation.models.outliers import SMALLEST_OUTLIER_SIGMA, OutlierModel
 from kfviewer.estimation.models.walls import expected_excess, shadows_of
 from kfviewer.limits import MAX_ANTENNAS
@@ -61,8 +61,6 @@ def range_model(antennas: ArrayLike, settings: Settings) -> tuple[RangeModel, Fl
         origin[2] = settings.tag_height
     variance = float(max(settings.sigma, SMALLEST_SIGMA) ** 2)
     tolerance = max(variance, SMALLEST_OUTLIER_SIGMA**2)
-    if settings.estimate_bias:
-        tolerance += SHARED_BIAS_SIGMA**2
     outliers = _NO_OUTLIERS
     if settings.reject_outliers:
         outliers = OutlierModel(True, float(settings.outlier_share), float(settings.outlier_mean))

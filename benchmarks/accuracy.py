@@ -1,8 +1,11 @@
 """The accuracy tables. Those of real recordings need KFVIEWER_RECORDINGS."""
 
+import numpy as np
+
 from benchmarks.measuring import show
 from kfviewer import load_scenario
 from kfviewer.pipeline.consistency import verdict
+from kfviewer.pipeline.evaluate import evaluate, percent
 from kfviewer.pipeline.track import run_trackers
 from kfviewer.pipeline.tune import tune
 from kfviewer.planning.placement import Goal, place
@@ -82,5 +85,9 @@ def _recording(folder):
     figures = {name: rmse(run, name) for name in run.tracks}
     figures |= {f"ekf {how}": rmse(one, "ekf") for how, one in others.items()}
     show(folder, _listed(figures))
+    for name in ("ekf", "ekf_smoothed"):
+        stated = np.sqrt(np.nanmean(np.trace(run.tracks[name].covariance, axis1=1, axis2=2)))
+        inside = percent(evaluate(run)[name].inside)
+        show(f"  {name}'s ellipse", f"holds {inside}, {stated / figures[name]:.1f} times the error")
     antennas, track = surveyed_errors(given, raw)
     show("  surveyed from heights alone", f"antennas {antennas:.3f}, smoothed track {track:.3f}")

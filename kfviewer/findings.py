@@ -1,8 +1,10 @@
 """What the user is told about their data. Warnings, faults and verdicts are all a `Finding`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+_MOST_SPELT_OUT = 3
 
 
 @dataclass(frozen=True)
@@ -53,3 +55,14 @@ class Finding:
 
     def __str__(self) -> str:
         return self.text
+
+
+def as_one(findings: Iterable[Finding]) -> list[Finding]:
+    """Findings of one kind and with one advice, as a single finding. None gives an empty list."""
+    if len(like := list(findings)) < 2:
+        return like
+    summary = " ".join(one.summary for one in like[:_MOST_SPELT_OUT])
+    if rest := dict.fromkeys(name for one in like[_MOST_SPELT_OUT:] for name in one.antennas):
+        summary += f" Much the same holds for {', '.join(rest)}."
+    antennas = tuple(dict.fromkeys(name for one in like for name in one.antennas))
+    return [Finding(like[0].kind, summary, antennas, like[0].advice)]

@@ -38,8 +38,8 @@ def compile_in_background() -> None:
 def stages() -> list[Callable[[], object]]:
     """Small jobs that between them use every loop, with those that are most missed first."""
     from kfviewer.estimation.registry import FILTERS, SMOOTHED
-    from kfviewer.pipeline.calibrate import calibrate
     from kfviewer.pipeline.door import setup_of
+    from kfviewer.pipeline.result import analyse
     from kfviewer.pipeline.track import prepare
     from kfviewer.planning.accuracy import accuracy_map
     from kfviewer.scene.examples import resource
@@ -55,7 +55,7 @@ def stages() -> list[Callable[[], object]]:
 
     def learn() -> None:
         if real.log:
-            calibrate(open_log(real, real.log)[0], setup_of(real))
+            analyse(open_log(real, real.log)[0], setup_of(real))
 
     later = (partial(track, name + SMOOTHED) for name in ("pf", *FILTERS))
     kalman, extended = partial(track, "kf"), partial(track, "ekf")

@@ -15,7 +15,7 @@ from kfviewer.cli.output import (
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
 from kfviewer.pipeline.api import track
-from kfviewer.pipeline.evaluate import SCORE_LABELS
+from kfviewer.pipeline.evaluate import SCORE_LABELS, Score, percent
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.dataset import Dataset
 
@@ -58,21 +58,24 @@ def _print_result(result: dict[str, Any]) -> None:
             f"Tuned: assumed noise {before['sigma']:g} -> {tuning['sigma']:g} m, "
             f"process noise {before['process_noise']:g} -> {tuning['process_noise']:g}"
         )
-    tracks = [(name, *score.values()) for name, score in result["tracks"].items()]
-    if any(row[1] is not None for row in tracks):
-        bounds, width = result.get("bounds", {}), len(tracks[0])
-        rows = [
-            (f"bound of a {n}", bounds[n], "", "", "", bounds.get(f"{n}_3d", ""))
-            for n in ("fix", "filter")
-            if bounds
-        ]
-        print_table(("Error (m)", *SCORE_LABELS)[:width], tracks + [row[:width] for row in rows])
+    if any(score["rmse"] is not None for score in result["tracks"].values()):
+        _print_scores(result["tracks"], result.get("bounds", {}))
     else:
         print(f"Tracks: {', '.join(result['tracks'])}. Errors need a track and a truth.")
     if antennas := result.get("antennas"):
         print()
         header = ("Antenna", "Rate (Hz)", "Bias (m)", "Noise (m)", "Share rejected")
         print_table(header, (list(antenna.values()) for antenna in antennas))
+
+
+def _print_scores(scores: dict[str, dict[str, Any]], bounds: dict[str, float]) -> None:
+    rows = {name: score | {"inside": percent(score["inside"])} for name, score in scores.items()}
+    for kind in ("fix", "filter") if bounds else ():
+        rows[f"bound of a {kind}"] = {"rmse": bounds[kind], "rmse_3d": bounds.get(f"{kind}_3d", "")}
+    labels = dict(zip(Score._fields, SCORE_LABELS, strict=True))
+    keys = [key for key in next(iter(scores.values())) if not (bounds and key == "inside")]
+    table = [(name, *(row.get(key, "") for key in keys)) for name, row in rows.items()]
+    print_table(("Error (m)", *map(labels.__getitem__, keys)), table)
 
 
 def _settings_line(used: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ from kfviewer.errors import InputError
 from kfviewer.findings import Finding
 from kfviewer.limits import MAX_RUNS
 from kfviewer.pipeline import door
+from kfviewer.pipeline.checks import why_no_position
 from kfviewer.pipeline.choices import Filter, chosen
 from kfviewer.pipeline.result import Result, analyse
 from kfviewer.pipeline.survey import Survey, find_antennas, needs_survey
@@ -52,13 +53,15 @@ def track(
         progress: Called now and then with the share that is done, from 0 to 1.
         settings: Any field of `Settings`, such as `tag_height=1.2` or `process_noise=3`. Also
             `offset` in metres, `scale`, and `biases` by the antennas' names, to correct the ranges
-            by. What is given here is never overruled by calibration.
+            by. `obstruction=False` never allows for obstruction that lasts, and a dict gives its
+            model. What is given here is never overruled by calibration.
 
     Returns:
         A `Result`, with `tracks`, `errors`, `calibration` and `findings`.
 
     Raises:
-        InputError: With the sentence that the command would print.
+        InputError: With the sentence that the command would print. Also if no track has a
+            position at any step.
 
     Example:
         >>> corners = [{"name": f"A{x}{y}", "x": x, "y": y} for x in (0, 9) for y in (0, 7)]
@@ -88,7 +91,17 @@ def track(
     for run in () if keep_going else result.runs:
         for failure in run.failures.values():
             raise InputError(failure)
+    _check_has_positions(result)
     return result
+
+
+def _check_has_positions(result: Result) -> None:
+    """Ranges that do not fit are let through: the warning about them is the useful result."""
+    causes, faults = list(map(why_no_position, result.runs)), result.learnt.faults
+    if all(causes) and not any(fault.kind == "misfit" for fault in faults):
+        origin = "" if result.dataset.simulated else _origin(result.dataset)
+        cause = next((fault.text for fault in faults if fault.cures), causes[0])
+        raise InputError(f"{origin}no position could be found. {cause}")
 
 
 def survey(

@@ -7,16 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from kfviewer.estimation.calibration.calibrate import (
-    MOST_RANGES,
     CalibrationFit,
     fit_radios,
     without_stuck,
 )
+from kfviewer.estimation.calibration.causes import MOST_RANGES
+from kfviewer.estimation.calibration.noise import Noise
 from kfviewer.estimation.calibration.parameters import Parameters
-from kfviewer.estimation.calibration.rough import rough_look
+from kfviewer.estimation.calibration.rough import Rough, rough_look
 from kfviewer.estimation.calibration.sample import thinned
+from kfviewer.estimation.calibration.validation import FEWEST_PLACES
 from kfviewer.estimation.data.ranges import Ranges
-from kfviewer.findings import Finding
+from kfviewer.estimation.data.settings import OWN_BIAS_SIGMA
+from kfviewer.findings import Finding, as_one
 from kfviewer.pipeline import faults
 from kfviewer.pipeline.alignment import align
 from kfviewer.pipeline.calibration import NOTHING, Calibration
@@ -30,6 +33,9 @@ from kfviewer.sources.site import Site
 
 _MOST_FAULTS = 2
 """More than this are likelier one fault of a kind that is not tried."""
+_NOTABLE_MISFIT, _ODD_MISFIT, _JITTERS = 0.35, 0.2, 3.0
+"""Errors that last are worth a warning from so many metres, or from fewer if one antenna has them
+all. They must also be so many times the noise."""
 _NOISIER, _QUIETER = 1.4, 0.4
 """Between these multiples of the default noise, the default stays."""
 _SIGMA_SPAN = (0.02, 100.0)
@@ -38,8 +44,8 @@ _LARGEST_EXCESS = 1000.0
 """Metres. No scenario holds more."""
 _ENOUGH_RANGES = 300
 """From fewer, a noise that seems low is not believed."""
-_NEARLY_WHITE = 2.0
-"""Errors count as independent while fewer ranges than this are worth one independent range."""
+_EXCESS_ERROR = 0.15
+"""The share of an obstruction's excess that its estimate may be off by."""
 _LEAST_SHARE, _FEWEST_OUTLIERS = 0.1, 20
 """The filters cope with a smaller share on their own, and fewer tell little of their size."""
 _OUTLIER_SIGMAS = 3.0
@@ -94,7 +100,7 @@ def _from_ranges(
         said += faults.of_stuck(stuck[-1], one.ranges.time, whose)
     each = _fitted(direct, setup, progress)
     return [
-        replace(one, stuck=own, faults=(*one.faults, *said))
+        replace(one, stuck=own, faults=(*one.faults, *as_one(said)))
         for one, own in zip(each, stuck, strict=True)
     ]
 
@@ -124,16 +130,59 @@ def _fitted(recordings: Sequence[Recording], setup: Setup, progress: Progress) -
         ranges = [Ranges(own.time, own.antenna, own.metres / rough.factor) for own in ranges]
         learnt = replace(learnt, scale=Parameter.learnt(rough.factor - 1))
     found = fit_radios(ranges, given, is_open, settings, progress) if setup.calibrate else None
-    named = faults.of_causes(found, site, setup.radio, tags) if found else []
-    moves = sum(fault.kind in faults.OF_THE_LAYOUT for fault in named)
-    noise = (found.noise_in_3d or found.noise.sigma) if found else rough.misfit
-    if rough.is_misfit(noise) or moves > _MOST_FAULTS:
-        named, found = [faults.of_misfit(rough.misfit, setup.calibrate)], None
-    learnt = replace(learnt, faults=(*learnt.faults, *named))
     if found is None:
+        misfits = [faults.of_misfit(rough.misfit, None, site, setup.calibrate)]
+        named = misfits if rough.is_misfit(rough.misfit) else []
+        return [replace(learnt, faults=(*learnt.faults, *named))] * len(tags)
+    named = faults.of_causes(found, site, setup.radio, tags, min(own.time[0] for own in ranges))
+    learnt = _believed(learnt, found, named, rough, site, setup.radio.nominal_noise)
+    if learnt.noise is None:
         return [learnt] * len(tags)
-    learnt = _with_noise(learnt, found, setup.radio.nominal_noise, is_sound=not moves)
     return _with_corrections(learnt, found, site, is_open, rough.factor)
+
+
+def _believed(
+    learnt: Calibration,
+    found: CalibrationFit,
+    named: list[Finding],
+    rough: Rough,
+    site: Site,
+    default: float,
+) -> Calibration:
+    """With the faults and the noise. It has no noise if the fit is too poor to learn from."""
+    moves, is_flight = (
+        sum(one.kind in faults.OF_THE_LAYOUT for one in named),
+        found.misfit_in_3d is not None,
+    )
+    is_gross = (rough.is_misfit(found.noise.sigma) and not is_flight) or moves > _MOST_FAULTS
+    notable = max(_ODD_MISFIT if found.odd_one else _NOTABLE_MISFIT, _JITTERS * rough.jitter)
+    is_unexplained = not named and found.misfit > notable
+    if is_gross or is_unexplained:
+        named = [faults.of_misfit(found.first_misfit, found, site, True)]
+    # Until the user takes a cure, the trackers meet the whole misfit.
+    is_uncured = is_gross or any(fault.cures for fault in named)
+    misfit = found.first_misfit if is_uncured else 0.0 if found.is_white else found.misfit
+    learnt = replace(
+        learnt,
+        faults=(*learnt.faults, *named),
+        lasting_error=_lasting_error(found, misfit),
+        is_at_rest=found.places < FEWEST_PLACES,
+    )
+    if is_gross or is_flight:
+        return learnt
+    if not found.covers_floor or (is_unexplained and not found.is_surrounded):
+        # What such a fit takes for noise and outliers is mostly the errors of a few places.
+        quick = min(rough.jitter, found.noise.sigma)
+        found = replace(found, noise=Noise.guess(quick, len(site.names)))
+    return _with_noise(learnt, found, default, is_sound=not moves)
+
+
+def _lasting_error(found: CalibrationFit, misfit: float) -> Parameter:
+    """A track soaks up part of these errors unseen, so no radio is taken to be free of them."""
+    if model := found.obstruction:
+        misfit = math.hypot(misfit, _EXCESS_ERROR * model.excess * math.sqrt(model.share))
+    metres = max(misfit / (1 + float(found.values.scale[0])), OWN_BIAS_SIGMA)
+    return _rounded(metres, 2 * metres / math.sqrt(found.places), 3)
 
 
 def _with_corrections(
@@ -153,7 +202,7 @@ def _with_corrections(
     biases = zip(site.names, estimates("biases"), strict=True)
     shared = replace(
         learnt,
-        is_at_rest=found.is_at_rest,
+        obstruction=found.obstruction,
         scale=estimates("scale")[0] or learnt.scale,
         biases={name: bias for name, bias in biases if bias},
     )
@@ -167,13 +216,13 @@ def _with_noise(
     """Errors that drift are larger than their scatter, so only white ones lower the default."""
     noise, independent = found.noise, found.ranges / found.drift
     measured = noise.sigma / float(1 + found.values.scale[0])
-    is_white = found.drift < _NEARLY_WHITE and found.ranges >= _ENOUGH_RANGES and is_sound
+    is_white = found.is_white and found.ranges >= _ENOUGH_RANGES and is_sound
     is_other = measured > _NOISIER * default or (is_white and measured < _QUIETER * default)
     sigma = float(f"{np.clip(measured, *_SIGMA_SPAN):.2g}") if is_other else None
     spread = _rounded(measured, 2 * measured / math.sqrt(independent), 4)
     share, excess = float(noise.shares.mean()), min(noise.excess, _LARGEST_EXCESS)
     are_many = share > _LEAST_SHARE and share * found.ranges > _FEWEST_OUTLIERS
-    if not (are_many and excess > _OUTLIER_SIGMAS * (sigma or default)):
+    if found.obstruction or not (are_many and excess > _OUTLIER_SIGMAS * (sigma or default)):
         return replace(learnt, noise=spread, sigma=sigma)
     return replace(
         learnt,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from kfviewer.estimation.calibration.stuck import Stuck
+from kfviewer.estimation.data.obstruction import Obstruction
 from kfviewer.findings import Finding
 from kfviewer.pipeline.alignment import Alignment
 from kfviewer.pipeline.radio import SCALARS, Parameter
@@ -30,7 +31,11 @@ class Calibration:
     outlier_mean: Parameter | None = None
     offset: Parameter | None = None
     scale: Parameter | None = None
+    lasting_error: Parameter | None = None
+    """The standard deviation of each link's errors that last, such as multipath."""
     tag_height: Parameter | None = None
+    obstruction: Obstruction | None = None
+    """Given if links are obstructed for seconds at a time."""
     biases: Mapping[str, Parameter] = field(default_factory=dict)
     stuck: tuple[tuple[str, Stuck], ...] = ()
     faults: tuple[Finding, ...] = ()
@@ -56,6 +61,7 @@ class Calibration:
             noise=given.noise.updated(Parameter.learnt(learnt.sigma) if learnt.sigma else None),
             nominal_noise=learnt.sigma or given.nominal_noise,
             biases={**given.biases, **biases},
+            obstruction=given.obstruction or learnt.obstruction,
             stuck=tuple(dict.fromkeys((*given.stuck, *learnt.stuck))),
             **{name: getattr(given, name).updated(getattr(learnt, name)) for name in SCALARS},
         )
@@ -66,6 +72,8 @@ class Calibration:
         learnt, assumed = self.of_tag(tag), self.applied_to(setup, tag).radio.noise
         if not setup.calibrate:
             return "Calibration is off: the ranges and settings are taken as given."
+        if learnt.noise is None and learnt.lasting_error:
+            return "Nothing is corrected, as the ranges do not fit the antennas as they are."
         if learnt.noise is None:
             return (
                 "Nothing is learnt from the ranges: they are too few, or do not fit the antennas."
@@ -74,13 +82,19 @@ class Calibration:
         is_sound = len(parts) == 1 and not (learnt.faults or learnt.tags)
         has_margin = assumed.origin == "default" and assumed.value > _MARGIN * learnt.noise.value
         sound = " Nothing needs correcting." if is_sound else ""
+        if learnt.is_at_rest:
+            sound = " The tag visits too few places to tell more."
+        lasting = self.applied_to(setup, tag).radio.lasting_error.value
         margin = ", as usual, to have a margin" if has_margin else ""
         return (
             f"Learnt from the ranges: {', '.join(parts)}.{sound} The filters assume "
-            f"{assumed.value:g} m of noise{margin}."
+            f"{assumed.value:g} m of noise{margin}. The ellipses allow for {lasting:.2f} m of "
+            "errors that last."
         )
 
     def _corrections(self) -> Iterator[str]:
+        if self.obstruction:
+            yield f"obstructions of about {self.obstruction.excess:.1f} m"
         if self.outlier_share and self.outlier_mean:
             excess = _about(self.outlier_mean, "")
             yield f"{100 * self.outlier_share.value:.0f} % too long by {excess} m"
@@ -104,6 +118,7 @@ class Calibration:
             **({"tags": tags} if tags else {}),
             **{name: _as_dict(getattr(self, name)) for name in ("noise", *SCALARS)},
             "biases": {name: _as_dict(bias) for name, bias in self.biases.items()},
+            "obstruction": self.obstruction and self.obstruction._asdict(),
             "faults": list(map(_fault_as_dict, self.faults)),
         }
 

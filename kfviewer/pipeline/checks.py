@@ -8,6 +8,7 @@ from kfviewer.estimation.data.settings import SAME_SPOT, Settings
 from kfviewer.estimation.fixes.mirror import mirror_plane
 from kfviewer.estimation.registry import MEASURED
 from kfviewer.findings import Finding
+from kfviewer.limits import MAX_ANTENNAS
 from kfviewer.pipeline.heights import height_findings
 from kfviewer.pipeline.setup import track_label
 from kfviewer.pipeline.track import Run
@@ -16,6 +17,8 @@ from kfviewer.sources.truths import overlap
 
 _MANY_MISSING = 0.25
 """The share of the steps with no fix that is worth a warning."""
+_TOGETHER = 2.0
+"""Seconds within which antennas count as answering together."""
 
 
 def run_findings(run: Run) -> list[Finding]:
@@ -24,7 +27,25 @@ def run_findings(run: Run) -> list[Finding]:
     if not layout and MEASURED in run.tracks:
         layout = [*_missing_fixes(run), *height_findings(run)]
     failures = (Finding("filter", text) for text in run.failures.values())
-    return [*failures, *layout, *run.recording.findings, *_truth_apart(run), *_restarts(run)]
+    of_truth = *_truth_apart(run), *_truth_gaps(run)
+    return [*failures, *layout, *run.recording.findings, *of_truth, *_restarts(run)]
+
+
+def why_no_position(run: Run) -> str | None:
+    """The cause, if no track has a position at any step."""
+    if any(np.isfinite(track.plan[:, 0]).any() for track in run.tracks.values()):
+        return None
+    if layout := next(layout_findings(run.recording.site, run.settings), None):
+        return layout.text
+    answers, needed = run.raw[np.isfinite(run.raw.metres)], run.settings.dimension + 1
+    if not len(answers):
+        return "No antenna ever answers."
+    seconds = np.floor((answers.time - answers.time[0]) / _TOGETHER).astype(np.int64)
+    heard = np.unique(seconds * MAX_ANTENNAS + answers.antenna) // MAX_ANTENNAS
+    if (most := np.unique(heard, return_counts=True)[1].max()) < needed:
+        answer = "only one antenna answers" if most == 1 else f"at most {most} antennas answer"
+        return f"A fix needs {needed} antennas together, and {answer} at a time."
+    return "The ranges contradict each other. Check their unit, and the antennas' positions."
 
 
 def layout_findings(site: Site, settings: Settings) -> Iterator[Finding]:
@@ -90,11 +111,24 @@ def _truth_apart(run: Run) -> Iterator[Finding]:
         )
 
 
+def _truth_gaps(run: Run) -> Iterator[Finding]:
+    truth, time = run.recording.truth, run.recording.time
+    if truth is None or not len(time):
+        return
+    gaps = truth.gaps.clip(time[0], time[-1]) - time[0]
+    if len(gaps := gaps[gaps[:, 1] > gaps[:, 0]]):
+        when = f"from {gaps[0, 0]:.1f} to {gaps[0, 1]:.1f} s into the run"
+        if len(gaps) > 1:
+            when = f"for {np.diff(gaps).sum():.1f} s in {len(gaps)} gaps, first {when}"
+        yield Finding("truth", f"The truth is missing {when}.", advice="That time is not scored.")
+
+
 def _restarts(run: Run) -> Iterator[Finding]:
-    for name in run.filters:
-        times = run.tracks[name].time[run.tracks[name].restarted]
-        if len(times):
-            when = f"{times[0] - run.recording.time[0]:.1f} s into the run"
-            often = when if len(times) == 1 else f"{len(times)} times, first {when}"
-            summary = f"{track_label(name)} lost the tag and restarted from a fresh fix {often}."
-            yield Finding("restart", summary)
+    """One finding for all the filters."""
+    times = {name: run.tracks[name].time[run.tracks[name].restarted] for name in run.filters}
+    if lost := {track_label(name): own for name, own in times.items() if len(own)}:
+        first, most = min(own[0] for own in lost.values()), max(map(len, lost.values()))
+        when = f"{first - run.recording.time[0]:.1f} s into the run"
+        often = when if most == 1 else f"{'up to ' * (len(lost) > 1)}{most} times, first {when}"
+        who = " and ".join(lost) if len(lost) < 3 else ", ".join(lost)
+        yield Finding("restart", f"{who} lost the tag and restarted from a fresh fix {often}.")

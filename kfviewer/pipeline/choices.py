@@ -27,6 +27,8 @@ Filter = FileName | type[Any]
 _KEYS = {
     "sigma": "filter.assumed_sigma",
     "seed": "seed",
+    "lasting_sigma": "calibration.lasting_error",
+    "obstruction": "calibration.obstruction",
     **{name: f"filter.{name}" for name in ("process_noise", "motion", "particles")},
     **{name: f"filter.{name}" for name in ("reject_outliers", "estimate_bias")},
     **{
@@ -34,6 +36,8 @@ _KEYS = {
     },
 }
 """The scenario's key for each keyword that has one, and so is saved with a result."""
+_OF_REAL_RANGES = ("outlier_share", "outlier_mean", "lasting_sigma")
+"""A simulation would ignore these keys, so its trackers are given them directly."""
 _SETTINGS = tuple(one.name for one in fields(Settings))
 _OTHER_KEYWORDS = ("filters", "smooth", "calibrate", "align", "tune", "runs", "biases")
 
@@ -49,7 +53,6 @@ class Choice(NamedTuple):
 
     def setup(self, simulated: bool) -> Setup:
         """All of it together, for the stages."""
-        # The scenario's outliers are those of real ranges, and a simulation would ignore them.
         overrides = {k: v for k, v in self.overrides.items() if simulated or k not in _KEYS}
         setup = setup_of(self.scenario, simulated, **overrides)
         own = (TrackerSpec(own_name(kind.__name__), kind) for kind in self.classes)
@@ -65,11 +68,13 @@ def chosen(
     """`switches` go by the scenario's keys. Anything that is None is left as it is."""
     check_names(settings, dict.fromkeys((*_SETTINGS, *_KEYS, *_OTHER_KEYWORDS)))
     given = {name: _plain(value) for name, value in settings.items() if value is not None}
+    if isinstance(given.get("obstruction"), bool):  # True leaves it to the evidence
+        given["obstruction"] = None if given["obstruction"] else {}
     keys: dict[str, Any] = {key: on for key, on in switches.items() if on is not None}
     keys |= {_KEYS[name]: value for name, value in given.items() if name in _KEYS}
     keys |= _bias_keys(scenario, given.pop("biases", {}))
     scenario = with_keys(starting_scenario(scenario, given.pop("tag_height", None)), keys)
-    overrides = {k: v for k, v in given.items() if k not in _KEYS or k.startswith("outlier_")}
+    overrides = {k: v for k, v in given.items() if k not in _KEYS or k in _OF_REAL_RANGES}
     if "dimension" in given:
         scenario = with_keys(scenario, {"filter.estimate_height": given["dimension"] == 3})
     try:  # a tracker checks what no scenario has

@@ -1,17 +1,18 @@
 """Whether a filter's errors are as large as it claims."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA
-from kfviewer.estimation.data.track import XX, XY, YY, Track
+from kfviewer.estimation.data.track import Track
 from kfviewer.estimation.registry import FILTERS
 from kfviewer.findings import Finding
+from kfviewer.pipeline.evaluate import nees
 from kfviewer.pipeline.track import Run
-from kfviewer.pipeline.tune import PROCESS_NOISE_SPAN, tune
+from kfviewer.pipeline.tune import PROCESS_NOISE_SPAN, has_margin, likeliest
 from kfviewer.progress import Progress, silent
 
 SIGMA_TOLERANCE = 1.6
@@ -61,18 +62,10 @@ def nis_history(track: Track) -> ChiSquare:
     return ChiSquare(track.time[windows[:, -1]], ratio, *chi_square_band(freedom))
 
 
-def nees(track: Track, true: Floats) -> Floats:
-    """The squared position error in units of the claimed covariance, at each step."""
-    (dx, dy), (xx, xy, yy) = (track.plan - true).T, track.table[:, [XX, XY, YY]].T
-    with np.errstate(divide="ignore", invalid="ignore"):
-        squared = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
-    return np.asarray(squared, dtype=float)
-
-
 def nees_history(track: Track, true: Floats) -> ChiSquare:
     """Step by step: a filter's successive errors are not independent, so they cannot be summed."""
     low, high = (np.full(len(track), limit) for limit in chi_square_band(2.0))
-    return ChiSquare(track.time, nees(track, true) / 2, low, high)
+    return ChiSquare(track.time, nees(track.plan - true, track.own_covariance) / 2, low, high)
 
 
 def mean_nis(track: Track) -> float:
@@ -96,6 +89,11 @@ def verdict(run: Run, name: str, progress: Progress = silent) -> Finding:
         found, drifts = _verdict_of_settings(run, name, progress)
     if found.kind in ("consistent", "underconfident") and (wrong := _far_off(run, name, progress)):
         return wrong
+    if found is _CONSISTENT and name in FILTERS and has_margin(run) and mean_nis(track) < 1:
+        return _judged(
+            "consistent",
+            "it assumes more noise than it meets, which is a margin for errors that last",
+        )
     return _verdict_of_nis(track, name, drifts) if found is _CONSISTENT else found
 
 
@@ -112,13 +110,12 @@ def _far_off(run: Run, name: str, progress: Progress) -> Finding | None:
     elif name == "pf" and run.settings.particles < _FEW_PARTICLES:
         advice = "Raise Particles."
     if true is not None:
-        ratio, limit = _mean(nees(track, true) / 2), _FAR_OFF
+        ratio, limit = _mean(nees(track.plan - true, track.covariance) / 2), _FAR_OFF
         facts = f"the mean NEES is {ratio:.0f} times too high"
     elif name != "ekf":
         ekf = run.track_by(run.setup.tracker("ekf"), progress)
-        both = replace(track, table=track.table.copy())
-        both.table[:, XX : YY + 1] += ekf.table[:, XX : YY + 1]
-        ratio, limit = _mean(nees(both, ekf.plan) / 2), _STRAY
+        both = track.covariance + ekf.covariance
+        ratio, limit = _mean(nees(track.plan - ekf.plan, both) / 2), _STRAY
         facts = f"it strays from the EKF by {ratio**0.5:.1f} times the uncertainty of both"
     else:
         return None
@@ -151,10 +148,13 @@ def _verdict_of_nis(track: Track, name: str, drifts: bool) -> Finding:
 def _verdict_of_settings(run: Run, name: str, progress: Progress) -> tuple[Finding, bool]:
     """The settings against what auto-tune would find; and whether the ranges' errors drift."""
     try:
-        found = tune(run, progress)
+        found = likeliest(run, progress)
     except InputError:
         return Finding("unknown", "There are too few usable ranges to judge the filter."), False
     sigma, drifts = max(run.settings.sigma, SMALLEST_SIGMA), found.drift > 1
+    if has_margin(run):  # any noise will do, from what the ranges show up to the usual one
+        drifts, shown = False, found.sigma / found.drift**0.5
+        found = found.with_sigma(min(max(sigma, shown), max(run.radio.nominal_noise, shown)))
     q = max(run.settings.process_noise, PROCESS_NOISE_SPAN[0])
     sigma_miss = np.log(found.sigma / sigma) / np.log(SIGMA_TOLERANCE)
     q_miss = np.log(found.process_noise / q) / np.log(PROCESS_NOISE_TOLERANCE)

@@ -9,11 +9,13 @@ import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.data.track import XX, YY, Track
-from kfviewer.findings import Cure, Finding
+from kfviewer.findings import Cure, Finding, as_one
 from kfviewer.pipeline.alignment import align
 from kfviewer.pipeline.evaluate import score
 from kfviewer.pipeline.faults import OF_THE_LAYOUT
+from kfviewer.pipeline.heights import assumed_height
 from kfviewer.pipeline.setup import TrackerSpec
+from kfviewer.pipeline.silence import silences
 from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress, silent
 from kfviewer.sources.recording import Recording
@@ -21,10 +23,6 @@ from kfviewer.sources.recording import Recording
 _SIGMA_PER_MAD = 1.4826
 _FEWEST_RANGES = 20
 """For each antenna. With fewer, the residuals are mostly the filter's own start."""
-_LONG_SILENCE = 10.0
-"""Seconds for which the others must answer before an antenna counts as silent."""
-_MANY_GAPS = 20
-"""It must also miss this many times as many steps as it usually does."""
 _MOST_FOLLOWED = 0.3
 """The largest share of the noise's variance that a track is taken to have followed."""
 _OFTEN_REJECTED, _SELDOM_REJECTED = 0.2, 0.1
@@ -32,6 +30,10 @@ _NOISY_TIMES, _NOISY_METRES = 3.0, 0.2
 """An antenna is noisy if its spread is over both so many times the usual one and so many metres."""
 _SMALL_ERROR, _ALIGNED_SHARE = 0.15, 0.4
 """Alignment is suggested for an error of more metres than this, if it leaves under this share."""
+_STATED = 1.5
+"""The error must also be so many times the stated one, or the ranges may well be to blame."""
+_SMALL_PATH, _PATH_ERRORS = 0.5, 3.0
+"""The path must spread over so many metres, and so many times the error that is left."""
 
 
 class AntennaReport(NamedTuple):
@@ -58,12 +60,14 @@ class Diagnosis:
 
     def findings_beyond(self, named: Sequence[Finding]) -> list[Finding]:
         """Those that calibration has not explained. A wrong layout spoils every figure here."""
-        is_spoilt = any(fault.kind in (*OF_THE_LAYOUT, "unit", "misfit") for fault in named)
+        is_spoilt = any(fault.kind in (*OF_THE_LAYOUT, "unit", "misfit", "3d") for fault in named)
+        is_flight = any(fault.kind == "3d" for fault in named)
         blamed = {name for fault in named for name in fault.antennas}
         return [
             one
             for one in self.findings
-            if one.kind == "silent" or not (is_spoilt or blamed.intersection(one.antennas))
+            if (one.kind == "silent" or (one.kind == "assumed" and not is_flight))
+            or not (is_spoilt or blamed.intersection(one.antennas))
         ]
 
 
@@ -77,16 +81,20 @@ def diagnose(run: Run, progress: Progress = silent) -> Diagnosis:
         residuals -= site.wall_excess(ranges.antenna, points)
     answered, rejected = np.isfinite(run.raw.metres), track.rejected
     taken_off, kept = run.radio.constant_errors(site.names), _share_left(track, run.settings.sigma)
-    reports, silences = [], list[Finding]()
+    reports = []
     for index, name in enumerate(site.names):
         own = np.flatnonzero((ranges.antenna == index) & answered)
         figures = _figures(residuals[own] + taken_off[index], rejected[own], kept)
         reports.append(AntennaReport(name, len(own) / duration_of(recording.time), *figures))
-        silences += _silence(name, ranges.time[own], recording.time)
     if recording.simulated:
         return Diagnosis(run, track, residuals, reports)
     odd = _oddities(reports) if answered.sum() >= _FEWEST_RANGES * len(reports) else []
-    findings = (*odd, *_other_frame(run, track), *silences)
+    findings = (
+        *as_one(odd),
+        *_other_frame(run, track),
+        *silences(run, track),
+        *assumed_height(run),
+    )
     return Diagnosis(run, track, residuals, reports, findings)
 
 
@@ -134,24 +142,6 @@ def _figures(
     )
 
 
-def _silence(name: str, answers: Floats, steps: Floats) -> list[Finding]:
-    advice = "Check its power, its name and its line of sight."
-    if not len(answers):
-        return (
-            [Finding("silent", f"{name} is silent: it never answers.", (name,), advice)]
-            if len(steps)
-            else []
-        )
-    marks = np.concatenate([[0], np.searchsorted(steps, answers), [len(steps) - 1]])
-    missed = np.diff(marks)
-    start, end = steps[marks[missed.argmax()]], steps[marks[missed.argmax() + 1]]
-    is_long = end - start > min(_LONG_SILENCE, np.ptp(steps) / 2)
-    if not is_long or missed.max() < _MANY_GAPS * max(np.median(missed), 1):
-        return []
-    span = f"from {start - steps[0]:.0f} s to {end - steps[0]:.0f} s into the run"
-    return [Finding("silent", f"{name} is silent {span}, while others answer.", (name,), advice)]
-
-
 def _oddities(reports: list[AntennaReport]) -> list[Finding]:
     """Antennas that behave much worse than the typical one."""
     heard = [(r.name, r.noise, r.rejected or 0) for r in reports if r.noise is not None]
@@ -183,8 +173,14 @@ def _other_frame(run: Run, track: Track) -> list[Finding]:
         score(np.hypot(*(track.plan - true).T)).rmse,
         align(replace(truth, height=None), track),
     )
-    if found is None or (
-        error is not None and (error < _SMALL_ERROR or found.error > _ALIGNED_SHARE * error)
+    # A small or noisy path can be laid on any track, and its real error would vanish with that.
+    if found is None or np.hypot(*truth.position.std(axis=0)) < max(
+        _SMALL_PATH, _PATH_ERRORS * found.error
+    ):
+        return []
+    stated = score(np.sqrt(np.trace(track.covariance[:, :2, :2], axis1=1, axis2=2))).median or 0.0
+    if error is not None and error < max(
+        _SMALL_ERROR, _STATED * stated, found.error / _ALIGNED_SHARE
     ):
         return []
     before = "" if error is None else f"from {error:.2f} "

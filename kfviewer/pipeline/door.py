@@ -4,6 +4,7 @@ A scenario describes a simulated world, what the filters assume, and what is kno
 Here those are kept apart, so that no stage can take one for another.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
@@ -11,6 +12,8 @@ from typing import Any
 
 from kfviewer.estimation.calibration.stuck import Stuck
 from kfviewer.estimation.custom.files import LOADED
+from kfviewer.estimation.data.obstruction import Obstruction
+from kfviewer.estimation.data.settings import OWN_BIAS_SIGMA, SHARED_BIAS_SIGMA, SMALLEST_SIGMA
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
 from kfviewer.findings import Cure, Finding
 from kfviewer.pipeline.calibration import Calibration
@@ -26,6 +29,8 @@ from kfviewer.sources.places import with_places, with_room_fitted
 
 _SAME_IN_SETTINGS = ("process_noise", "motion", "reject_outliers", "estimate_bias", "particles")
 _IN_CALIBRATION = tuple(name for name in SCALARS if name != "tag_height")
+_BEHIND_A_WALL = 0.3
+"""The share of the time for which a link is taken to be obstructed, if only walls can do that."""
 
 
 def setup_of(scenario: Scenario, simulated: bool = False, **overrides: Any) -> Setup:
@@ -55,7 +60,13 @@ def radio_of(scenario: Scenario, tag: str | None = None, simulated: bool = False
     if simulated:
         walked = scenario.following(tag or "").height
         is_told = height is not None or walked != 0
-        return RadioModel(noise, nominal, tag_height=Parameter.given(walked if is_told else None))
+        return RadioModel(
+            noise,
+            nominal,
+            tag_height=Parameter.given(walked if is_told else None),
+            lasting_error=Parameter(_simulated_lasting_error(scenario)),
+            obstruction=_simulated_obstruction(scenario),
+        )
     own = next((one for one in given.tags if one.name == tag), TagValues(name=""))
     return RadioModel(
         noise,
@@ -65,12 +76,35 @@ def radio_of(scenario: Scenario, tag: str | None = None, simulated: bool = False
         Parameter.given(own.offset if given.offset is None else given.offset),
         Parameter.given(given.scale),
         Parameter.given(own.height if height is None else height),
+        Parameter.given(given.lasting_error, OWN_BIAS_SIGMA),
+        SHARED_BIAS_SIGMA,
+        Obstruction(**dict(given.obstruction)) if given.obstruction else None,
         {one.name: Parameter.given(one.known_bias) for one in scenario.antennas},
         tuple(
             (span.antenna, Stuck(0, span.metres, span.start, span.end))
             for span in given.stuck
             if span.tag == tag
         ),
+    )
+
+
+def _simulated_lasting_error(scenario: Scenario) -> float:
+    """The filters are told how large the simulated errors are, as they are told of the noise."""
+    ranging, is_left = scenario.ranging, not scenario.filter.track_obstruction
+    spells = is_left * ranging.obstruction_share**0.5 * ranging.obstruction_excess
+    return math.hypot(ranging.multipath, spells)
+
+
+def _simulated_obstruction(scenario: Scenario) -> Obstruction | None:
+    if not scenario.filter.track_obstruction:
+        return None
+    ranging, noise = scenario.ranging, max(scenario.assumed_sigma, SMALLEST_SIGMA)
+    return Obstruction(
+        ranging.obstruction_share or _BEHIND_A_WALL,
+        max(ranging.obstruction_excess, noise),
+        noise,
+        max(ranging.multipath, Obstruction().multipath),
+        outlier_share=min(max(ranging.nlos_probability, Obstruction().outlier_share), 0.95),
     )
 
 
@@ -129,7 +163,8 @@ def showing(scenario: Scenario, radio: RadioModel) -> Scenario:
     def known(parameter: Parameter) -> float | None:
         return None if parameter.origin == "default" else parameter.value
 
-    values = {name: known(getattr(radio, name)) for name in _IN_CALIBRATION}
+    values: dict[str, Any] = {name: known(getattr(radio, name)) for name in _IN_CALIBRATION}
+    values["obstruction"] = radio.obstruction and radio.obstruction._asdict()
     return scenario.changed(
         calibration=scenario.calibration.changed(**values),
         antennas=[a.changed(known_bias=known(radio.bias_of(a.name))) for a in scenario.antennas],
@@ -145,6 +180,7 @@ def keeping(scenario: Scenario, calibration: Calibration) -> Scenario:
     setup = setup_of(scenario)
     radio = calibration.applied_to(setup).radio
     values: dict[str, Any] = {name: getattr(radio, name).value for name in _IN_CALIBRATION}
+    values["obstruction"] = (radio.obstruction or Obstruction())._asdict()
     height, own = radio.tag_height.value, {one.name: one for one in scenario.calibration.tags}
     for tag in calibration.tags:
         one = calibration.applied_to(setup, tag).radio

@@ -1,5 +1,6 @@
 """The scoring stage: how far each track is from the truth."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -23,12 +24,25 @@ class Score(NamedTuple):
     max: float | None = None
     rmse_3d: float | None = None
     """The distance in space, where heights are estimated and known."""
+    inside: float | None = None
+    """The share of the steps at which the truth lies inside the track's 95 % ellipse."""
 
 
-SCORE_LABELS = ("RMSE", "Median", "95 %", "Max", "3-D")
+SCORE_LABELS = ("RMSE", "Median", "95 %", "Max", "3-D", "Inside")
+ELLIPSE_NEES = -2 * math.log(0.05)
+"""The 95 % point of χ² with two degrees of freedom."""
 
 
-def score(error: Floats | None, error_3d: Floats | None = None) -> Score:
+def nees(error: Floats, covariance: Floats) -> Floats:
+    """For each step, the squared error on the floor in units of a covariance."""
+    (dx, dy), xx, xy, yy = error.T, covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray((yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy))
+
+
+def score(
+    error: Floats | None, error_3d: Floats | None = None, nees: Floats | None = None
+) -> Score:
     """Sum up the errors of some steps. NaN means that a step has none."""
     known = np.empty(0) if error is None else np.sort(error[np.isfinite(error)])
     if not len(known):
@@ -36,12 +50,21 @@ def score(error: Floats | None, error_3d: Floats | None = None) -> Score:
     ranks = np.array([0.5, 0.95]) * (len(known) - 1)
     median, p95 = np.interp(ranks, np.arange(len(known)), known).tolist()
     rmse_3d = None if error_3d is None else score(error_3d).rmse
-    return Score(float(np.sqrt(np.mean(known**2))), median, p95, float(known[-1]), rmse_3d)
+    stated = np.empty(0) if nees is None else nees[~np.isnan(nees)]
+    inside = float(np.mean(stated <= ELLIPSE_NEES)) if len(stated) else None
+    return Score(float(np.sqrt(np.mean(known**2))), median, p95, float(known[-1]), rmse_3d, inside)
+
+
+def _errors_of(run: Run, name: str) -> tuple[Floats | None, Floats | None, Floats | None]:
+    """The arguments of `score`."""
+    track, true = run.tracks[name], run.recording.true_position
+    stated = None if true is None else nees(track.plan - true, track.covariance)
+    return run.error(name), run.error_3d(name), stated
 
 
 def evaluate(run: Run) -> dict[str, Score]:
     """A score for each track, and for the device's own if the log holds one."""
-    scores = {name: score(run.error(name), run.error_3d(name)) for name in run.tracks}
+    scores = {name: score(*_errors_of(run, name)) for name in run.tracks}
     own, truth = run.recording.device_track, run.recording.truth
     if own is not None and truth is not None:
         scores[DEVICE] = score(np.hypot(*(own.position - truth.at(own.time)).T))
@@ -56,6 +79,10 @@ def evaluate_together(runs: Sequence[Run]) -> dict[str, Score]:
         return np.concatenate(known) if known else None
 
     return {
-        name: score(joined(r.error(name) for r in runs), joined(r.error_3d(name) for r in runs))
+        name: score(*map(joined, zip(*(_errors_of(run, name) for run in runs), strict=True)))
         for name in runs[0].tracks
     }
+
+
+def percent(share: float | None) -> str | None:
+    return None if share is None else f"{100 * share:.0f} %"

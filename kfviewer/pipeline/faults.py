@@ -7,9 +7,11 @@ import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.calibration import hypotheses as h
-from kfviewer.estimation.calibration.calibrate import CalibrationFit, Cause
+from kfviewer.estimation.calibration.calibrate import CalibrationFit
+from kfviewer.estimation.calibration.causes import Cause
 from kfviewer.estimation.calibration.rough import UNITS
 from kfviewer.estimation.calibration.stuck import Stuck
+from kfviewer.estimation.calibration.surveying.survey import HOW_TO_WALK
 from kfviewer.findings import Cure, Finding
 from kfviewer.pipeline.radio import RadioModel
 from kfviewer.sources.logs.names import listed
@@ -24,36 +26,42 @@ _UNIT_WORDS = {
 }
 _NOTABLE_BIAS = 0.4
 """Metres by which one antenna may differ from the others before it is named."""
+_MIMICKED = 0.75
+"""What is left of an obstruction can look like a move by up to this share of its excess."""
 _LEVEL = 0.1
 """Metres. Under antennas whose heights differ by less, only the tag's distance can be told."""
 _SAME_UNIT = 0.03
 """The share by which a factor may differ from a unit's."""
-_MOST_CAUSES, _MOST_LISTED = 3, 8
+_MOST_CAUSES, _MOST_LINKS, _MOST_LISTED = 3, 4, 8
 OF_THE_LAYOUT = (h.PLACE, h.SWAP, h.ELEVATION, h.ELEVATIONS)
 """The kinds of fault whose cure moves antennas."""
 Names = tuple[str, ...]
 
 
 def of_causes(
-    found: CalibrationFit, site: Site, radio: RadioModel, tags: Sequence[str]
+    found: CalibrationFit, site: Site, radio: RadioModel, tags: Sequence[str], began: float
 ) -> list[Finding]:
-    """A finding for each misfit that the fit explains. Those with a cure come first."""
+    """A finding for each misfit that the fit explains. Those with a cure come first.
+
+    `began` is the time of the first range.
+    """
     wording = _Wording(found, site, radio)
-    faults = [_flying(found.noise.sigma, found.noise_in_3d)] if found.noise_in_3d else []
+    faults = [] if found.misfit_in_3d is None else [_flying(found.misfit, found.misfit_in_3d)]
     for causes in found.causes:
         if len(tags) > 1 and causes[0].term.kind in (h.OFFSET, h.HEIGHT):
             faults.append(wording.of_each_tag(causes[0], tags))
         elif first := wording.of(causes[0]):
             others = filter(None, map(wording.of, causes[1:_MOST_CAUSES]))
             faults.append(replace(first, alternatives=tuple(others)))
+    faults += _obstructed(found, site, radio, began)
     return sorted(faults, key=lambda fault: not fault.cures)
 
 
-def _flying(noise: float, noise_in_3d: float) -> Finding:
+def _flying(misfit: float, misfit_in_3d: float) -> Finding:
     return Finding(
         "3d",
-        f"The tag's height seems to change: the ranges disagree by {noise:.2f} m at one height, "
-        f"and by {noise_in_3d:.2f} m in three dimensions.",
+        f"The tag's height seems to change: the ranges disagree by {misfit:.2f} m at one height, "
+        f"and by {misfit_in_3d:.2f} m in three dimensions.",
         advice="Use --3d.",
         cures=(Cure("Track in 3-D", values={"filter.estimate_height": True}),),
     )
@@ -71,6 +79,10 @@ class _Wording:
     site: Site
     radio: RadioModel
 
+    @property
+    def _excess(self) -> float:
+        return self.found.obstruction.excess if self.found.obstruction else 0.0
+
     def of(self, cause: Cause) -> Finding | None:
         """None for a cause that is corrected and too small to mention."""
         which = list(cause.term.antennas)
@@ -86,9 +98,14 @@ class _Wording:
             advice = "Leave the height to be learnt, to allow for that."
         return Finding(kind, f"The ranges give each tag's {kind}: {figures}.", advice=advice)
 
-    def place(self, cause: Cause, which: list[int], names: Names) -> Finding:
+    def place(self, cause: Cause, which: list[int], names: Names) -> Finding | None:
         places = cause.values.places[which]
         (x, y, _), away = places[0].tolist(), np.linalg.norm(places - self.site.positions[which])
+        if (
+            any(one.antenna in which for one in self.found.spells)
+            and away < _MIMICKED * self._excess
+        ):
+            return None
         width = 2 * float(np.hypot(*cause.deviations.places[which[0], :2]))
         summary = (
             f"{names[0]} is not where it is said to be: the ranges put it {away:.2f} m away, at "
@@ -122,10 +139,12 @@ class _Wording:
             h.ELEVATIONS, summary, names, "", _moving("Use Those Heights", names, places)
         )
 
-    def height(self, cause: Cause, *_: object) -> Finding:
+    def height(self, cause: Cause, *_: object) -> Finding | None:
         height, width = float(cause.values.heights[0]), 2 * cause.deviations.heights[0]
         levels, given = cause.values.places[:, 2], self.radio.tag_height
         said = f"the ranges say {height:.2f} ± {width:.2f} m."
+        if given.is_given and self._excess:  # too weak a sign, among walls, to doubt the user
+            return None
         if given.is_given:
             cures = (Cure("Use That Height", values={"tag_height": round(height, 2)}),)
             summary = f"The tag's height is given as {given.value:g} m, and {said}"
@@ -152,8 +171,10 @@ class _Wording:
 
     def bias(self, cause: Cause, which: list[int], _: Names) -> Finding | None:
         apart = cause.values.biases - np.median(cause.values.biases)
-        which = which or np.flatnonzero(abs(apart) > _NOTABLE_BIAS).tolist()
-        if not which or abs(apart[which]).max() < _NOTABLE_BIAS:
+        # Behind walls, a link that is never clear reads long by their excess.
+        notable = _NOTABLE_BIAS + self._excess
+        which = which or np.flatnonzero(abs(apart) > notable).tolist()
+        if not which or abs(apart[which]).max() < notable:
             return None
         names = tuple(self.site.names[index] for index in which)
         readings = ", ".join(f"{self.site.names[n]} reads {_long(apart[n])}" for n in which)
@@ -163,13 +184,31 @@ class _Wording:
 
     biases = bias
 
-    def obstruction(self, _: Cause, which: list[int], names: Names) -> Finding:
-        noise = self.found.noise
-        summary = (
-            f"The link to {names[0]} is obstructed: {100 * noise.shares[which[0]]:.0f} % of its "
-            f"ranges are too long, by about {noise.excess:.1f} m."
-        )
-        return Finding(h.OBSTRUCTION, summary, names, "Give it a clear line of sight, or raise it.")
+
+def _obstructed(
+    found: CalibrationFit, site: Site, radio: RadioModel, began: float
+) -> list[Finding]:
+    """One finding for all the links that are obstructed, the worst first."""
+    links: dict[int, tuple[float, str]] = {}
+    for antenna in {spell.antenna for spell in found.spells}:
+        own = [spell for spell in found.spells if spell.antenna == antenna]
+        shares, longest = [spell.share for spell in own], max(own, key=lambda spell: spell.share)
+        metres = np.average([spell.metres for spell in own], weights=shares)
+        when = f"from {longest.start - began:.0f} to {longest.end - began:.0f} s"
+        facts = f"{max(100 * sum(shares), 1):.0f} % of the time, by about {metres:.1f} m"
+        links[antenna] = sum(shares), f"{facts}, {'as ' * (len(own) > 1)}{when}"
+    if not links:
+        return []
+    worst = sorted(links, key=lambda antenna: -links[antenna][0])
+    names = tuple(site.names[antenna] for antenna in sorted(worst))
+    each = [f"{site.names[n]} for {links[n][1]}" for n in worst[:_MOST_LINKS]]
+    if len(worst) > _MOST_LINKS:
+        each.append(f"also {listed([site.names[n] for n in worst[_MOST_LINKS:]])}")
+    model = radio.obstruction or found.obstruction
+    advice = "The trackers allow for that. " if model and model.share else ""
+    summary = f"{'Links are' if len(worst) > 1 else 'A link is'} obstructed: {'; '.join(each)}."
+    advice += "A clear line of sight, or a higher antenna, would be better."
+    return [Finding(h.OBSTRUCTION, summary, names, advice)]
 
 
 def _long(metres: float) -> str:
@@ -213,13 +252,23 @@ def of_unit(factor: float, is_applied: bool, site: Site) -> Finding:
     return Finding("unit", summary, advice=advice)
 
 
-def of_misfit(metres: float, was_examined: bool) -> Finding:
-    """For ranges that do not fit, and no cause that is known."""
-    advice = (
-        "No single cause explains it. Check the names, the positions and the heights, or let the "
-        "ranges tell: Tools > Find Antennas, or kfviewer survey."
-        if was_examined
-        else "Calibration would look for the cause."
-    )
+def of_misfit(metres: float, found: CalibrationFit | None, site: Site, is_on: bool) -> Finding:
+    """For ranges that do not fit, with no cause that can be believed: what is seen, and no more."""
     summary = f"The ranges do not fit these antennas: they disagree by {metres:.2f} m."
+    if found and found.odd_one:
+        name, excess = site.names[found.odd_one[0]], found.odd_one[1]
+        summary += f" The others agree without {name}, which reads {_long(excess)} here."
+    if not is_on:
+        advice = "Calibration would look for the cause."
+    elif found is None or not found.covers_floor:
+        advice = (
+            "The tag visits too few places to tell the cause, so nothing is corrected. An "
+            f"obstruction, a wrong position and a wrong height would all look so. {HOW_TO_WALK}"
+        )
+    else:
+        advice = (
+            "No single cause explains it, so nothing is corrected. Look for walls in the way. "
+            "Check the names, the positions and the heights, or let the ranges tell: Tools > Find "
+            "Antennas, or kfviewer survey."
+        )
     return Finding("misfit", summary, advice=advice)

@@ -11,11 +11,12 @@ from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.custom.files import FilterError
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.track import Track, X, Y
+from kfviewer.estimation.filters.excess import ExcessFilter
 from kfviewer.estimation.filters.stepper import Stepper
 from kfviewer.findings import Finding
 from kfviewer.pipeline.companions import Companion, silence_for
 from kfviewer.pipeline.setup import Setup
-from kfviewer.pipeline.track import prepare
+from kfviewer.pipeline.track import cleared, corrected
 from kfviewer.sources.recording import Recording
 from kfviewer.sources.site import UNKNOWN, Site
 
@@ -102,6 +103,7 @@ class Follower:
         self._memory, self._trail = array("d"), array("d")
         self._steppers: dict[str, Stepper] = {}
         self._correction = _Correction([], [], 1.0, [])
+        self._excess_filter: ExcessFilter | None = None
         self._built_for: tuple[Site, Setup] | None = None
 
     @property
@@ -128,7 +130,9 @@ class Follower:
         if self._built_for and self._built_for[0] is site and self._built_for[1].radio == radio:
             return
         self._built_for = site, setup
-        run = prepare(Recording(site.placed(self.ranges, names), site, simulated=False), setup)
+        run = corrected(Recording(site.placed(self.ranges, names), site, simulated=False), setup)
+        self._excess_filter = run.excess_filter()
+        run = cleared(run, self._excess_filter)
         self._steppers = {spec.label: Stepper(run.tracker(spec)) for spec in setup.trackers}
         first, *_ = [self._replay(one, run.recording.ranges) for one in self._steppers.values()]
         self._trail = array("d", np.column_stack([first.time, first.plan]).tobytes())
@@ -153,6 +157,8 @@ class Follower:
             self._forget(most)
         if not placed:
             return []
+        if self._excess_filter:
+            placed = self._excess_filter.step(time, placed)
         rows = []
         for stepper in self._steppers.values():
             try:

@@ -38,6 +38,18 @@ def height_findings(run: Run) -> Iterator[Finding]:
         yield Finding("3d", summary, advice="Tick 3-D.")
 
 
+def assumed_height(run: Run) -> Iterator[Finding]:
+    """For real ranges, where nobody gave the tag's height and they could not tell it."""
+    levels = run.recording.antennas[:, 2]
+    is_assumed = run.radio.tag_height.origin == "default" and run.settings.dimension == 2
+    if is_assumed and len(levels) and abs(levels).max() > _CLIMBS:
+        summary = (
+            "The tag's height was not given, and the ranges do not tell it. A height of 0 m is "
+            f"assumed, with the antennas at about {np.median(levels):.1f} m."
+        )
+        yield Finding("assumed", summary, advice="Give it with --tag-height, or as Tag height.")
+
+
 def _poor_height(run: Run, points: Floats) -> Iterator[Finding]:
     antennas, sigma = run.recording.antennas, max(run.settings.sigma, SMALLEST_SIGMA)
     flat, vertical = _bounds(antennas, points, sigma)

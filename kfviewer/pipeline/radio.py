@@ -3,7 +3,9 @@
     range = (1 + scale) · distance + offset + the antenna's bias + noise
 
 Now and then a range also has an excess, because something blocks its line of sight. That is the
-outlier model, and its two numbers are the share of such ranges and their mean excess.
+outlier model, and its two numbers are the share of such ranges and their mean excess. An excess
+that lasts for seconds is an obstruction, which is estimated and taken off. Other errors that last
+cannot be, and only widen the stated uncertainty.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,9 +16,10 @@ import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.calibration.stuck import Stuck, are_stuck
+from kfviewer.estimation.data.obstruction import Obstruction
 from kfviewer.estimation.data.ranges import Ranges
 
-SCALARS = ("outlier_share", "outlier_mean", "offset", "scale", "tag_height")
+SCALARS = ("outlier_share", "outlier_mean", "offset", "scale", "lasting_error", "tag_height")
 """The parameters that a scenario, a calibration and a radio model all call by the same name."""
 
 
@@ -62,6 +65,12 @@ class RadioModel:
     scale: Parameter = field(default_factory=Parameter)
     """0.07 for ranges that are 7 % long."""
     tag_height: Parameter = field(default_factory=Parameter)
+    lasting_error: Parameter = field(default_factory=Parameter)
+    """The standard deviation of each link's errors that last, such as multipath."""
+    shared_error: float = 0.0
+    """The same for an error that all ranges share, and that no calibration has removed."""
+    obstruction: Obstruction | None = None
+    """None if nothing is known of it. With a share of 0 it is not allowed for."""
     biases: Mapping[str, Parameter] = field(default_factory=dict)
     """By the antennas' names, so that they still apply while antennas come and go."""
     stuck: tuple[tuple[str, Stuck], ...] = ()

@@ -100,6 +100,7 @@ def steadied(old: Calibration, new: Calibration) -> Calibration:
     return replace(
         new,
         sigma=old.sigma if is_alike else new.sigma,
+        obstruction=new.obstruction and (old.obstruction or new.obstruction),
         biases={n: _steady(old.biases.get(n), bias) or bias for n, bias in new.biases.items()},
         tags={tag: steadied(old.tags.get(tag, NOTHING), own) for tag, own in new.tags.items()},
         **{name: _steady(getattr(old, name), getattr(new, name)) for name in SCALARS},  # type: ignore[arg-type]

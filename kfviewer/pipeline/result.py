@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from kfviewer.errors import InputError
+from kfviewer.estimation.data.obstruction import Obstruction
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.track import Track
 from kfviewer.files import check_targets
@@ -47,7 +48,8 @@ class Result:
 
     Attributes:
         errors: By track, a score with `rmse`, `median`, `p95` and `max`. They are distances from
-            the truth on the floor in metres, or None where there is no truth.
+            the truth on the floor in metres, or None where there is no truth. `inside` is the
+            share of the steps at which the truth lies inside the track's 95 % ellipse.
         findings: Each `Finding`: what is wrong, or was assumed.
         antennas: For real ranges, each antenna's `name`, `rate`, `bias`, `noise` and the share
             that was `rejected`.
@@ -188,6 +190,7 @@ def calibration_report(
     used = _as_plain(settings) | {
         "offset": radio.offset.value,
         "scale": radio.scale.value,
+        "obstruction": (radio.obstruction or Obstruction())._asdict(),
         "biases": {name: radio.bias_of(name).value for name in site.names},
     }
     learnt = calibration.of_tag(tag).to_dict()

@@ -82,6 +82,8 @@ class Setup:
             "sigma": radio.noise.value,
             "outlier_share": radio.outlier_share.value,
             "outlier_mean": radio.outlier_mean.value,
+            "lasting_sigma": radio.lasting_error.value,
+            "shared_sigma": radio.shared_error,
             "tag_height": height,
             "near": (*site.centre, height) if knows_side else site.centre,
             "walls": site.walls,

@@ -189,8 +189,8 @@ def _findings(fit: SurveyFit, site: Site) -> Iterator[Finding]:
         yield Finding("survey", summary, advice=HOW_TO_WALK)
     if fit.is_walled:
         summary = (
-            "The ranges have large errors that change slowly, as behind walls. The antennas may be "
-            "many times further off than stated."
+            "The ranges have large errors that last, as behind walls. The stated uncertainty "
+            "allows for those that could be seen."
         )
         yield Finding("survey", summary, advice="Measure some, and survey those in sight of them.")
     if fit.disagreement:

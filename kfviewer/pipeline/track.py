@@ -22,6 +22,7 @@ from kfviewer.progress import Progress, silent
 from kfviewer.sources.recording import Recording
 
 if TYPE_CHECKING:
+    from kfviewer.estimation.filters.excess import ExcessFilter
     from kfviewer.estimation.filters.tracker import Tracker
 
 _WORTH_THREADS = 200_000
@@ -41,6 +42,8 @@ class Run:
     """By label: "measured", "kf", "kf_smoothed" and so on."""
     failures: Mapping[str, str] = field(default_factory=dict)
     """By label, why a user's own filter has an empty track."""
+    hindsight: Ranges | None = None
+    """Where obstruction is allowed for: the ranges less the excess that later ones confirm."""
     _errors: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -64,7 +67,17 @@ class Run:
     def track_by(self, spec: TrackerSpec, progress: Progress = silent) -> Track:
         """Run one tracker over all the ranges."""
         tracker = self.tracker(spec)
-        return (tracker.smooth if spec.smooth else tracker.run)(self.recording.ranges, progress)
+        if spec.smooth:
+            return tracker.smooth(self.hindsight or self.recording.ranges, progress)
+        return tracker.run(self.recording.ranges, progress)
+
+    def excess_filter(self) -> "ExcessFilter | None":
+        """A new one, if obstruction is allowed for."""
+        if not ((model := self.radio.obstruction) and model.share):
+            return None
+        from kfviewer.estimation.filters.excess import ExcessFilter
+
+        return ExcessFilter(self.recording.antennas, self.settings, model)
 
     def with_tracks(self, more: Mapping[str, Track]) -> "Run":
         """With these too. The tracks stand in the order of their specs."""
@@ -104,6 +117,22 @@ class Run:
 
 def prepare(recording: Recording, setup: Setup, calibration: Calibration = NOTHING) -> Run:
     """A run with no tracks yet: the calibration is applied to the setup, ranges and truth."""
+    run = corrected(recording, setup, calibration)
+    return cleared(run, run.excess_filter())
+
+
+def cleared(run: Run, excess_filter: "ExcessFilter | None") -> Run:
+    """With the excess of obstructed links taken off the ranges."""
+    if excess_filter is None:
+        return run
+    ranges = run.recording.ranges
+    excess = excess_filter.run(ranges)
+    known, later = (Ranges(ranges.time, ranges.antenna, ranges.metres - one) for one in excess[:2])
+    return replace(run, recording=replace(run.recording, ranges=known), hindsight=later)
+
+
+def corrected(recording: Recording, setup: Setup, calibration: Calibration = NOTHING) -> Run:
+    """The first half of `prepare`, which leaves the excess of obstructed links in the ranges."""
     own, truth = calibration.applied_to(setup, recording.tag), recording.truth
     if truth and own.align and (alignment := calibration.of_tag(recording.tag).alignment):
         truth = alignment.applied_to(truth)

@@ -41,6 +41,10 @@ class Tuning:
     drift: float
     """The factor by which both variances were raised because the errors drift; 1 if they don't."""
 
+    def with_sigma(self, sigma: float) -> "Tuning":
+        """With the same ratio of the two noises, and so the same gain."""
+        return Tuning(sigma, self.process_noise * (sigma / self.sigma) ** 2, 1.0)
+
     def applied_to(self, run: Run) -> Run:
         """A run with these noises and no tracks yet. The paper's constants are dropped."""
         setup = replace(
@@ -49,17 +53,29 @@ class Tuning:
             trackers=tuple(replace(spec, settings={}) for spec in run.setup.trackers),
             settings={**run.setup.settings, "process_noise": self.process_noise},
         )
-        return Run(run.recording, setup, run.raw)
+        return replace(run, setup=setup, tracks={}, failures={})
+
+
+def has_margin(run: Run) -> bool:
+    """Calibration gives real ranges a noise that may be larger than their scatter, on purpose."""
+    return run.setup.calibrate and not run.recording.simulated
 
 
 def tune(run: Run, progress: Progress = silent) -> Tuning:
+    """The likeliest noises. Calibrated ranges keep their own, and only the ratio is tuned."""
+    found = likeliest(run, progress)
+    if has_margin(run):
+        found = found.with_sigma(run.radio.nominal_noise)
+    sigma = found.sigma if has_margin(run) else _rounded(found.sigma, SIGMA_SPAN)
+    return Tuning(sigma, _rounded(found.process_noise, PROCESS_NOISE_SPAN), round(found.drift, 1))
+
+
+def likeliest(run: Run, progress: Progress = silent) -> Tuning:
     """Maximise the likelihood of the EKF's innovations, then allow for errors that drift.
 
     The likelihood finds the right ratio of the two noises, and so the gain. But it sees only how
     a range differs from the last few, and misses slow errors. So both variances are multiplied by
     the innovations' long-run variance, which is 1 for white errors.
-
-    Calibrated ranges keep the noise that calibration gave them, and only the ratio is tuned.
     """
     from scipy.optimize import minimize
 
@@ -81,14 +97,7 @@ def tune(run: Run, progress: Progress = silent) -> Tuning:
     drift = fit.long_run_variance(best)
     drift = drift if drift > _DRIFT_THRESHOLD else 1.0
     sigma, process_noise = np.exp(best) * (np.sqrt(drift), drift)
-    if run.setup.calibrate and not run.recording.simulated:
-        known = run.radio.nominal_noise
-        return Tuning(
-            known, _rounded(process_noise * (known / sigma) ** 2, PROCESS_NOISE_SPAN), 1.0
-        )
-    return Tuning(
-        _rounded(sigma, SIGMA_SPAN), _rounded(process_noise, PROCESS_NOISE_SPAN), round(drift, 1)
-    )
+    return Tuning(float(sigma), float(process_noise), drift)
 
 
 def _rounded(value: float, span: tuple[float, float]) -> float:

@@ -210,6 +210,8 @@ class Filtering(Part):
     estimate_bias: bool = False
     estimate_height: bool = False
     use_walls: bool = True
+    track_obstruction: bool = False
+    """For simulated ranges. For real ones, calibration decides."""
     particles: int = Field(default=1000, ge=10, le=limits.MAX_PARTICLES)
     paper: PaperNoise | None = None
     files: tuple[FileName, ...] | None = Field(
@@ -240,6 +242,18 @@ class StuckSpan(Part):
     tag: str = Field(default="", max_length=100, coerce_numbers_to_str=True)
 
 
+class ObstructionValues(Part):
+    """How links are obstructed for seconds at a time. With a share of 0 it is not allowed for."""
+
+    share: float = Field(default=0.0, ge=0, le=0.95)
+    excess: float = Field(default=0.7, ge=0.001, le=1e6)
+    noise: float = Field(default=0.1, ge=0.001, le=1e6)
+    multipath: float = Field(default=0.03, ge=0, le=1e6)
+    scatter: float = Field(default=0.02, ge=0, le=1e6)
+    process_noise: float = Field(default=1.0, ge=0, le=1e6)
+    outlier_share: float = Field(default=0.02, ge=0, le=0.95)
+
+
 class Calibrating(Part):
     """How real ranges are corrected. A value that is left out is learnt from them."""
 
@@ -249,6 +263,9 @@ class Calibrating(Part):
     """0.07 for ranges that are 7 % long."""
     outlier_share: float | None = Field(default=None, ge=0, le=0.95)
     outlier_mean: float | None = Field(default=None, ge=0.001, le=1000)
+    lasting_error: float | None = Field(default=None, ge=0, le=1e6)
+    """The standard deviation of each link's errors that last. It widens the ellipses."""
+    obstruction: ObstructionValues | None = None
     keeps_height: bool = False
     """Whether a tag height of 0 is meant. Any other always is."""
     tags: tuple[TagValues, ...] = Field(default=(), max_length=limits.MAX_TAGS)

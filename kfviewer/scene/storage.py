@@ -34,6 +34,7 @@ _KEYS_OF_2 = (
 )
 _KEYS_OF_3 = (
     *("filter.tags", "calibration.stuck", "ranging.multipath", "ranging.multipath_length"),
+    *("filter.track_obstruction", "calibration.lasting_error", "calibration.obstruction"),
     *(f"ranging.obstruction_{name}" for name in ("share", "seconds", "excess", "fade")),
 )
 _START_BYTES = 65_536

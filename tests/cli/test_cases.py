@@ -25,8 +25,12 @@ def test_case(name, tmp_path, monkeypatch, capsys):
     )
     assert "says" not in case or re.search(case["says"], said)
     assert "never_says" not in case or not re.search(case["never_says"], said)
-    for figure in case.keys() & {"rmse", "max"}:
+    for figure in case.keys() & {"rmse", "rmse_3d", "max"}:
         assert result["tracks"]["ekf"][figure] <= case[figure]
+    if "no_fault" in case:
+        assert not {fault["kind"] for fault in result["calibration"]["faults"]} & {
+            *case["no_fault"]
+        }
     rows = list(csv.DictReader(tracks.read_text("utf-8-sig").splitlines())) if not status else []
     if "ends_at" in case:
         end = complex(float(rows[-1]["ekf_x"]), float(rows[-1]["ekf_y"]))

@@ -11,7 +11,7 @@ from scipy.linalg import orthogonal_procrustes
 from kfviewer import Ranges, Settings
 from kfviewer.estimation.algebra.rigid import best_rigid
 from kfviewer.estimation.calibration.batch import Prior
-from kfviewer.estimation.calibration.calibrate import starter_for
+from kfviewer.estimation.calibration.causes import starter_for
 from kfviewer.estimation.calibration.noise import Noise
 from kfviewer.estimation.calibration.parameters import Parameters
 from kfviewer.estimation.calibration.sample import thinned
@@ -30,7 +30,7 @@ def fit_of(room, sigma=0.3):
 
 def test_the_noise_model_is_a_density_with_the_right_slope():
     errors, noise = np.linspace(-30, 60, 900_001), Noise(0.1, np.array([0.3]), 2.0)
-    judged = noise.judge(errors, np.zeros(len(errors), dtype=np.int64))
+    judged = noise.likelihood(errors, np.zeros(len(errors), dtype=np.int64))
     assert trapezoid(np.exp(-judged.cost), errors) == pytest.approx(1.01, abs=0.001)
     assert_allclose(judged.slope, np.gradient(judged.cost, errors), atol=0.01)
     assert judged.curvature.min() > 0

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from kfviewer import Ranges, Settings, kf_predict, kf_update, make_tracker
 from kfviewer.estimation.data.settings import MOTION_ORDERS
 from kfviewer.estimation.models import switching
-from kfviewer.pipeline.consistency import chi_square_band, nees
+from kfviewer.pipeline.consistency import chi_square_band
+from kfviewer.pipeline.evaluate import nees
 from tests.references import RangeModel, filterpy_steps, motion
 from tests.scenes import SQUARE, distances, steady
 
@@ -177,7 +178,7 @@ def test_on_its_own_model_a_filter_is_as_sure_as_it_should_be(name, robust):
         table = distances(true, antennas) + draw.normal(0, 0.3, (steps, 4))
         track = make_tracker(name, antennas, settings).run(steady(table))
         (
-            errors.append(nees(track, true)),
+            errors.append(nees(track.plan - true, track.covariance)),
             innovations.append(track.nis),
             freedom.append(track.freedom),
         )

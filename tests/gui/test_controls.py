@@ -44,7 +44,10 @@ FOR_LATER = {"Linked", "Learnt", "Pin", "Material", "Wall excess", "Target"}
 def outcome(app):
     """The tracks, the map, and what else is drawn: the room and the names."""
     run, picture = app.settle(with_charts=False), app.workspace.picture()
-    tracks = {name: track.table.tobytes() for name, track in run.tracks.items()}
+    tracks = {
+        name: (track.table.tobytes(), track.covariance.tobytes())
+        for name, track in run.tracks.items()
+    }
     bound = picture.accuracy and (picture.map_view, picture.accuracy.bound.tobytes())
     return tracks, bound, app.workspace.engine.results.scenario.room, run.recording.site.names
 

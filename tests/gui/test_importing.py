@@ -46,7 +46,7 @@ def test_a_clear_log_opens_with_no_dialog_and_says_what_was_assumed(app):
     Path("walk.txt").write_text(lines(T, *(1000 * M.T).round().astype(int), separator=" "))
     run = drop(app, "walk.txt", "site.csv")
     assert run.tracks["ekf"].position[-1] == pytest.approx(WALK.path[-1], abs=0.3)
-    assert "columns 2-5 are the ranges" in app.workspace.warnings[0]
+    assert "columns 2-5 are the ranges" in " ".join(app.workspace.warnings)
 
 
 def test_roles_and_units_are_chosen_while_the_plot_follows(app):

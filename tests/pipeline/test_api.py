@@ -124,9 +124,12 @@ def test_what_was_used_gives_the_same_track_when_it_is_fed_back(source):
         json.loads(json.dumps(result.to_dict()))["calibration"]["used"],
         data.recording("").ranges,
     )
-    assert used["outlier_share"] > 0.1
     expected = result.tracks["ekf"].position
     assert_array_equal(track(data, calibrate=False, **used).tracks["ekf"].position, expected)
+    if source is intel:  # its excess is taken off before any tracker, and is no setting
+        assert used["obstruction"]["share"] > 0.1
+        return
+    assert used["outlier_share"] > 0.1
     errors = np.array(list(used["biases"].values()))[ranges.antenna] + used["offset"]
     settings = Settings(
         **{one.name: used[one.name] for one in fields(Settings) if one.name in used}
@@ -152,7 +155,9 @@ def test_a_scenario_that_names_only_a_log_says_which_settings_it_has(command):
 
 def test_the_scores_are_what_they_are_called():
     errors = np.append(np.arange(101.0)[::-1], np.nan)
-    assert score(errors, 2 * errors) == pytest.approx((3350**0.5, 50, 95, 100, 2 * 3350**0.5))
+    assert score(errors, 2 * errors, errors / 10) == pytest.approx(
+        (3350**0.5, 50, 95, 100, 2 * 3350**0.5, 60 / 101)
+    )
 
 
 def test_several_tags_are_never_one():
@@ -306,3 +311,12 @@ def test_the_map_shows_every_tag(tmp_path, qapp):
     kfviewer.figure(track(two_tags()), "map").save(tmp_path / "map.svg")
     drawn = (tmp_path / "map.svg").read_text(encoding="utf-8")
     assert (">left<" in drawn, ">right<" in drawn) == (True, True)
+
+
+def test_the_table_of_several_tags_is_in_the_order_of_time():
+    assert (np.diff(track(two_tags()).to_table()["time"]) >= 0).all()
+
+
+def test_the_papers_filter_predicts_once_before_its_first_fix():
+    paper = {"q": 0, "p0": 0, "x0": (2, 2, 10, 0)}
+    assert_allclose(track(scenario(filter__paper=paper)).tracks["kf"].position[0], (3, 2))

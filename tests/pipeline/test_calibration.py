@@ -11,7 +11,7 @@ from kfviewer.estimation.data.positions import Positions
 from kfviewer.pipeline.alignment import align
 from kfviewer.pipeline.diagnose import diagnose
 from kfviewer.pipeline.door import cured, keeping, setup_of
-from kfviewer.sources.links import antennas_of
+from kfviewer.sources.links import antennas_of, link_excess
 from tests.rooms import (
     FAR_RADIOS,
     FAULTS,
@@ -37,7 +37,8 @@ def test_sound_installations_get_no_diagnosis(radio):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_each_fault_is_named(fault, radio):
     # A metre of height is lost in 3 m of noise: nothing is said, and nothing lost.
-    is_visible = not (radio == "coarse" and fault == "height")
+    # Across 3 m, a scale cannot be told from an offset and some multipath.
+    is_visible = (radio, fault) not in (("coarse", "height"), ("fine", "scale"))
     assert is_named_rightly(installation(1, **RADIOS[radio]), fault, 1) == is_visible
 
 
@@ -147,3 +148,19 @@ def test_on_a_circle_no_clock_offset_is_invented():
         recording.truth, tracked(made, recording, ["ekf_smoothed"]).tracks["ekf_smoothed"]
     )
     assert (found.seconds, found.degrees) == pytest.approx((0, 0), abs=0.5)
+
+
+def test_an_offset_is_given_in_the_ranges_own_unit():
+    made, recording = as_log(replace(ROOM, metres=2 * (ROOM.metres + 0.6)))
+    run = calibrated(made, recording)
+    assert (run.radio.offset.value, run.radio.scale.value) == pytest.approx((1.2, 1), abs=0.2)
+    assert rmse(run, "ekf") < 0.1
+
+
+def test_what_drawn_walls_add_is_no_fault():
+    walls = [{"start": (5, -9), "end": (5, 30), "excess": 0.8}]
+    made = as_log(ROOM)[0].changed(walls=walls)
+    excess = link_excess(made, ROOM.antennas, ROOM.walk).T
+    learnt = learn(made, as_log(replace(ROOM, metres=ROOM.metres + excess))[1])
+    assert excess.mean() > 0.2
+    assert (learnt.faults, learnt.obstruction) == ((), None)

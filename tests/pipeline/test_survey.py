@@ -11,7 +11,8 @@ from kfviewer.pipeline.tables import write_antennas
 from kfviewer.progress import Cancelled
 from kfviewer.sources.antennas_file import read_antennas_file
 from kfviewer.sources.links import antennas_of
-from tests.rooms import FAR_RADIOS, as_log, distances, installation, survey_errors, with_fault
+from tests.buildings import walking
+from tests.rooms import FAR_RADIOS, as_log, installation, survey_errors, with_fault
 from tests.scenes import changed, dataset_of
 
 ROOM = installation(2, sigma=0.05, count=5)
@@ -23,11 +24,6 @@ def survey_of(room, placed=(), **more):
     made, recording = as_log(room)
     made = made.changed(antennas=[made.antennas[n] for n in placed])
     return survey(replace(dataset_of(made, recording), unsurveyed=HEIGHTS), **more)
-
-
-def walking(walk, room=ROOM):
-    errors = room.metres - distances(room.walk, room.height, room.antennas)
-    return replace(room, walk=walk, metres=distances(walk, room.height, room.antennas) + errors)
 
 
 @pytest.mark.parametrize("radio", [{}, {"count": 3}, *FAR_RADIOS.values()])
@@ -77,8 +73,8 @@ def test_a_held_antenna_that_is_wrong_is_told():
 @pytest.mark.parametrize(
     ("room", "words"),
     [
-        (walking(ROOM.walk * 0 + 3), "hardly moves"),
-        (walking(np.linspace((1, 1), (6, 4), len(ROOM.time))), "straight line"),
+        (walking(ROOM, ROOM.walk * 0 + 3), "hardly moves"),
+        (walking(ROOM, np.linspace((1, 1), (6, 4), len(ROOM.time))), "straight line"),
         (replace(ROOM, antennas=ROOM.antennas[:2], metres=ROOM.metres[:, :2]), "three antennas"),
         (replace(ROOM, time=ROOM.time[:8], metres=ROOM.metres[:8]), "20 rounds"),
     ],

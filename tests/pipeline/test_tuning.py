@@ -7,7 +7,10 @@ from scipy.signal import lfilter
 from kfviewer import InputError, simulate
 from kfviewer.pipeline.consistency import verdict
 from kfviewer.pipeline.track import run_trackers
-from kfviewer.pipeline.tune import tune
+from kfviewer.pipeline.tune import _Likelihood, tune
+from kfviewer.progress import silent
+from tests.buildings import building
+from tests.rooms import as_log
 from tests.scenes import changed, rmse, run_of, scenario, steady, tracked
 
 REFERENCE = scenario([(0.5, 0.5), (9.5, 0.5), (9.5, 7.5), (0.5, 7.5)])
@@ -77,3 +80,15 @@ def test_too_few_ranges_are_refused():
 def test_a_filter_on_the_mirror_side_is_not_called_consistent():
     mirrored = scenario([(0, 3), (5, 3), (10, 3)], path__points=[(2, 1), (8, 1), (2, 0)])
     assert "mirror image" in verdict(run_of(mirrored), "kf").text
+
+
+def test_drift_and_calibration_change_both_noises_and_keep_their_ratio():
+    log = as_log(building(0, "multipath", "floor", sigma=0.03))
+    plain = tracked(changed(log[0], calibration__enabled=False), log[1], [])
+    drifting, kept = tune(plain), tune(tracked(*log, []))
+    assert (drifting.drift > 2, kept.sigma) == (True, 0.15)
+    cost = _Likelihood(plain, silent).cost
+    best = np.log([drifting.sigma / drifting.drift**0.5, drifting.process_noise / drifting.drift])
+    assert cost(best) < min(cost(best + np.array([0, by])) for by in (-0.7, 0.7))
+    ratios = [one.process_noise / one.sigma**2 for one in (drifting, kept)]
+    assert ratios[0] == pytest.approx(ratios[1], rel=0.02)

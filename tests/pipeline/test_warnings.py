@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from kfviewer import Dataset, simulate, track
+from kfviewer import Dataset, InputError, simulate, track
 from kfviewer.pipeline.diagnose import diagnose
 from kfviewer.pipeline.resimulate import as_simulation
 from tests.scenes import (
@@ -108,7 +108,8 @@ def test_a_wrong_unit_is_suggested(factor, unit, count):
 
 
 def test_antennas_in_millimetres_are_suspected():
-    assert "positions seem to be in millimetres" in warned(TABLE, 1000 * SQUARE)[0]
+    with pytest.raises(InputError, match=r"no position .* positions seem to be in millimetres"):
+        diagnosed(TABLE, 1000 * SQUARE)
 
 
 @pytest.mark.parametrize(("first", "words"), [(0, "never answers"), (200, "from 20 s to 50 s")])

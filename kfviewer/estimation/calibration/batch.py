@@ -12,16 +12,24 @@ import numpy as np
 import scipy
 
 from kfviewer.estimation.algebra.arrays import Floats, Indices
-from kfviewer.estimation.calibration.noise import Judgement, Noise
+from kfviewer.estimation.calibration.noise import Likelihood, Noise
 from kfviewer.estimation.calibration.parameters import Parameters
-from kfviewer.estimation.calibration.sample import Sample
+from kfviewer.estimation.calibration.places import group_medians
+from kfviewer.estimation.calibration.sample import Sample, jitter_of
 from kfviewer.estimation.compiled import loop
+from kfviewer.estimation.data.ranges import Ranges
 
 _PROCESS_NOISE_SPAN = (0.01, 1000.0)
 _OF_THE_TRACK = ("positions", "_geometry", "residuals")
 _USUAL_DRIFT = 10.0
 """A fault makes the residuals drift far more, and must not weaken the data against the prior."""
-_BLOCKS = 10
+_LEAST_MULTIPATH, _LEAST_SHARE = 0.04, 0.1
+"""Every place has errors of its own: so many metres, and at least this share of the variance."""
+_FEWEST_FOR_A_MEDIAN, _MISFIT_SIGMAS = 3, 3.0
+"""A place's median needs so many ranges, and counts up to so many times the usual size."""
+_NEARLY_WHITE = 2.0
+"""Errors count as independent while fewer ranges than this are worth one independent range."""
+_STRETCHES = 10
 """Into how many stretches of time the residuals are cut to see how far they drift."""
 
 
@@ -72,8 +80,8 @@ class Fit:
         return np.asarray(ranges.metres - expected - (1 + values.scale) * self._geometry[1])
 
     @cached_property
-    def judged(self) -> Judgement:
-        return self.noise.judge(self.residuals, self.sample.ranges.antenna)
+    def likelihood(self) -> Likelihood:
+        return self.noise.likelihood(self.residuals, self.sample.ranges.antenna)
 
     @cached_property
     def free(self) -> Indices:
@@ -95,19 +103,24 @@ class Fit:
         return float((self._stiffness * np.diff(self.knots, 2, axis=0) ** 2).sum())
 
     @cached_property
-    def _strain(self) -> Floats:
+    def _prior_residuals(self) -> Floats:
         """Each free parameter's distance from its prior, in sigmas."""
         return np.asarray((self.values.flat - self.prior.mean.flat)[self.free] / self._sigma)
 
+    @property
+    def prior_cost(self) -> float:
+        """The negative log prior of the parameters, on the scale of the ranges' cost."""
+        return float(self.prior.drift * self._prior_residuals @ self._prior_residuals / 2)
+
     @cached_property
     def cost(self) -> float:
-        strain = self.prior.drift * self._strain @ self._strain
-        return float(self.judged.cost.sum() + (self._roughness + strain) / 2)
+        """The negative log posterior, which the fit minimises."""
+        return float(self.likelihood.cost.sum() + self._roughness / 2 + self.prior_cost)
 
     @cached_property
     def _system(self) -> _System:
         (offsets, distance), sample, axes = self._geometry, self.sample, self.knots.shape[1]
-        slopes = offsets * ((1 + self.values.scale) / distance)[:, None]
+        gradients = offsets * ((1 + self.values.scale) / distance)[:, None]
         size, count = self.knots.size, len(self.free)
         system = _System(
             np.zeros((size, 4 * axes)), np.zeros((size, count + 1)), np.zeros((count, count + 1))
@@ -120,7 +133,7 @@ class Fit:
             sample.ranges.antenna,
             self.values.first_tag + 2 * sample.tag,
         )
-        _accumulate(spline, slopes, distance, column, self.judged, axes, system)
+        _accumulate(spline, gradients, distance, column, self.likelihood, axes, system)
         bends = self._stiffness * np.diff(self.knots, 2, axis=0)
         for i, first in enumerate((1, -2, 1)):
             rows = slice(i * axes, size - (2 - i) * axes)
@@ -146,7 +159,7 @@ class Fit:
         _, solved, reduced = self._eliminated(damping)
         sigma, drift = self._sigma, self.prior.drift
         normal = reduced[:, :-1] + np.diag(drift / sigma**2 + damping / self.noise.sigma**2)
-        move = np.linalg.solve(normal, reduced[:, -1] - drift * self._strain / sigma)
+        move = np.linalg.solve(normal, reduced[:, -1] - drift * self._prior_residuals / sigma)
         values = self.values.copy()
         values.flat[self.free] += move
         knots = self.knots + (solved[:, -1] - solved[:, :-1] @ move).reshape(self.knots.shape)
@@ -168,7 +181,7 @@ class Fit:
         )
 
     def with_noise_learnt(self, freedom: float, is_thorough: bool) -> "Fit":
-        absorbed = float(np.clip(freedom / (self.judged.honest.sum() + 1e-9), 0, 0.8))
+        absorbed = float(np.clip(freedom / (self.likelihood.inlier.sum() + 1e-9), 0, 0.8))
         noise, process_noise, prior = self.noise, self.process_noise, self.prior
         for _ in range(2):
             noise = noise.refined(self.residuals, self.sample.ranges.antenna, absorbed)
@@ -182,19 +195,50 @@ class Fit:
         return learnt
 
     @cached_property
-    def drift(self) -> float:
-        """How many ranges are worth one independent range, since real errors change slowly.
+    def _measured_drift(self) -> float:
+        """Errors that last make an antenna's residuals pull together, by place or by time."""
+        sample, pull = self.sample, self.likelihood.slope
+        stretch = np.arange(len(pull)) * _STRETCHES // len(pull)
+        sums = [np.bincount(self._links(by), pull) for by in (sample.place, sample.region, stretch)]
+        return float(max(one @ one for one in sums) / (pull @ pull + 1e-300))
 
-        It is the variance of an antenna's mean pull over stretches of time, against white errors'.
+    @cached_property
+    def drift(self) -> float:
+        """How many ranges are worth one independent range: what statistics calls the design effect.
+
+        A fit to few places soaks up the errors that last, and leaves none to be measured. So each
+        place is taken to have some multipath of its own, which all its ranges share.
         """
-        antenna, pull = self.sample.ranges.antenna, self.judged.slope
-        group = antenna * _BLOCKS + np.arange(len(pull)) * _BLOCKS // len(pull)
-        sums = np.bincount(group, pull)
-        return max(float(sums @ sums / (pull @ pull + 1e-300)), 1.0)
+        sizes = np.bincount(self._links(self.sample.place))
+        share = max(_LEAST_MULTIPATH**2 / (_LEAST_MULTIPATH**2 + self.noise.sigma**2), _LEAST_SHARE)
+        return float(max(self._measured_drift, 1 + share * (sizes @ sizes / sizes.sum() - 1)))
+
+    @cached_property
+    def misfit(self) -> float:
+        """The standard deviation of the errors that last, as the residuals of each place show it.
+
+        With m antennas on d axes, the track has absorbed d / m of their variance.
+        """
+        sample, links = self.sample, self._links(self.sample.place)
+        medians, sizes = group_medians(links, self.residuals, int(links.max()) + 1)
+        left = Ranges(sample.ranges.time, sample.ranges.antenna, self.residuals)
+        white = np.array([jitter_of(left[left.antenna == n]) for n in range(self.values.antennas)])
+        told = np.flatnonzero(sizes >= min(_FEWEST_FOR_A_MEDIAN, np.median(sizes[sizes > 0])))
+        limit = _MISFIT_SIGMAS * max(float(np.quantile(abs(medians[told]), 0.8)), self.noise.sigma)
+        # A median of n white errors has π / 2n times their variance, which is no misfit.
+        by_chance = np.pi / 2 * white[told % len(white)] ** 2 / sizes[told]
+        variance = float(np.mean(np.minimum(medians[told] ** 2, limit**2) - by_chance))
+        heard, axes = int(np.count_nonzero(sizes)) / sample.place_count, self.knots.shape[1]
+        return float(np.sqrt(max(variance, 0) * heard / max(heard - axes, 1)))
 
     @property
-    def drifts(self) -> bool:
-        return self.drift > 3
+    def is_white(self) -> bool:
+        """Whether the errors are as good as independent, which real ones seldom are."""
+        return self._measured_drift < _NEARLY_WHITE
+
+    def _links(self, groups: Indices) -> Indices:
+        """A number for each pair of a group and an antenna."""
+        return groups * self.values.antennas + self.sample.ranges.antenna
 
     def information(self, drift: float) -> Floats:
         """Of the free parameters, in units of their priors."""
@@ -209,6 +253,13 @@ class Fit:
         full[np.ix_(self.free, self.free)] = own
         return full
 
+    @cached_property
+    def track_variance(self) -> float:
+        """The mean squared error that the parameters' uncertainty leaves in the track."""
+        own = self.covariance()[np.ix_(self.free, self.free)]
+        shifts = self._undamped[1][:, :-1].reshape(*self.knots.shape, -1)[self.sample.knot + 1]
+        return float(np.sum((shifts @ own) * shifts) / len(shifts))
+
     def deviations(self) -> Parameters:
         """Each parameter's standard deviation."""
         return self.values.like(np.sqrt(self.covariance().diagonal()))
@@ -217,8 +268,11 @@ class Fit:
         """The log probability of the ranges under this prior, by Laplace's approximation."""
         track = np.log(abs(self._undamped[0][0]) + 1e-300).sum()
         track += (self._roughness - np.log(self._stiffness[self._stiffness > 0]).sum()) / 2
-        occam = self._strain @ self._strain + np.linalg.slogdet(self.information(drift))[1]
-        return float(-(self.judged.cost.sum() + track) / drift - occam / 2)
+        occam = (
+            self._prior_residuals @ self._prior_residuals
+            + np.linalg.slogdet(self.information(drift))[1]
+        )
+        return float(-(self.likelihood.cost.sum() + track) / drift - occam / 2)
 
 
 def optimised(fit: Fit, rounds: int = 30, is_thorough: bool = False) -> Fit:
@@ -251,26 +305,26 @@ def optimised(fit: Fit, rounds: int = 30, is_thorough: bool = False) -> Fit:
 @loop
 def _accumulate(
     spline: tuple[Indices, Floats, Indices, Indices],
-    slopes: Floats,
+    gradients: Floats,
     distance: Floats,
     column: Indices,
-    judged: Judgement,
+    likelihood: Likelihood,
     axes: int,
     system: _System,
 ) -> None:
     """Add each range to the normal equations. `column` is -1 for a parameter that is held."""
     (knot, basis, antenna, tag), (band, border, corner) = spline, system
     for i in range(len(knot)):
-        weight, pull, own = judged.curvature[i], judged.slope[i], 1 + 4 * antenna[i]
-        x, y, z, first = slopes[i, 0], slopes[i, 1], slopes[i, 2], knot[i] * axes
+        weight, pull, own = likelihood.curvature[i], likelihood.slope[i], 1 + 4 * antenna[i]
+        x, y, z, first = gradients[i, 0], gradients[i, 1], gradients[i, 2], knot[i] * axes
         of_antenna = column[own], column[own + 1], column[own + 2], column[own + 3]
         all_columns = (column[0], *of_antenna, column[tag[i]], column[tag[i] + 1])
         derivatives = distance[i], 1.0, -x, -y, -z, 1.0, z if axes == 2 else 0.0
         for a in range(4 * axes):
-            J = basis[i, a // axes] * slopes[i, a % axes]
+            J = basis[i, a // axes] * gradients[i, a % axes]
             border[first + a, -1] += J * pull
             for b in range(a, 4 * axes):
-                band[first + a, b - a] += J * weight * basis[i, b // axes] * slopes[i, b % axes]
+                band[first + a, b - a] += J * weight * basis[i, b // axes] * gradients[i, b % axes]
             for n in range(7):
                 if all_columns[n] >= 0:
                     border[first + a, all_columns[n]] += J * weight * derivatives[n]

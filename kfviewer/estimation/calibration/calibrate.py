@@ -2,46 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from kfviewer.estimation.calibration import hypotheses as h
-from kfviewer.estimation.calibration.batch import Fit, Prior, optimised
-from kfviewer.estimation.calibration.noise import Noise
-from kfviewer.estimation.calibration.parameters import Parameters
-from kfviewer.estimation.calibration.sample import spline_sample, thinned
-from kfviewer.estimation.calibration.selection import (
-    STRONG,
-    Trial,
-    first_fit,
-    held,
-    is_telling,
-    select,
+from kfviewer.estimation.calibration.batch import Fit
+from kfviewer.estimation.calibration.causes import (
+    MOST_RANGES,
+    Cause,
+    Causes,
+    find_causes,
+    starter_for,
+    usual_prior,
+    without_idle_biases,
 )
-from kfviewer.estimation.calibration.starts import Starter
+from kfviewer.estimation.calibration.noise import Noise
+from kfviewer.estimation.calibration.obstructions import Obstructed, find_obstruction
+from kfviewer.estimation.calibration.parameters import Parameters
+from kfviewer.estimation.calibration.selection import first_fit, select
+from kfviewer.estimation.calibration.spells import Spell
 from kfviewer.estimation.calibration.stuck import Stuck, are_stuck, stuck_runs
+from kfviewer.estimation.calibration.validation import covers_floor, is_surrounded
+from kfviewer.estimation.data.obstruction import Obstruction
 from kfviewer.estimation.data.ranges import Ranges
-from kfviewer.estimation.data.settings import OWN_BIAS_SIGMA, SHARED_BIAS_SIGMA, Settings
-from kfviewer.estimation.fixes.bounds import position_bounds
+from kfviewer.estimation.data.settings import Settings
 from kfviewer.progress import Progress, part_of, silent
 
-MOST_RANGES = 2000
-"""More would take longer and tell little more, since real errors drift."""
-_FEWEST_FOR_A_TAG = 60
-FEWEST_RANGES = 40
 GROUP = 16
 """Tags in one fit."""
-_MUCH_BETTER = 0.85
-_WORST_VERTICAL_DOP = 6.0
-
-
-class Cause(NamedTuple):
-    """One explanation of a misfit, with the parameters as they would then be."""
-
-    term: h.Term
-    values: Parameters
-    deviations: Parameters
+_MOST_PASSES = 2
+"""A cause that is found changes the excess, which in turn puts the cause more exactly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,36 +42,31 @@ class CalibrationFit:
     noise: Noise
     drift: float
     """So many successive ranges are worth one independent range."""
-    is_at_rest: bool
-    noise_in_3d: float | None
+    misfit: float
+    """The standard deviation of the errors that last, once all that was learnt is allowed for."""
+    first_misfit: float
+    """The same before any cause was allowed for."""
+    is_white: bool
+    """Whether the errors are shown to be independent."""
+    places: int
+    """How many distinct ones the tags have visited."""
+    covers_floor: bool
+    is_surrounded: bool
+    misfit_in_3d: float | None
     """Given only if the ranges fit much better with a height that changes."""
     ranges: int
     """How many the fit used."""
     causes: tuple[tuple[Cause, ...], ...]
     """Of each misfit that was found, the best explanation, and any that are about as good."""
+    odd_one: tuple[int, float] | None
+    """An antenna without which a misfit is gone, and the metres by which it reads too long."""
+    obstruction: Obstruction | None
+    spells: tuple[Spell, ...]
 
 
 def without_stuck(ranges: Ranges) -> tuple[Ranges, list[Stuck]]:
     runs = stuck_runs(ranges)
     return ranges[~are_stuck(ranges, runs)] if runs else ranges, runs
-
-
-def starter_for(
-    tags: Sequence[Ranges], antennas: int, settings: Settings, most: int
-) -> Starter | None:
-    """None if there are too few ranges to learn from."""
-    parts = [thinned(own, max(most // max(len(tags), 1), _FEWEST_FOR_A_TAG)) for own in tags]
-    if sum(map(len, parts)) < FEWEST_RANGES:
-        return None
-    return Starter(spline_sample(parts), antennas, settings)
-
-
-def usual_prior(given: Parameters, is_open: Parameters) -> Prior:
-    """Even sound radios read a little long or short."""
-    sigma = given.like(0)
-    sigma.offsets[:] = SHARED_BIAS_SIGMA * is_open.offsets
-    sigma.biases[:] = OWN_BIAS_SIGMA * is_open.biases
-    return Prior(given, sigma)
 
 
 def fit_radios(
@@ -146,97 +131,41 @@ def _of_group(
     settings: Settings,
     progress: Progress = silent,
 ) -> CalibrationFit | None:
-    starter = starter_for(tags, given.antennas, settings, MOST_RANGES)
-    if starter is None or len(np.unique(starter.sample.ranges.antenna)) <= settings.dimension:
+    """The causes are sought in the ranges as they are, and again once any obstruction is off."""
+    found = find_causes(
+        tags, given, is_open, settings, part_of(progress, 0, 1 / (_MOST_PASSES + 1))
+    )
+    if found is None:
         return None
-    fit = first_fit(starter, given, usual_prior(given, is_open))
-    if fit is None:
-        return None
-    applies = {
-        h.OFFSET: is_open.offsets.any(),
-        h.SCALE: is_open.scale.any(),
-        h.BIASES: is_open.biases.any(),
-        h.HEIGHT: settings.dimension == 2,
-        h.ELEVATIONS: True,
-    }
-    flying = _in_3d(fit) if settings.dimension == 2 else None
-    fit, accepted = select(fit, starter, [k for k in applies if applies[k]], True, progress)
-    noise_in_3d = flying.noise.sigma if flying and _is_much_better(flying, fit) else None
-    if noise_in_3d:  # a height that changes looks like many a fault of the antennas
-        accepted = [one for one in accepted if not one.term.is_fault or one.term.kind == h.SWAP]
-    # The deviations allow for small biases even where there is no evidence of them.
-    deviations, fit = fit.deviations(), without_idle_biases(fit)
-    deviations.flat[fit.prior.sigma.flat == 0] = 0
-    blocked = (
-        h.Term(h.OBSTRUCTION, (n,)) for n in range(given.antennas) if fit.noise.is_obstructed(n)
-    )
-    accepted = [one for one in accepted if one.term.kind != h.OBSTRUCTION]
-    accepted += [Trial(term, fit) for term in blocked]
-    causes = tuple(
-        (Cause(one.term, fit.values, deviations), *map(_cause, one.rivals)) for one in accepted
-    )
-    count, spread = (
-        len(fit.residuals),
-        np.ptp(np.quantile(fit.positions, [0.05, 0.95], axis=0), axis=0),
-    )
-    is_at_rest = bool(np.linalg.norm(spread) < max(0.5, 4 * fit.noise.sigma))
+    obstructed = None
+    for done in range(_MOST_PASSES):
+        own = part_of(progress, (done + 1) / (_MOST_PASSES + 1), (done + 2) / (_MOST_PASSES + 1))
+        tried = found.tried if obstructed is None else [found.believed]
+        if not (new := find_obstruction(tags, given, is_open, tried, settings, own)):
+            break
+        obstructed, found = new, find_causes(new.cleared, given, is_open, settings, own) or found
+        if new.is_as_given and not found.believed.causes:
+            break
+    return _summed_up(found, obstructed)
+
+
+def _summed_up(found: Causes, obstructed: Obstructed | None = None) -> CalibrationFit:
+    fit = found.fit
     return CalibrationFit(
-        fit.values, deviations, fit.noise, fit.drift, is_at_rest, noise_in_3d, count, causes
-    )
-
-
-def _is_much_better(flying: Fit, level: Fit) -> bool:
-    """Errors that drift by a few centimetres are soaked up by any freedom."""
-    sigma, other = flying.noise.sigma, level.noise.sigma
-    return sigma < _MUCH_BETTER * other and other**2 - sigma**2 > 0.04**2 * flying.drifts
-
-
-def _in_3d(fit: Fit) -> Fit | None:
-    """None if the tag keeps to one height even when it need not."""
-    levels, height = fit.values.places[:, 2], float(np.median(fit.values.heights))
-    if len(np.unique(fit.sample.ranges.antenna)) < 4:
-        return None
-    height = height - 1 if abs(levels - height).max() < 0.3 else height
-    knots = np.column_stack([fit.knots, np.full(len(fit.knots), height)])
-    free = optimised(replace(fit, knots=knots, process_noise=max(fit.process_noise, 0.3)), 10)
-    tags = (free.positions[fit.sample.tag == tag, 2] for tag in np.unique(fit.sample.tag))
-    climbs = max(np.ptp(np.quantile(heights, [0.1, 0.9])) for heights in tags) > 0.4
-    # Where the antennas tell little of the height, a free one only soaks up their other errors.
-    points = free.positions[:: len(free.positions) // 50 + 1]
-    bounds = position_bounds(fit.values.places, points, np.zeros((len(levels), len(points))), 1.0)
-    is_told = np.median(bounds.covariance[:, 3]) < _WORST_VERTICAL_DOP**2
-    return free if climbs and is_told else None
-
-
-def _cause(trial: Trial) -> Cause:
-    return Cause(trial.term, trial.fit.values, trial.fit.deviations())
-
-
-def without_idle_biases(fit: Fit) -> Fit:
-    """The small biases that every fit allows for stay only on evidence, and then the offset."""
-    for part in ("biases", "offsets"):
-        which, sigma = fit.values.like(0), getattr(fit.prior.sigma, part)
-        getattr(which, part)[:] = (sigma > 0) & (sigma <= SHARED_BIAS_SIGMA)
-        if which.flat.any():
-            plainer = held(fit, which.flat > 0, fit.prior._replace(sigma=which.like(0)))
-            gain = fit.evidence(fit.drift) - plainer.evidence(fit.drift)
-            if (
-                gain > STRONG / 2
-                and is_telling(plainer, fit, is_doubtful=True)
-                and _has_sure_bias(plainer, fit)
-            ):
-                break
-            fit = plainer
-    return fit
-
-
-def _has_sure_bias(plainer: Fit, fit: Fit) -> bool:
-    """Among antennas that stand close together, an unsure bias moves the track by a great deal."""
-    values, deviations = fit.values.like(fit.values.flat - fit.prior.mean.flat), fit.deviations()
-    sigmas = 5 if fit.drifts else 3
-    spread = abs(values.biases - values.biases.mean())
-    return bool(
-        (abs(values.offsets + values.biases.mean()) > sigmas * deviations.offsets).any()
-        or (spread > sigmas * deviations.biases).any()
-        or fit.evidence(1) - plainer.evidence(1) > 0.25 * len(fit.residuals)
+        fit.values,
+        found.deviations,
+        fit.noise,
+        fit.drift,
+        fit.misfit,
+        found.first_misfit,
+        fit.is_white and covers_floor(fit) and not obstructed,
+        fit.sample.place_count,
+        covers_floor(fit),
+        is_surrounded(fit, fit.knots.shape[1]),
+        found.flight.misfit if found.flight else None,
+        len(fit.residuals),
+        found.causes,
+        found.odd_one,
+        obstructed and obstructed.model,
+        obstructed.spells if obstructed else (),
     )

@@ -15,11 +15,12 @@ from kfviewer.estimation.data.settings import OWN_BIAS_SIGMA, SHARED_BIAS_SIGMA
 OFFSET, SCALE, HEIGHT, BIASES, ELEVATIONS = "offset", "scale", "height", "biases", "elevations"
 BIAS, PLACE, ELEVATION, OBSTRUCTION, SWAP = "bias", "place", "elevation", "obstruction", "swap"
 """A height is the tag's, and an elevation an antenna's."""
+MOVES = (PLACE, ELEVATION, ELEVATIONS)
 _INCLUDES = {BIASES: (OFFSET, BIAS), ELEVATIONS: (HEIGHT, ELEVATION)}
 _SCALES = np.geomspace(0.72, 1.38, 15) - 1
 _DROPS = np.array([0.4, 0.8, 1.3, 1.9, 2.7, 4, 6, 9, 14])
 """Metres by which a tag may be below the lowest antenna, or above the highest."""
-_CARRIED = 1.0
+CARRIED = 1.0
 """Of two heights that fit alike, the one nearer to this is taken."""
 _SUSPECTS = 2
 
@@ -46,16 +47,21 @@ class Hypothesis(NamedTuple):
     """A fit whose track and noise to start from, in place of the present one's."""
 
 
+def without_usual_biases(fit: Fit) -> Parameters:
+    """The small biases that every fit allows for soak up some of any fault, so they are reset."""
+    values = fit.values.copy()
+    for part, usual in (("biases", OWN_BIAS_SIGMA), ("offsets", SHARED_BIAS_SIGMA)):
+        is_usual = getattr(fit.prior.sigma, part) <= usual
+        getattr(values, part)[is_usual] = getattr(fit.prior.mean, part)[is_usual]
+    return values
+
+
 class Hypotheses:
-    """Those that go one step beyond a fit."""
+    """Makes the hypotheses that add one more cause to a fit."""
 
     def __init__(self, fit: Fit, starter: Starter) -> None:
         self._fit, self._starter = fit, starter
-        # The small biases that every fit allows for have soaked up some of any fault.
-        self._plain, sigma = fit.values.copy(), fit.prior.sigma
-        for part, usual in (("biases", OWN_BIAS_SIGMA), ("offsets", SHARED_BIAS_SIGMA)):
-            is_usual = getattr(sigma, part) <= usual
-            getattr(self._plain, part)[is_usual] = getattr(fit.prior.mean, part)[is_usual]
+        self._plain = without_usual_biases(fit)
         self._values, self._misfit = fit.values, starter.misfit(self._plain)
         self._heard = np.unique(fit.sample.ranges.antenna).tolist()
         self._reach = float(np.median(abs(fit.sample.ranges.metres)))
@@ -102,7 +108,7 @@ class Hypotheses:
         z = values.places[self._heard, 2]
         between = np.linspace(z.min(), z.max(), 5 * int(np.ptp(z) > 0.5))
         trials = np.array([*(z.min() - _DROPS), *between, *(z.max() + _DROPS)])
-        trials = trials[np.argsort(abs(trials - _CARRIED), kind="stable")]
+        trials = trials[np.argsort(abs(trials - CARRIED), kind="stable")]
         # In the plane of level antennas the ranges have no slope by the height.
         is_stalled = abs(z - values.heights[0]).max() < 0.3
         is_far = self._search(values, values.heights, trials, is_stalled)
@@ -153,7 +159,7 @@ class Hypotheses:
         """The one without which the rest agree best, and those with the largest residuals."""
         if len(self._heard) <= 4:
             return list(self._heard)
-        antenna, cost = self._fit.sample.ranges.antenna, self._fit.judged.cost
+        antenna, cost = self._fit.sample.ranges.antenna, self._fit.likelihood.cost
         excess = np.bincount(antenna, cost - cost.mean())
         worst = sorted(self._heard, key=lambda one: -excess[one])[:12]
         spoiler = min(worst, key=lambda one: self._starter.misfit(self._plain, one))

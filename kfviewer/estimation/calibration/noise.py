@@ -21,14 +21,14 @@ _LEAST_EXCESS = 3.0
 """Sigmas. A smaller excess could not be told from a bias."""
 
 
-class Judgement(NamedTuple):
+class Likelihood(NamedTuple):
     """For each residual."""
 
     cost: Floats
     """Its negative log density."""
     slope: Floats
     curvature: Floats
-    honest: Floats
+    inlier: Floats
     """The probability that it is Gaussian."""
     long: Floats
 
@@ -47,7 +47,7 @@ class Noise:
         return cls(sigma, np.full(count, 0.05), 2 * _LEAST_EXCESS * sigma)
 
     @property
-    def is_walled(self) -> bool:
+    def has_many_long(self) -> bool:
         """Whether many ranges are too long, and by more than a skewed noise would make them."""
         return bool(self.shares.mean() > 0.15 and self.excess > _WALL)
 
@@ -56,15 +56,15 @@ class Noise:
         usual = float(np.median(np.delete(self.shares, antenna)))
         return bool(self.shares[antenna] > 0.15 + 2 * usual and self.excess > _WALL)
 
-    def judge(self, residuals: Floats, antenna: Indices) -> Judgement:
-        found = Judgement(*np.empty((5, len(residuals))))
-        _judge(residuals, antenna, self.sigma, self.shares, self.excess, found)
+    def likelihood(self, residuals: Floats, antenna: Indices) -> Likelihood:
+        found = Likelihood(*np.empty((5, len(residuals))))
+        _fill(residuals, antenna, self.sigma, self.shares, self.excess, found)
         return found
 
     def refined(self, residuals: Floats, antenna: Indices, absorbed: float) -> "Noise":
         """One round of expectation maximisation. The track has absorbed a share of the errors."""
-        found, count = self.judge(residuals, antenna), len(self.shares)
-        variance = found.honest @ residuals**2 / (found.honest.sum() + 1e-9) / (1 - absorbed)
+        found, count = self.likelihood(residuals, antenna), len(self.shares)
+        variance = found.inlier @ residuals**2 / (found.inlier.sum() + 1e-9) / (1 - absorbed)
         sigma = max(math.sqrt(variance), LEAST_SIGMA)
         # An antenna with few ranges is taken to be like the rest.
         longs = np.bincount(antenna, found.long, count) + 10 * found.long.mean()
@@ -74,16 +74,21 @@ class Noise:
 
 
 @loop
-def _judge(
-    residuals: Floats, antenna: Indices, sigma: float, shares: Floats, excess: float, out: Judgement
+def _fill(
+    residuals: Floats,
+    antenna: Indices,
+    sigma: float,
+    shares: Floats,
+    excess: float,
+    out: Likelihood,
 ) -> None:
     for i in range(len(residuals)):
-        found = _judgement(residuals[i], sigma, shares[antenna[i]], excess)
-        out.cost[i], out.slope[i], out.curvature[i], out.honest[i], out.long[i] = found
+        found = _likelihood(residuals[i], sigma, shares[antenna[i]], excess)
+        out.cost[i], out.slope[i], out.curvature[i], out.inlier[i], out.long[i] = found
 
 
 @step
-def _judgement(
+def _likelihood(
     r: float, sigma: float, share: float, excess: float
 ) -> tuple[float, float, float, float, float]:
     """For the error r: its negative log density, with slope and a curvature that is never negative.
@@ -92,7 +97,7 @@ def _judgement(
     """
     width, ratio, root = _GLITCH_WIDTH * sigma, min(sigma / excess, 4.0), math.sqrt(2 * math.pi)
     excess, bell = sigma / ratio, math.exp(-0.5 * (r / sigma) ** 2)
-    honest = (1 - share) * bell / (root * sigma)
+    inlier = (1 - share) * bell / (root * sigma)
     # The excess plus the Gaussian noise, and the inverse Mills ratio that its slope needs.
     z, long, mills = r / sigma - ratio, 0.0, 0.0
     if z > -12:
@@ -100,8 +105,8 @@ def _judgement(
         tail = below * math.exp(ratio * ratio / 2 - r / excess)
         long, mills = share / excess * tail, bell / (root * tail + 1e-300)
     glitch = _GLITCHES * width / (math.pi * (width * width + r * r))
-    total = honest + long + glitch
-    honest, long, pull = honest / total, long / total, glitch / total * 2 / (width**2 + r * r)
-    slope = (honest / sigma**2 + pull) * r + long * (1 / excess - mills / sigma)
-    curvature = (honest + long * max(mills * (mills + z), 0.0)) / sigma**2 + pull
-    return -math.log(total), slope, curvature, honest, long
+    total = inlier + long + glitch
+    inlier, long, pull = inlier / total, long / total, glitch / total * 2 / (width**2 + r * r)
+    slope = (inlier / sigma**2 + pull) * r + long * (1 / excess - mills / sigma)
+    curvature = (inlier + long * max(mills * (mills + z), 0.0)) / sigma**2 + pull
+    return -math.log(total), slope, curvature, inlier, long

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kfviewer.estimation.calibration.parameters import Parameters
-from kfviewer.estimation.calibration.sample import spline_sample, thinned
+from kfviewer.estimation.calibration.sample import jitter_of, spline_sample, thinned
 from kfviewer.estimation.calibration.starts import Starter
 from kfviewer.estimation.data.ranges import METRES_PER_NANOSECOND, Ranges
 from kfviewer.estimation.data.settings import Settings
@@ -51,7 +51,4 @@ def rough_look(tags: Sequence[Ranges], given: Parameters, settings: Settings) ->
         best = min(_FACTORS, key=lambda one: misfit(one) * max(one, 1) ** 0.5)
         if misfit(best) * max(best, 1) < found / 4 and misfit(best) < 0.1 * across:
             factor, found = best, misfit(best)
-    bends = [np.diff(ranges.metres[ranges.antenna == one], 2) for one in np.unique(ranges.antenna)]
-    # A second difference of white noise has the median size 1.65 sigma.
-    jitter = np.median(abs(every)) / 1.65 if len(every := np.concatenate(bends)) else 0.0
-    return Rough(factor, found, float(jitter / factor), across)
+    return Rough(factor, found, jitter_of(ranges) / factor, across)

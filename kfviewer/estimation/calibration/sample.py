@@ -1,13 +1,13 @@
 """Part of a log, and the spline by which a fit describes the tag's way through it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from kfviewer.estimation.algebra.arrays import Floats, Indices
+from kfviewer.estimation.algebra.arrays import Flags, Floats, Indices
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.steps import WILD
 
@@ -33,6 +33,18 @@ class Sample:
     """For each three knots in a row: 1 / spacing³ within a piece, and 0 between pieces."""
     period: float
     """The usual seconds between an antenna's ranges."""
+    place: Indices
+    region: Indices
+    """Where each range was measured, as `places.py` numbers it. Until then, all at one place."""
+
+    @property
+    def place_count(self) -> int:
+        return len(np.unique(self.place))
+
+    def part(self, which: Flags) -> "Sample":
+        """Only some of the ranges, on the same spline."""
+        columns = ("ranges", "tag", "knot", "basis", "place", "region")
+        return replace(self, **{name: getattr(self, name)[which] for name in columns})
 
     @cached_property
     def _blended(self) -> Indices:
@@ -51,17 +63,31 @@ def period_of(ranges: Ranges) -> float:
     return float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
 
 
-def thinned(ranges: Ranges, most: int) -> Ranges:
+def jitter_of(ranges: Ranges) -> float:
+    """The noise that each antenna's successive ranges suggest, wherever the antennas are."""
+    ranges = ranges[abs(ranges.metres) < WILD]
+    order = np.argsort(ranges.antenna, kind="stable")
+    antenna = ranges.antenna[order]
+    bends = np.diff(ranges.metres[order], 2)[antenna[2:] == antenna[:-2]]
+    # A second difference of white noise has the median size 1.65 sigma.
+    return float(np.median(abs(bends))) / 1.65 if len(bends) else 0.0
+
+
+def thinned(
+    ranges: Ranges, most: int, windows: int = _WINDOWS, rounds: float = _SHORTEST_ROUND
+) -> Ranges:
     """About so many of the answers, in short windows spread over the log.
 
+    A log with too many is thinned to a round every `rounds` seconds, and then cut.
     Its cost does not grow with the log's length.
     """
     if not len(ranges):
         return ranges
     period = period_of(ranges)
     surplus = max(int(_SHORTEST_ROUND / period + 0.2), 1)
+    surplus = int(np.clip(round(len(ranges) / most), surplus, max(rounds / period + 0.2, surplus)))
     if len(ranges) > most * surplus:
-        windows = min(_WINDOWS, max(most // 25, 1))
+        windows = min(windows, max(most // 25, 1))
         length = most // windows * surplus
         firsts = np.linspace(0, len(ranges) - length, windows).astype(int)
         ranges = ranges[np.unique(firsts[:, None] + np.arange(length))]
@@ -96,6 +122,7 @@ def spline_sample(tags: Sequence[Ranges]) -> Sample:
         starts[owner] + spacing * (np.arange(len(owner)) - firsts[owner] - 1),
         (owner[:-2] == owner[2:]) / spacing**3,
         period,
+        *np.zeros((2, len(time)), dtype=np.int64),
     )
 
 
@@ -137,4 +164,4 @@ def round_sample(rounds: Rounds) -> Sample:
     basis = np.tile([1.0, 0, 0, 0], (len(row), 1))
     ranges, knots = Ranges(row, antenna, rounds.metres[row, antenna]), len(rounds.tag) + 3
     times = np.arange(knots, dtype=float)
-    return Sample(ranges, rounds.tag[row], row, basis, times, np.zeros(knots - 2), 1.0)
+    return Sample(ranges, rounds.tag[row], row, basis, times, np.zeros(knots - 2), 1.0, row, row)

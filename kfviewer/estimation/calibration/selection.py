@@ -1,6 +1,11 @@
-"""Choosing among hypotheses by their evidence, one at a time."""
+"""Choosing among hypotheses by their evidence, one at a time.
 
-from collections.abc import Collection
+Each round fits every hypothesis a little, and the best few to the end. The one with the largest
+Bayes factor is added if that is strong, if its effect is large enough (`sizes.py`), and if it has
+earned its place (`validation.py`).
+"""
+
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,24 +17,27 @@ from kfviewer.estimation.calibration.batch import Fit, Prior, optimised
 from kfviewer.estimation.calibration.hypotheses import Hypotheses, Hypothesis, Term
 from kfviewer.estimation.calibration.noise import Noise
 from kfviewer.estimation.calibration.parameters import Parameters
+from kfviewer.estimation.calibration.sizes import matters
 from kfviewer.estimation.calibration.starts import Starter
+from kfviewer.estimation.calibration.validation import (
+    FEWEST_PLACES,
+    STRONG,
+    is_earned,
+)
 from kfviewer.progress import Progress, silent
 
-STRONG = 10.0
-"""The log of the Bayes factor that a hypothesis needs, after allowing for drifting errors."""
 _RARITY = 6.0
 """So much more for a fault: it is rarer, and there are many to be wrong about."""
+_RARE_BIASES, _BIASES_COUNT = 4.0, 3
+"""The same for a large bias of each antenna, and the causes that it counts as."""
+_SWAP_LEAD = 0.2
+"""A swap of two names is preferred to a cause that gains only this share more."""
 _FINALISTS = 4
-_DRIFTING_GAIN, _WALLED_GAIN = 0.08, 0.4
-"""Of the log evidence, for each range."""
-_TIE = 4.0
+_TIE, _TIE_SHARE = 4.0, 0.08
+"""Causes fit about as well if their log evidence differs by less than this, or than this share."""
 _MOST_TERMS = 4
-LEAST_SCALE = 0.025
-"""Real radios show 1 or 2 % that comes and goes with the signal's power, and is best left alone."""
-_LEAST_METRES = 0.2
-"""A smaller error of a place, a height or a bias is within what a tape measure and a radio give."""
-_SIGNIFICANT = 3.0
-"""Standard deviations."""
+_NOTHING_LEFT = 0.04
+"""Metres of misfit."""
 
 
 class Trial(NamedTuple):
@@ -39,16 +47,30 @@ class Trial(NamedTuple):
     """Others that the ranges support about as well."""
 
 
+class Candidate(NamedTuple):
+    fit: Fit
+    causes: int
+    """How many it takes. A bias of each antenna counts as several."""
+
+    @classmethod
+    def of(cls, trials: Sequence[Trial], fit: Fit | None = None) -> "Candidate":
+        """With the last trial's fit, unless another is given."""
+        causes = sum(_BIASES_COUNT if one.term.kind == h.BIASES else 1 for one in trials)
+        return cls(fit or trials[-1].fit, causes)
+
+
 class Chosen(NamedTuple):
     fit: Fit
     accepted: list[Trial]
+    considered: list[Candidate]
+    """The fit at each step on the way, and those that went one further and were not believed."""
 
 
 def first_fit(starter: Starter, values: Parameters, prior: Prior) -> Fit | None:
     """Where many ranges are long, a track that expects so is often a far better start."""
     fit = starter.start(values, prior)
     fit = fit and settled(fit)
-    while fit and fit.noise.is_walled:
+    while fit and fit.noise.has_many_long:
         noise = fit.noise
         wary = Noise(0.8 * noise.sigma, np.maximum(noise.shares, 0.4), noise.excess)
         other = starter.start(fit.values, prior, noise=wary)
@@ -63,19 +85,27 @@ def select(
     fit: Fit, starter: Starter, kinds: Collection[str], faults: bool, progress: Progress = silent
 ) -> Chosen:
     """Add the best hypothesis while one is strong. `kinds` are the shared ones to try."""
-    first, accepted = fit, list[Trial]()
-    for done in range(_MOST_TERMS):
+    first, accepted, finalists = fit, list[Trial](), list[Trial]()
+    for done in range(_MOST_TERMS * (fit.sample.place_count >= FEWEST_PLACES)):
         taken, begun = {trial.term for trial in accepted}, []
-        for one in _hypotheses(fit, starter, [k for k in kinds if Term(k) not in taken], faults):
+        if any(term.kind in h.MOVES for term in taken):  # together these could fit anything
+            taken.add(Term(h.BIASES))
+        # Once a fault has left next to nothing, a second could only polish the first.
+        is_done = any(term.is_fault for term in taken) and fit.misfit < _NOTHING_LEFT
+        shared = [kind for kind in kinds if Term(kind) not in taken]
+        for one in _hypotheses(fit, starter, shared, faults and not is_done):
             progress(done / _MOST_TERMS)
             if one.term not in taken and (trial := _begun(one, fit, starter)):
                 begun.append(Trial(one.term, trial))
-        best = _best(fit, _finalists(fit, begun))
-        if best is None:
+        best = _best(fit, finalists := _finalists(fit, begun))
+        if best is None or not (best.term.kind == h.OBSTRUCTION or is_earned(fit, best.fit)):
             break
         accepted.append(best)
         fit = best.fit
-    return _pruned(first, fit, accepted)
+    considered = [Candidate.of(accepted[: n + 1]) for n in range(len(accepted))]
+    others = (one for one in finalists if one.term.kind != h.OBSTRUCTION)
+    considered += [Candidate.of([*accepted, one]) for one in others]
+    return Chosen(*_pruned(first, fit, accepted), considered)
 
 
 def settled(fit: Fit) -> Fit:
@@ -122,79 +152,52 @@ def _best(fit: Fit, trials: list[Trial]) -> Trial | None:
     gains = [
         (gain, one)
         for gain, one in gains
-        if _matters(one.term, fit, one.fit) and (gain > top - _TIE or not one.term.is_fault)
+        if matters(one.term, fit, one.fit) and (gain > top - _tie(top) or not one.term.is_fault)
     ]
     if not gains or gains[0][0] < STRONG:
         return None
-    (gain, best), others = gains[0], gains[1:]
-    for other_gain, other in others:
-        if other_gain > STRONG and _is_plainer(other, best, gain - other_gain):
+    gain, best = gains[0]
+    for other_gain, other in gains[1:]:
+        if other_gain > STRONG and _is_plainer(other, best, gain, gain - other_gain):
             gain, best = other_gain, other
             break
-    rivals = (one for own, one in others if abs(gain - own) < _TIE and one is not best)
+    rivals = (one for own, one in gains if abs(gain - own) < _tie(gain) and one is not best)
     return best._replace(rivals=tuple(one for one in rivals if not one.term.includes(best.term)))
 
 
-def _is_plainer(other: Trial, best: Trial, lead: float) -> bool:
+def _is_plainer(other: Trial, best: Trial, gain: float, lead: float) -> bool:
     """Whether it explains as much in a simpler way."""
-    if best.term.includes(other.term) and lead < STRONG + _RARITY:
+    if best.term.includes(other.term) and lead < STRONG + _RARITY + _tie(gain):
         return True
-    is_commoner = best.term.is_fault and not other.term.is_fault
-    return is_commoner and not is_telling(other.fit, best.fit, is_doubtful=True)
+    if other.term.kind == h.SWAP != best.term.kind:  # a far antenna can mimic it, and soak up more
+        return lead < _SWAP_LEAD * gain
+    is_commoner = _rarity(best.term) > 0 and other.term.kind in (h.OFFSET, h.HEIGHT)
+    return is_commoner and lead < _TIE
+
+
+def _tie(gain: float) -> float:
+    """The lead within which two causes fit about as well. Real errors blur large gains too."""
+    return max(_TIE, _TIE_SHARE * gain)
+
+
+def _rarity(term: Term) -> float:
+    return _RARITY if term.is_fault else _RARE_BIASES * (term.kind == h.BIASES)
 
 
 def _gain(term: Term, before: Fit, after: Fit, drift: float) -> float:
-    return after.evidence(drift) - before.evidence(drift) - _RARITY * term.is_fault
+    return after.evidence(drift) - before.evidence(drift) - _rarity(term)
 
 
-def is_telling(before: Fit, after: Fit, is_doubtful: bool) -> bool:
-    """Where errors drift, and more so behind walls, any change fits a little better."""
-    needed = _WALLED_GAIN if after.noise.is_walled else _DRIFTING_GAIN * is_doubtful
-    gain = (after.evidence(1) - before.evidence(1)) / len(after.residuals)
-    return not after.drifts or gain > needed
-
-
-def _matters(term: Term, before: Fit, after: Fit) -> bool:
-    """Whether what the term changed is both sure and large enough to act on."""
-    if not is_telling(before, after, term.is_fault or term.kind == h.SCALE):
-        return False
-    change, doubt = (
-        after.values.like(after.values.flat - before.prior.mean.flat),
-        after.deviations(),
-    )
-    which = list(term.antennas) or slice(None)
-    least = max(_LEAST_METRES, 0.5 * after.noise.sigma)
-    if term.kind in (h.SWAP, h.OBSTRUCTION):
-        return term.kind == h.SWAP or after.noise.is_obstructed(term.antennas[0])
-    size, sigma, least = {
-        h.OFFSET: (change.offsets, doubt.offsets, least),
-        h.SCALE: (change.scale, doubt.scale, LEAST_SCALE * (1.5 if after.drifts else 1)),
-        h.HEIGHT: (change.heights, doubt.heights, least),
-        h.BIASES: (change.biases - change.biases.mean(), 0 * doubt.biases, least / 2),
-        h.BIAS: (change.biases[which], doubt.biases[which], least),
-        h.PLACE: (
-            np.hypot(*change.places[which, :2].T),
-            doubt.places[which, :2].min(axis=1),
-            least,
-        ),
-        h.ELEVATION: (change.places[which, 2], doubt.places[which, 2], 2 * least),
-        h.ELEVATIONS: (change.places[:, 2], doubt.places[:, 2], 2 * least),
-    }[term.kind]
-    return bool((abs(size) > np.maximum(least, _SIGNIFICANT * sigma)).any())
-
-
-def _pruned(first: Fit, fit: Fit, accepted: list[Trial]) -> Chosen:
+def _pruned(first: Fit, fit: Fit, accepted: list[Trial]) -> tuple[Fit, list[Trial]]:
     """An early term may only have stood in for a later one. It goes if the fit does without."""
     priors = [first.prior, *(trial.fit.prior for trial in accepted)]
     for index in range(len(accepted) - 2, -1, -1):
         term, own = accepted[index].term, priors[index + 1].sigma.flat != priors[index].sigma.flat
         if own.any():
             plainer = held(fit, own, priors[index])
-            if _gain(term, plainer, fit, fit.drift) < STRONG / 2 or not _matters(
-                term, plainer, fit
-            ):
+            if _gain(term, plainer, fit, fit.drift) < STRONG / 2 or not matters(term, plainer, fit):
                 fit, accepted = plainer, accepted[:index] + accepted[index + 1 :]
-    return Chosen(fit, accepted)
+    return fit, accepted
 
 
 def held(fit: Fit, which: Flags, prior: Prior) -> Fit:

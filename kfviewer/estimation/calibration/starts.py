@@ -8,6 +8,7 @@ from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.calibration.batch import Fit, Prior
 from kfviewer.estimation.calibration.noise import Noise
 from kfviewer.estimation.calibration.parameters import Parameters
+from kfviewer.estimation.calibration.places import group_medians
 from kfviewer.estimation.calibration.sample import Sample, rounds_of
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA, Settings
@@ -17,6 +18,8 @@ from kfviewer.limits import MAX_ANTENNAS
 
 NONE = -1
 """As an antenna's number."""
+_MEDIAN_SIGMAS = 0.75
+"""The median RMS residual of a fix, in sigmas: 0.67 with one spare range, and 0.83 with two."""
 
 
 class Starter:
@@ -52,20 +55,14 @@ class Starter:
         """The noise that the rounds' typical residual suggests; infinite with no fix."""
         residuals = self.fixes(values, left_out)[1]
         known = residuals[np.isfinite(residuals)]
-        # For one degree of freedom the median is 0.67 sigma.
-        return float(np.median(known) / 0.75) if len(known) else np.inf
+        return float(np.median(known) / _MEDIAN_SIGMAS) if len(known) else np.inf
 
     def misfits(self, values: Parameters) -> Floats:
         """The same for each tag."""
-        residuals, found = self.fixes(values)[1], np.full(len(values.offsets), np.inf)
+        residuals = self.fixes(values)[1]
         known = np.isfinite(residuals)
-        residuals, tag = residuals[known], self.rounds.tag[known]
-        counts, ranked = (
-            np.bincount(tag, minlength=len(found)),
-            residuals[np.lexsort((residuals, tag))],
-        )
-        found[counts > 0] = ranked[(counts.cumsum() - (counts + 1) // 2)[counts > 0]] / 0.75
-        return found
+        medians = group_medians(self.rounds.tag[known], residuals[known], len(values.offsets))[0]
+        return np.where(np.isnan(medians), np.inf, medians / _MEDIAN_SIGMAS)
 
     def start(
         self, values: Parameters, prior: Prior, left_out: int = NONE, noise: Noise | None = None

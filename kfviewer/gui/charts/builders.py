@@ -8,7 +8,7 @@ import numpy as np
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.data.explanation import MODE_NAMES
 from kfviewer.estimation.data.ranges import Ranges
-from kfviewer.estimation.data.track import XX, YY, ZZ, Z
+from kfviewer.estimation.data.track import XX, YY, Z
 from kfviewer.estimation.registry import MEASURED
 from kfviewer.gui.charts.chart import Chart, Series
 from kfviewer.gui.drawing.theme import (
@@ -56,7 +56,7 @@ def _uncertainty_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart
         Series(
             f"{track_label(name)} (no truth)",
             _since_start(run, track.time),
-            np.sqrt(np.abs(track.table[:, XX] + track.table[:, YY])),
+            np.sqrt(np.abs(track.covariance[:, [0, 1], [0, 1]].sum(axis=1))),
             track_style(name, theme),
             key=name,
         )
@@ -93,7 +93,10 @@ def height_chart(run: Run, theme: Theme, hidden: Collection[str], focus: str) ->
             height, style = track.heights[:, Z], track_style(name, theme)
             series.append(Series(track_label(name), time, height, _small_dots(style), key=name))
             if name == focus:
-                limit, band = 2 * np.sqrt(abs(track.heights[:, ZZ])), Style(style.colour, fill=0.2)
+                limit, band = (
+                    2 * np.sqrt(abs(track.covariance[:, 2, 2])),
+                    Style(style.colour, fill=0.2),
+                )
                 series.insert(0, Series("±2σ", time, height + limit, band, height - limit))
     if (true := run.recording.true_height) is not None and TRUE not in hidden:
         series.append(Series(track_label(TRUE), time, true, track_style(TRUE, theme), key=TRUE))
@@ -118,7 +121,7 @@ def consistency_charts(run: Run, name: str, theme: Theme) -> list[Chart]:
     for axis, (letter, column) in enumerate((("x", XX), ("y", YY))):
         limit = 2 * np.sqrt(np.abs(track.table[:, column]))
         error = replace(line, y=track.position[:, axis] - true[:, axis])
-        band = Series("±2σ", time, limit, Style(style.colour, fill=0.2), -limit)
+        band = Series("±2σ of its own P", time, limit, Style(style.colour, fill=0.2), -limit)
         envelopes.append(Chart(TIME, f"{letter} error (m)", [band, error]))
     return [nis, nees, *envelopes, gain]
 

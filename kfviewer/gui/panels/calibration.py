@@ -6,6 +6,7 @@ from functools import partial
 
 from PySide6.QtGui import QAction
 
+from kfviewer.estimation.data.settings import OWN_BIAS_SIGMA
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.panels.fields import Binding, Check, Number
 from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
@@ -28,6 +29,14 @@ _VALUES = (
         "The share of ranges that walls lengthen.",
     ),
     ("outlier_mean", "Mean excess", (0.001, 1000), "m", 1.0, "By how much, on average."),
+    (
+        "lasting_error",
+        "Lasting error",
+        (0.0, 1e6),
+        "m",
+        OWN_BIAS_SIGMA,
+        "Errors that do not average out, such as multipath. They widen the ellipses.",
+    ),
 )
 
 
@@ -39,6 +48,10 @@ def _unused(key: str, document: Document) -> str:
     return ""
 
 
+def _or_default(value: float | None, default: float) -> float:
+    return default if value is None else value
+
+
 def _with_value_for_all(scenario: Scenario, key: str, value: float | None) -> Scenario:
     if key.endswith("offset"):
         own = [one.changed(offset=None) for one in scenario.calibration.tags]
@@ -46,6 +59,18 @@ def _with_value_for_all(scenario: Scenario, key: str, value: float | None) -> Sc
     return with_value(scenario, key, value)
 
 
+_OBSTRUCTION = Binding(
+    "Allow for obstruction that lasts",
+    "Where the ranges show that links are blocked for seconds, the excess is estimated and taken "
+    "off.",
+    lambda s: s.calibration.obstruction is None or s.calibration.obstruction.share > 0,
+    lambda s, on: with_value(s, "calibration.obstruction", None if on else {}),
+    idle=lambda document: (
+        ""
+        if document.calibration.obstruction or document.scenario.calibration.obstruction
+        else "The ranges show none."
+    ),
+)
 TAG_HEIGHT = Binding(
     "Tag height",
     "Ranges are measured to this height.",
@@ -86,6 +111,7 @@ class CalibrationPanel(Form):
         for key, label, span, unit, default, tip in _VALUES:
             named = Binding.to("", label, tip, partial(_unused, key))
             self._add_value(f"calibration.{key}", named, span, unit, default)
+        self._more.add_wide(Check(document, _OBSTRUCTION))
         keep, export = actions["keep_calibration"], actions["export_calibration"]
         self._more.add_wide(
             plain_label("Each antenna's bias is on the Room tab."),
@@ -102,7 +128,7 @@ class CalibrationPanel(Form):
     ) -> None:
         value = replace(
             named,
-            read=lambda scenario: value_at(scenario, key) or default,
+            read=lambda scenario: _or_default(value_at(scenario, key), default),
             write=lambda scenario, new: _with_value_for_all(scenario, key, new),
             is_learnt=True,
         )

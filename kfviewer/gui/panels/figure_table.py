@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 from kfviewer.gui.drawing.theme import Theme, track_style
 from kfviewer.gui.panels.table_clipboard import TableClipboard
-from kfviewer.pipeline.evaluate import SCORE_LABELS, Score
+from kfviewer.pipeline.evaluate import SCORE_LABELS, Score, percent
 from kfviewer.pipeline.setup import track_label
 
 _ROW_HEIGHT = 20
@@ -30,8 +30,11 @@ def figure(value: float | None, pattern: str = ".3f") -> str:
 
 
 def score_rows(scores: dict[str, Score], theme: Theme) -> list[Row]:
+    def cells(score: Score) -> tuple[str, ...]:
+        return *map(figure, score[:-1]), percent(score.inside) or figure(None)
+
     return [
-        Row(track_label(name), track_style(name, theme).colour, tuple(map(figure, score)))
+        Row(track_label(name), track_style(name, theme).colour, cells(score))
         for name, score in scores.items()
     ]
 
@@ -59,19 +62,22 @@ class FigureTable(QTableWidget):
         for column, title in enumerate(titles[1:], 1):
             widest = max(map(self.fontMetrics().horizontalAdvance, (title, "+0.000")))
             self.setColumnWidth(column, widest + 6)
-        self.show_3d(False)
+        self._show_what_is_known()
 
-    def show_3d(self, is_shown: bool) -> None:
-        """In a table of scores, the error in three dimensions takes the place of the largest."""
+    def _show_what_is_known(self) -> None:
+        """A table of scores has room for four figures, so two columns can take others' places."""
         if self.columnCount() > len(SCORE_LABELS):
-            self.setColumnHidden(len(SCORE_LABELS), not is_shown)
-            self.setColumnHidden(len(SCORE_LABELS) - 1, is_shown)
+            for extra, usual in (("rmse_3d", "max"), ("inside", "median")):
+                index = Score._fields.index(extra)
+                is_known = any(row.cells[index] != figure(None) for row in self._rows)
+                self.setColumnHidden(1 + index, not is_known)
+                self.setColumnHidden(1 + Score._fields.index(usual), is_known)
 
     def show_rows(self, rows: list[Row]) -> None:
         if rows == self._rows:
             return
         self._rows = rows
-        self.show_3d(any(row.cells[-1] != figure(None) for row in rows))
+        self._show_what_is_known()
         self.setRowCount(len(rows))
         for index, (name, colour, cells) in enumerate(rows):
             for column, text in enumerate((name, *cells)):

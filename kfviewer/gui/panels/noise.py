@@ -1,8 +1,11 @@
 """The simulated radios."""
 
+from dataclasses import replace
+from functools import partial
+
 from kfviewer.estimation.data.ranges import METRES_PER_NANOSECOND
 from kfviewer.gui.model.document import Document
-from kfviewer.gui.panels.fields import Binding, LogSlider, Number
+from kfviewer.gui.panels.fields import Binding, Check, LogSlider, Number
 from kfviewer.gui.panels.layout import Form, heading, plain_label
 from kfviewer.scene.edits import with_value
 
@@ -45,7 +48,72 @@ _EXCESS = Binding.to(
         "" if document.scenario.ranging.nlos_probability else "Raise Obstructed first."
     ),
 )
+_MULTIPATH, _SPELLS = ("multipath", "Multipath"), ("obstruction_share", "Time blocked")
+_LASTING = (
+    (
+        *_MULTIPATH,
+        (0, 100),
+        "m",
+        0.05,
+        (),
+        "An error that depends only on where the tag is. No filter can average it out.",
+    ),
+    (
+        "multipath_length",
+        "Changes over",
+        (0.01, 1e4),
+        "m",
+        0.5,
+        _MULTIPATH,
+        "How far the tag must move to meet a new multipath error.",
+    ),
+    (
+        *_SPELLS,
+        (0.0, 95),
+        "%",
+        5,
+        (),
+        "The share of the time for which someone stands between the tag and an antenna.",
+    ),
+    (
+        "obstruction_seconds",
+        "Each time for",
+        (0.1, 1e6),
+        "s",
+        1.0,
+        _SPELLS,
+        "How long a link stays blocked, on average.",
+    ),
+    (
+        "obstruction_excess",
+        "Too long by",
+        (0, 100),
+        "m",
+        0.25,
+        _SPELLS,
+        "What that adds to its ranges, on average.",
+    ),
+    (
+        "obstruction_fade",
+        "Fades over",
+        (0, 1e6),
+        "s",
+        0.25,
+        _SPELLS,
+        "How long the excess takes to come and to go.",
+    ),
+)
+_TRACKED = Binding.to(
+    "filter.track_obstruction",
+    "Estimate the excess, and take it off",
+    "Finds which links are blocked, and by how much, before the filters get the ranges.",
+    lambda document: "" if document.scenario.walls else _needs(*_SPELLS, document),
+)
 _SEED = Binding.to("seed", "Seed", "The same seed gives the same noise.")
+
+
+def _needs(key: str, label: str, document: Document) -> str:
+    return "" if getattr(document.scenario.ranging, key) else f"Raise {label} first."
 
 
 class NoisePanel(Form):
@@ -64,7 +132,16 @@ class NoisePanel(Form):
         reach = Number(document, _REACH, (0.0, 1e6), "m", 1)
         reach.setSpecialValueText("unlimited")
         more.add(reach)
+        self._add_lasting(more)
         document.changed.connect(self._refresh)
+
+    def _add_lasting(self, more: Form) -> None:
+        more.add_wide(heading("Errors that last"))
+        for key, label, span, unit, step, needs, tip in _LASTING:
+            binding = Binding.to(f"ranging.{key}", label, tip)
+            binding = replace(binding, idle=partial(_needs, *needs)) if needs else binding
+            more.add(Number(self._document, binding, span, unit, step))
+        more.add_wide(Check(self._document, _TRACKED))
 
     def _refresh(self) -> None:
         nanoseconds = self._document.scenario.ranging.sigma / METRES_PER_NANOSECOND

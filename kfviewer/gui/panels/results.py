@@ -17,7 +17,10 @@ class ResultsPanel(Form):
         super().__init__(margin=6)
         self._workspace, self.table = workspace, FigureTable("Results")
         self._no_truth = plain_label("Errors need the true path: File > Add Truth.")
-        self.table.setToolTip("The distance from the true position, over the whole run.")
+        self.table.setToolTip(
+            "<p>The distance from the true position, over the whole run. Inside is the share of "
+            "the steps at which the truth lies within the track's 95 % ellipse.</p>"
+        )
         self._align, self._alignment = Check(workspace.document, ALIGN), plain_label()
         self._alignment.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
         title = row(heading("Results"), self._align, stretched=0)

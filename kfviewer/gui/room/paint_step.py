@@ -32,7 +32,7 @@ def blobs(inspection: Inspection, theme: Theme) -> list[Blob]:
     run, index, step = inspection.run, inspection.index, inspection.step
     fixes, track = run.tracks[MEASURED], run.tracks[inspection.name]
     own, orange = (track_style(name, theme).colour for name in (inspection.name, MEASURED))
-    noise, found = fixes.covariance_at(index), []
+    noise, found = fixes.covariance_at(index, is_own=True), []
     if isinstance(step, KalmanStep):
         for label, (mean, covariance), style in (
             ("Previous", step.previous, Style(theme.faint, 1.3, (1, 2), fill=0.08)),
@@ -42,7 +42,7 @@ def blobs(inspection: Inspection, theme: Theme) -> list[Blob]:
         if step.measurement.antennas is None and len(step.measurement.Y):
             noise = step.measurement.R[:2, :2]
     found.append(Blob("Measured", MEASURE, fixes.plan[index], noise, Style(orange, 1.3, fill=0.1)))
-    updated = track.plan[index], track.covariance_at(index)
+    updated = track.plan[index], track.covariance_at(index, is_own=True)
     found.append(Blob("Updated", UPDATE, *updated, Style(own, 2.2, fill=0.2)))
     return [blob for blob in found if np.isfinite(blob.centre + blob.covariance).all()]
 

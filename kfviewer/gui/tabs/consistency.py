@@ -10,7 +10,7 @@ from kfviewer.gui.model.engine import Derived
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import button_for, plain_label, row
 from kfviewer.gui.tabs.chart_row import ChartRow
-from kfviewer.gui.tabs.tab import FilterChoice, Tab
+from kfviewer.gui.tabs.tab import OWN_COVARIANCE, FilterChoice, Tab
 from kfviewer.pipeline.consistency import verdict
 from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress
@@ -48,7 +48,11 @@ class ConsistencyTab(Tab):
             self.charts.show_note(self.waiting_note)
 
     def _show_verdict(self) -> None:
-        self.verdict.setText(self._verdict.value.text if self._verdict.value else "")
+        found, run, name = self._verdict.value, self.workspace.run, self.workspace.focus
+        is_widened = run and name in run.tracks and run.tracks[name].lasting is not None
+        self.verdict.setText(
+            f"{found.text} {OWN_COVARIANCE * bool(is_widened)}".strip() if found else ""
+        )
 
 
 def _charts(run: Run, name: str, theme: Theme, _: Progress) -> list[Chart]:

@@ -45,7 +45,11 @@ class MonteCarloTab(Tab):
         self.charts.show_charts(monte_carlo_charts(result, theme))
         rms = result.rms_bounds
         bounds = [
-            Row(f"Bound of a {name}", theme.text, (figure(bound), "", "", "", figure(also)))
+            Row(
+                f"Bound of a {name}",
+                theme.text,
+                (figure(bound), *[""] * 3, *map(figure, (also, None))),
+            )
             for name, bound, also in (
                 ("fix", rms["fix"], rms.get("fix_3d")),
                 ("filter", rms["filter"], None),

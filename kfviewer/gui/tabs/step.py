@@ -15,7 +15,7 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import button_for, plain_label, row, scrolling
 from kfviewer.gui.room.paint_step import PREDICT
 from kfviewer.gui.tabs.step_cards import Card, cards
-from kfviewer.gui.tabs.tab import FilterChoice, Tab
+from kfviewer.gui.tabs.tab import OWN_COVARIANCE, FilterChoice, Tab
 from kfviewer.gui.tabs.typeset import Equation
 
 _STAGES = ("Predict", "Measure", "Update")
@@ -132,6 +132,8 @@ class StepTab(Tab):
         self._place.setText(f"k = {inspection.index}{whose}" if inspection else "")
         found = cards(inspection, stage or 0) if inspection else self.waiting_note
         note, shown = (found, []) if isinstance(found, str) else ("", found)
+        if shown and inspection and inspection.run.tracks[inspection.name].lasting is not None:
+            note = OWN_COVARIANCE
         self._note.setText(note)
         self._note.setVisible(bool(note))
         self.sheet.show_cards(shown)

@@ -104,5 +104,5 @@ def _particle_cards(inspection: Inspection, step: ParticleStep, stage: int) -> l
     index = inspection.index
     return [
         Card("X_k = Σ w_k^i x_k^i", track.position[index], "The estimate is the weighted mean."),
-        Card("P_k", track.covariance_at(index), "The cloud's spread is its doubt."),
+        Card("P_k", track.covariance_at(index, is_own=True), "The cloud's spread is its doubt."),
     ]

@@ -11,6 +11,10 @@ from kfviewer.pipeline.setup import track_label
 _REFRESH_EVERY = 0.12
 """Seconds. During a drag the canvas comes first."""
 
+OWN_COVARIANCE = (
+    "This tab shows the filter's own P. The ellipse on the floor plan adds the errors that last."
+)
+
 
 class Tab(QWidget):
     figure = "both"

@@ -9,18 +9,15 @@ from kfviewer.estimation.algebra.rigid import Rigid, best_rigid, fit_rigid
 from kfviewer.estimation.calibration.batch import Fit, Prior
 from kfviewer.estimation.calibration.noise import Noise
 from kfviewer.estimation.calibration.parameters import Parameters
-from kfviewer.estimation.calibration.selection import (
-    LEAST_SCALE,
-    held,
-    settled,
-)
+from kfviewer.estimation.calibration.selection import held, settled
+from kfviewer.estimation.calibration.sizes import LEAST_SCALE
 from kfviewer.estimation.calibration.surveying.uncertainty import (
     SIGMAS,
+    WALLED,
     motions_of,
     place_covariance,
     radii_of,
     shape_covariance,
-    unseen_errors,
 )
 
 
@@ -43,14 +40,18 @@ class SurveyFit:
     """Whether the held antennas tell the layout from its mirror image."""
 
 
-def sized(fit: Fit, given: Parameters) -> Fit:
+def sized(fit: Fit, given: Parameters, unseen: Floats) -> Fit:
     """Ranges that are some per cent long make a layout as much too large. Held antennas tell."""
     is_held = np.isfinite(given.places[:, 0])
     if is_held.sum() < 2:
         return fit
     found, true = (np.hypot(*one.places[is_held, :2].std(axis=0)) for one in (fit.values, given))
     doubt = radii_of(shape_covariance(fit))[is_held].max()
-    if not max(LEAST_SCALE * true, doubt) < abs(found - true) < 0.15 * true:
+    if (
+        not max(LEAST_SCALE * true, doubt, unseen[is_held].max() / 2)
+        < abs(found - true)
+        < 0.15 * true
+    ):
         return fit
     values, mean, sigma = fit.values.copy(), fit.prior.mean.copy(), fit.prior.sigma.copy()
     values.places[:, :2] *= true / found
@@ -60,7 +61,9 @@ def sized(fit: Fit, given: Parameters) -> Fit:
     return settled(replace(fit, values=values, knots=knots, prior=prior))
 
 
-def framed(fit: Fit, given: Parameters, jumps: Floats) -> SurveyFit:
+def framed(
+    fit: Fit, given: Parameters, jumps: Floats, unseen: Floats, is_obstructed: bool
+) -> SurveyFit:
     is_held, covariance = np.isfinite(given.places[:, 0]), shape_covariance(fit)
     growth = motions_of(fit)[:, 3]
     size_share = float(growth @ covariance @ growth / covariance.trace())
@@ -81,12 +84,10 @@ def framed(fit: Fit, given: Parameters, jumps: Floats) -> SurveyFit:
         which.places[is_held] = 1
         fixed = held(fit, which.flat > 0, Prior(given, given.like(0)))
         # Antennas that were measured wrongly must not bend the rest.
-        if disagreement < 2 * np.hypot(radii, unseen_errors(fit))[is_held].max():
+        if disagreement < 2 * np.hypot(radii, unseen)[is_held].max():
             fit, radii, disagreement = fixed, radii_of(place_covariance(fixed)), 0.0
     fit.values.places[is_held] = targets
-    uncertainty = np.where(
-        is_held, 0, np.maximum(np.hypot(radii, unseen_errors(fit)) + disagreement, jumps)
-    )
+    uncertainty = np.where(is_held, 0, np.maximum(np.hypot(radii, unseen) + disagreement, jumps))
     is_ambiguous = (jumps > 2 * radii) & ~is_held
     return SurveyFit(
         fit.values,
@@ -96,7 +97,7 @@ def framed(fit: Fit, given: Parameters, jumps: Floats) -> SurveyFit:
         is_ambiguous,
         size_share,
         disagreement,
-        fit.drifts and (fit.noise.is_walled or fit.noise.sigma > 0.3),
+        is_obstructed or fit.misfit > WALLED,
         has_side,
     )
 

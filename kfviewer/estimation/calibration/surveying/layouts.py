@@ -81,7 +81,7 @@ def _antennas_found_anew(fit: Fit) -> Parameters:
     values, ranges = fit.values.copy(), fit.sample.ranges
     for antenna in np.unique(ranges.antenna):
         own, place = ranges.antenna == antenna, values.places[antenna]
-        if fit.judged.cost[own].mean() > fit.judged.cost.mean():
+        if fit.likelihood.cost[own].mean() > fit.likelihood.cost.mean():
             tags = fit.positions[own]
             distances = np.linalg.norm(tags - place, axis=1) + fit.residuals[own]
             place[:2] = antenna_fix(tags, distances, place)

@@ -10,10 +10,12 @@ from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.calibration import hypotheses as h
 from kfviewer.estimation.calibration.batch import Fit
-from kfviewer.estimation.calibration.calibrate import starter_for, usual_prior
+from kfviewer.estimation.calibration.causes import starter_for, usual_prior
+from kfviewer.estimation.calibration.obstructions import find_obstruction
 from kfviewer.estimation.calibration.parameters import Parameters
 from kfviewer.estimation.calibration.sample import rounds_of
-from kfviewer.estimation.calibration.selection import STRONG, first_fit, select
+from kfviewer.estimation.calibration.selection import Candidate, first_fit, select
+from kfviewer.estimation.calibration.spells import Spell
 from kfviewer.estimation.calibration.starts import Starter
 from kfviewer.estimation.calibration.surveying.frame import SurveyFit, framed, sized
 from kfviewer.estimation.calibration.surveying.layouts import (
@@ -27,13 +29,16 @@ from kfviewer.estimation.calibration.surveying.uncertainty import (
     mirror_jumps,
     radii_of,
     shape_covariance,
+    unseen_errors,
 )
+from kfviewer.estimation.calibration.validation import STRONG
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.progress import Progress, part_of, silent
 
 _MOST_RANGES = 5000
 _ROUNDS, _STARTS = 120, 12
+_PASSES = 3
 _FEWEST_ROUNDS = 20
 _USELESS = 0.3
 """An uncertainty of this share of the distance across the antennas."""
@@ -62,11 +67,32 @@ def fit_layout(
     # A large offset must earn its place, as in a calibration.
     fits.sort(key=lambda one: STRONG * (one.prior.sigma.offsets > 1).any() - one.evidence(drift))
     kinds = [h.OFFSET] * bool(is_open.offsets.any()) + [h.HEIGHT] * bool(is_open.heights.any())
-    fit = select(fits[0], starter, kinds, False, part_of(progress, 0.8, 1)).fit
+    fit = select(fits[0], starter, kinds, False, part_of(progress, 0.8, 0.85)).fit
     rivals = [one for one in fits[1:] if one.evidence(drift) > fit.evidence(drift) - STRONG / 2]
+    fit, spells = _cleared(fit, tags, kinds, part_of(progress, 0.85, 1))
     jumps = np.max([mirror_jumps(fit), *(distances_between(one, fit) for one in rivals)], axis=0)
     _check(fit, jumps)
-    return framed(sized(fit, given) if is_open.scale.any() else fit, given, jumps)
+    unseen = unseen_errors(fit, spells, bool(is_open.heights.any()))
+    fit = sized(fit, given, unseen) if is_open.scale.any() else fit
+    return framed(fit, given, jumps, unseen, bool(spells))
+
+
+def _cleared(
+    fit: Fit, tags: Sequence[Ranges], kinds: list[str], progress: Progress
+) -> tuple[Fit, list[Spell]]:
+    """The fit without the excess of obstructed links, which make a layout too large.
+
+    A better layout gives a better excess, so the two are found in turn.
+    """
+    spells, held = list[Spell](), fit.values.like(0)
+    for _ in range(_PASSES):
+        settings = Settings(near=tuple(fit.positions[:, :2].mean(axis=0)))
+        found = find_obstruction(tags, fit.values, held, [Candidate(fit, 0)], settings, progress)
+        starter = found and starter_for(found.cleared, fit.values.antennas, settings, _MOST_RANGES)
+        if not (found and starter and (new := first_fit(starter, fit.values, fit.prior))):
+            break
+        fit, spells = select(new, starter, kinds, False, progress).fit, list(found.spells)
+    return fit, spells
 
 
 def _starter(tags: Sequence[Ranges], count: int) -> Starter:
@@ -120,7 +146,7 @@ def _rough_fits(
 
 def _distinct(fits: list[Fit]) -> list[Fit]:
     def cost(fit: Fit) -> float:
-        return float(fit.judged.cost.mean())
+        return float(fit.likelihood.cost.mean())
 
     kept: list[Fit] = []
     for fit in sorted(fits, key=cost):

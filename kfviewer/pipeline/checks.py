@@ -116,7 +116,8 @@ def _truth_gaps(run: Run) -> Iterator[Finding]:
     if truth is None or not len(time):
         return
     gaps = truth.gaps.clip(time[0], time[-1]) - time[0]
-    if len(gaps := gaps[gaps[:, 1] > gaps[:, 0]]):
+    has_steps = time.searchsorted(truth.gaps[:, 1]) > time.searchsorted(truth.gaps[:, 0], "right")
+    if len(gaps := gaps[has_steps]):
         when = f"from {gaps[0, 0]:.1f} to {gaps[0, 1]:.1f} s into the run"
         if len(gaps) > 1:
             when = f"for {np.diff(gaps).sum():.1f} s in {len(gaps)} gaps, first {when}"

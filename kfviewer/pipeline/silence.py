@@ -27,15 +27,12 @@ _ADVICE = "Check the power, the name and the line of sight."
 
 def silences(run: Run, track: Track) -> list[Finding]:
     """One finding for all the silent antennas, if there are any."""
-    site, time, answers = (
-        run.recording.site,
-        run.recording.time,
-        run.raw[np.isfinite(run.raw.metres)],
-    )
-    usual = np.median(answers.metres[:: len(answers) // _POINTS + 1]) if len(answers) else np.inf
+    site, time, ranges = run.recording.site, run.recording.time, run.raw
+    answered, some = np.isfinite(ranges.metres), ranges.metres[:: len(ranges) // _POINTS + 1]
+    usual = np.nanmedian(some) if np.isfinite(some).any() else np.inf
     found, never = [], []
     for index, name in enumerate(site.names):
-        steps = np.searchsorted(time, answers.time[answers.antenna == index])
+        steps = np.searchsorted(time, ranges.time[answered & (ranges.antenna == index)])
         if not len(steps):
             distances = _distances(run, index, _points(track, np.arange(len(time))))
             never += [name] * bool(len(time) and (not len(distances) or distances.min() < usual))

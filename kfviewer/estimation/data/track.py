@@ -70,12 +70,13 @@ class Track:
     ) -> "Track":
         """A track of NaN for a loop to fill. The last three are numbers of columns."""
 
-        def columns(count: int) -> Floats | None:
-            return np.full((len(time), count), np.nan) if count else None
+        def columns(count: int, kind: type = float) -> Floats | None:
+            return np.full((len(time), count), np.nan, kind) if count else None
 
         table, weights = np.full((len(time), COLUMNS), np.nan), np.full(range_count, np.nan)
         heights = columns(4 * (dimension == 3))
-        return cls(time, table, weights, columns(rates), heights, columns(modes), columns(lasting))
+        rough = columns(lasting, np.float32)  # which saves a tenth of a long track's memory
+        return cls(time, table, weights, columns(rates), heights, columns(modes), rough)
 
     @classmethod
     def join(cls, chunks: Sequence["Track"]) -> "Track":

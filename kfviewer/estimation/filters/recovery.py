@@ -278,7 +278,7 @@ def _should_wait(recovery: Recovery, heard: int) -> bool:
     return heard < len(recovery.rejections) and waited < current_max_age(recovery.buffer)
 
 
-@step
+@routine
 def _fresh_fix(recovery: Recovery, since: float, fewest: int) -> Fix:
     """A fix, with its covariance widened for the biases and outliers that it may hold."""
     model, (_, share, mean) = recovery.model, recovery.model.outliers

@@ -14,6 +14,7 @@ import math
 from typing import NamedTuple
 
 from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.cloud import single
 from kfviewer.estimation.algebra.vectors import (
     ORIGIN,
     diagonal,
@@ -71,4 +72,4 @@ def add_lasting(
         own = widened(sandwich(spread, normal), lasting.own_variance)
         total = summed(own, outer(times(spread, pull)), lasting.shared_variance)
         for column in range(covariance.shape[1]):
-            covariance[k, column] = total[column]
+            covariance[k, column] = single(total[column])  # so that a stream rounds alike

@@ -145,7 +145,7 @@ def select(buffer: RangeBuffer, since: float) -> int:
     return count
 
 
-@routine
+@step
 def locate(model: RangeModel, buffer: RangeBuffer, since: float, fewest: int) -> Fix:
     """The fix from the ranges no older than `since`, if they come from `fewest` places."""
     count = select(buffer, since)

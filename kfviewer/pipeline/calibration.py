@@ -94,7 +94,7 @@ class Calibration:
 
     def _corrections(self) -> Iterator[str]:
         if self.obstruction:
-            yield f"obstructions of about {self.obstruction.excess:.1f} m"
+            yield "obstruction that lasts"
         if self.outlier_share and self.outlier_mean:
             excess = _about(self.outlier_mean, "")
             yield f"{100 * self.outlier_share.value:.0f} % too long by {excess} m"

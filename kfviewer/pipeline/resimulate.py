@@ -3,11 +3,14 @@
 import numpy as np
 
 from kfviewer.estimation.calibration.sample import period_of
+from kfviewer.estimation.data.obstruction import Obstruction
+from kfviewer.estimation.data.settings import OWN_BIAS_SIGMA
 from kfviewer.estimation.data.track import Track
 from kfviewer.estimation.registry import MEASURED
 from kfviewer.limits import MAX_SIMULATED_RANGES, MAX_STEPS, MAX_WAYPOINTS
 from kfviewer.pipeline.diagnose import Diagnosis, duration_of
 from kfviewer.pipeline.door import showing
+from kfviewer.pipeline.radio import RadioModel
 from kfviewer.scene.edits import room_around, simplified
 from kfviewer.scene.scenario import Calibrating, Ranging, Scenario, TagPath
 from kfviewer.sources.links import link_excess, true_ranges
@@ -43,11 +46,32 @@ def as_simulation(scenario: Scenario, diagnosis: Diagnosis) -> Scenario:
         # The median: one antenna that is always rejected is told by its bias alone.
         nlos_probability=_limited(np.median([report.rejected or 0.0 for report in heard]), 0, 1),
     )
+    ranging, radio = ranging.changed(**_lasting(diagnosis.run.radio)), diagnosis.run.radio
+    chosen = scenario.filter.changed(
+        track_obstruction=bool(radio.obstruction and radio.obstruction.share)
+    )
     path = _path_along(diagnosis.track, rate, len(antennas))
     room = room_around(np.array([*scenario.room.corners, *path.points]))
     return scenario.changed(
-        log=None, more_paths=(), antennas=antennas, ranging=ranging, path=path, room=room
+        log=None,
+        more_paths=(),
+        antennas=antennas,
+        ranging=ranging,
+        path=path,
+        room=room,
+        filter=chosen,
     )
+
+
+def _lasting(radio: RadioModel) -> dict[str, float]:
+    """The errors that last, where the ranges showed more than every radio is taken to have."""
+    lasting, model = radio.lasting_error.value, radio.obstruction or Obstruction()
+    multipath = model.multipath if model.share else lasting * (lasting > OWN_BIAS_SIGMA)
+    return {
+        "multipath": _limited(multipath, 0, 100),
+        "obstruction_share": model.share,
+        "obstruction_excess": _limited(model.excess, 0, 100),
+    }
 
 
 def _answering(scenario: Scenario, diagnosis: Diagnosis) -> tuple[float, float | None, float]:

@@ -44,6 +44,8 @@ class Run:
     """By label, why a user's own filter has an empty track."""
     hindsight: Ranges | None = None
     """Where obstruction is allowed for: the ranges less the excess that later ones confirm."""
+    excess: Floats | float = 0.0
+    """For each range, what was taken off it as the excess of an obstructed link."""
     _errors: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -128,7 +130,8 @@ def cleared(run: Run, excess_filter: "ExcessFilter | None") -> Run:
     ranges = run.recording.ranges
     excess = excess_filter.run(ranges)
     known, later = (Ranges(ranges.time, ranges.antenna, ranges.metres - one) for one in excess[:2])
-    return replace(run, recording=replace(run.recording, ranges=known), hindsight=later)
+    recording = replace(run.recording, ranges=known)
+    return replace(run, recording=recording, hindsight=later, excess=excess.filtered)
 
 
 def corrected(recording: Recording, setup: Setup, calibration: Calibration = NOTHING) -> Run:

@@ -34,6 +34,7 @@ MODES = {
     "walls and a map": ("3-flat", {}),
     "a log": ("4-log", {}),
     "a log as given": ("4-log", {"calibration__enabled": False}),
+    "errors that last": ("1-hall", {"ranging__multipath": 0.1, "ranging__obstruction_share": 0.2}),
     "three tags": ("6-three-tags", {}),
     "3-D": ("7-drone", {"filter__trackers": ["ekf"]}),
 }

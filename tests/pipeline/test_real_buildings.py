@@ -11,6 +11,8 @@ from kfviewer import Dataset, InputError, Ranges, Stream, read_log, track
 from kfviewer.estimation.calibration.places import with_places, without_rests
 from kfviewer.estimation.calibration.sample import spline_sample
 from kfviewer.pipeline.consistency import verdict
+from kfviewer.pipeline.diagnose import diagnose
+from kfviewer.pipeline.resimulate import as_simulation
 from kfviewer.sources.lasting_errors import obstruction_errors
 from tests.buildings import ERRORS, building, false_diagnoses, is_named, walking
 from tests.recordings import RECORDINGS, real
@@ -235,3 +237,14 @@ def test_silent_antennas_are_one_finding_and_those_behind_a_wall_are_none():
 def test_no_position_at_all_is_refused_with_its_cause():
     with pytest.raises(InputError, match="No antenna ever answers"):
         track(scenario(ranging__dropout=1))
+
+
+def test_simulate_this_keeps_the_errors_that_last():
+    def like(made):
+        result = track(data_of(made))
+        return as_simulation(result.dataset.scenario, diagnose(result.runs[0]))
+
+    blocked, wavy = like(obstructed()), like(building(0, "multipath", "floor", sigma=0.03))
+    assert (blocked.ranging.obstruction_share > 0, blocked.filter.track_obstruction) == (True, True)
+    assert (wavy.ranging.multipath > 0.05, wavy.ranging.obstruction_share) == (True, 0)
+    assert like(ROOM).ranging.multipath == 0

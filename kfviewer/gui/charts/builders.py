@@ -133,13 +133,13 @@ def _chi_square_chart(run: Run, label: str, found: ChiSquare, line: Series, them
 
 
 def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart]:
-    """Ranges and residuals, of all antennas or of only some."""
+    """Ranges and residuals, of all antennas or of only some. An obstruction shows as a step."""
     ranges = diagnosis.run.recording.ranges
     time, rejected = _since_start(diagnosis.run, ranges.time), diagnosis.track.rejected
     shown = np.isfinite(ranges.metres) & (np.isin(ranges.antenna, list(only)) if only else True)
     charts = []
-    for label, values in (("Range (m)", ranges.metres), ("Residual (m)", diagnosis.residuals)):
-        series = []
+    for label, cleared in (("Range (m)", ranges.metres), ("Residual (m)", diagnosis.residuals)):
+        series, values = [], cleared + diagnosis.run.excess
         for index, report in enumerate(diagnosis.antennas):
             own, dots = (
                 shown & (ranges.antenna == index),

@@ -22,11 +22,11 @@ _VALUES = (
     ("scale", "Scale", (-99.0, 1e6), "%", 0.0, "By so much of their length they are too long."),
     (
         "outlier_share",
-        "Obstructed",
+        "Outliers",
         (0.0, 95),
         "%",
         0.0,
-        "The share of ranges that walls lengthen.",
+        "The share of ranges that are too long, each by itself.",
     ),
     ("outlier_mean", "Mean excess", (0.001, 1000), "m", 1.0, "By how much, on average."),
     (
@@ -44,7 +44,7 @@ def _unused(key: str, document: Document) -> str:
     if key.startswith("outlier") and not document.scenario.filter.reject_outliers:
         return "Tick Reject outliers first."
     if key == "outlier_mean" and not document.settled.calibration.outlier_share:
-        return "No ranges are taken to be obstructed."
+        return "No ranges are taken to be outliers."
     return ""
 
 

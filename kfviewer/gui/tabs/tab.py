@@ -12,7 +12,7 @@ _REFRESH_EVERY = 0.12
 """Seconds. During a drag the canvas comes first."""
 
 OWN_COVARIANCE = (
-    "This tab shows the filter's own P. The ellipse on the floor plan adds the errors that last."
+    "This tab shows the filter's own P. Elsewhere, its ellipse adds the errors that last."
 )
 
 

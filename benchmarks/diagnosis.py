@@ -13,7 +13,7 @@ from tests.rooms import FAR_RADIOS, FAULTS, as_log, installation, is_named_right
 from tests.scenes import learn, rmse, tracked
 
 # The rules were worked out on seeds below this one.
-FIRST, COUNT = 1000, 200
+FIRST, COUNT = 2000, 200
 CHIEF_FAULTS = ("place", "swap", "offset", "scale")
 
 

@@ -26,8 +26,6 @@ _UNIT_WORDS = {
 }
 _NOTABLE_BIAS = 0.4
 """Metres by which one antenna may differ from the others before it is named."""
-_MIMICKED = 0.75
-"""What is left of an obstruction can look like a move by up to this share of its excess."""
 _LEVEL = 0.1
 """Metres. Under antennas whose heights differ by less, only the tag's distance can be told."""
 _SAME_UNIT = 0.03
@@ -98,14 +96,9 @@ class _Wording:
             advice = "Leave the height to be learnt, to allow for that."
         return Finding(kind, f"The ranges give each tag's {kind}: {figures}.", advice=advice)
 
-    def place(self, cause: Cause, which: list[int], names: Names) -> Finding | None:
+    def place(self, cause: Cause, which: list[int], names: Names) -> Finding:
         places = cause.values.places[which]
         (x, y, _), away = places[0].tolist(), np.linalg.norm(places - self.site.positions[which])
-        if (
-            any(one.antenna in which for one in self.found.spells)
-            and away < _MIMICKED * self._excess
-        ):
-            return None
         width = 2 * float(np.hypot(*cause.deviations.places[which[0], :2]))
         summary = (
             f"{names[0]} is not where it is said to be: the ranges put it {away:.2f} m away, at "
@@ -139,12 +132,10 @@ class _Wording:
             h.ELEVATIONS, summary, names, "", _moving("Use Those Heights", names, places)
         )
 
-    def height(self, cause: Cause, *_: object) -> Finding | None:
+    def height(self, cause: Cause, *_: object) -> Finding:
         height, width = float(cause.values.heights[0]), 2 * cause.deviations.heights[0]
         levels, given = cause.values.places[:, 2], self.radio.tag_height
         said = f"the ranges say {height:.2f} ± {width:.2f} m."
-        if given.is_given and self._excess:  # too weak a sign, among walls, to doubt the user
-            return None
         if given.is_given:
             cures = (Cure("Use That Height", values={"tag_height": round(height, 2)}),)
             summary = f"The tag's height is given as {given.value:g} m, and {said}"

@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QToolButton
 from scipy.spatial.distance import pdist
 
 from kfviewer import load_scenario
+from kfviewer.gui.panels.results import ResultsPanel
 from kfviewer.scene.examples import resource
 from kfviewer.sources.links import antennas_of
 from kfviewer.sources.live import Listener
@@ -164,3 +166,26 @@ def test_a_live_walk_with_no_positions_is_advised_and_surveyed_when_it_stops(app
     assert_allclose(pdist(found), pdist(ROOM.antennas[:, :2]), atol=0.3)
     assert app.document.is_modified  # unrecorded ranges cannot be surveyed again
     assert app.player.index == app.player.last > 0
+
+
+def test_obstruction_is_told_ridden_out_and_can_be_switched_off(app):
+    metres = ROOM.metres.copy()
+    metres[100:300, :2] += 0.8
+    on = opened(app, replace(ROOM, metres=metres))
+    assert any("A0 for 33 % of the time" in text for text in app.workspace.warnings)
+    (fold,) = (one for one in app.window.findChildren(QToolButton) if "overrule" in one.text())
+    QTest.mouseClick(fold, LEFT)
+    (switch,) = app.control("Allow for obstruction that lasts")
+    QTest.mouseClick(switch, LEFT, pos=QPoint(8, switch.height() // 2))
+    assert error_of(on) < 0.4 * error_of(app.settle())
+
+
+def test_results_give_the_share_inside_and_the_tabs_say_which_covariance_they_show(app):
+    app.open_example("4-log")
+    table, inside = (
+        app.window.side.findChild(ResultsPanel).table,
+        app.workspace.engine.results.scores["ekf"].inside,
+    )
+    assert (table.isColumnHidden(6), table.item(1, 6).text()) == (False, f"{100 * inside:.0f} %")
+    app.window.tabs.setCurrentWidget(app.window.tabs.consistency)
+    wait_until(lambda: "the filter's own P" in app.window.tabs.consistency.verdict.text())

@@ -133,7 +133,7 @@ def _of_group(
 ) -> CalibrationFit | None:
     """The causes are sought in the ranges as they are, and again once any obstruction is off."""
     found = find_causes(
-        tags, given, is_open, settings, part_of(progress, 0, 1 / (_MOST_PASSES + 1))
+        tags, given, is_open, settings, (), part_of(progress, 0, 1 / (_MOST_PASSES + 1))
     )
     if found is None:
         return None
@@ -143,7 +143,8 @@ def _of_group(
         tried = found.tried if obstructed is None else [found.believed]
         if not (new := find_obstruction(tags, given, is_open, tried, settings, own)):
             break
-        obstructed, found = new, find_causes(new.cleared, given, is_open, settings, own) or found
+        obstructed = new
+        found = find_causes(new.cleared, given, is_open, settings, new.spells, own) or found
         if new.is_as_given and not found.believed.causes:
             break
     return _summed_up(found, obstructed)

@@ -18,7 +18,8 @@ from kfviewer.estimation.calibration.selection import (
     held,
     select,
 )
-from kfviewer.estimation.calibration.sizes import SIGNIFICANT
+from kfviewer.estimation.calibration.sizes import SIGNIFICANT, matters
+from kfviewer.estimation.calibration.spells import BEHIND_A_WALL, Spell, largest_share
 from kfviewer.estimation.calibration.starts import Starter
 from kfviewer.estimation.calibration.validation import (
     covers_floor,
@@ -38,6 +39,8 @@ _FEWEST_FOR_A_TAG = 60
 FEWEST_RANGES = 40
 _MOST_CAUSES = 3
 """An antenna is not said to be misplaced if that takes more causes than this in all."""
+_BIASES_LEAVE = 0.7
+"""Small biases are corrected only if they leave under this share of the misfit."""
 _MOST_LEFT = 0.4
 """An antenna is the odd one out if the others by themselves leave under this share of a misfit."""
 
@@ -90,39 +93,36 @@ def find_causes(
     given: Parameters,
     is_open: Parameters,
     settings: Settings,
+    spells: Sequence[Spell] = (),
     progress: Progress = silent,
 ) -> Causes | None:
-    """None if the ranges are too few, or make no track."""
+    """None if the ranges are too few, or make no track. `spells` have been taken off them."""
     starter = starter_for(tags, given.antennas, settings, MOST_RANGES)
     if starter is None or len(np.unique(starter.sample.ranges.antenna)) <= settings.dimension:
         return None
     if (first := first_fit(starter, given, usual_prior(given, is_open))) is None:
         return None
-    is_whole = covers_floor(first)  # it takes that to overrule the user
+    # Only a good walk in the clear can overrule a height that the user gave.
+    is_clear, jitter = covers_floor(first) and not spells, jitter_of(starter.sample.ranges)
     applies = {
         h.OFFSET: is_open.offsets.any(),
         h.SCALE: is_open.scale.any(),
-        h.BIASES: is_open.biases.any(),
-        h.HEIGHT: settings.dimension == 2 and (is_open.heights.any() or is_whole),
+        h.BIASES: is_open.biases.any() and not spells,
+        h.HEIGHT: settings.dimension == 2 and (is_open.heights.any() or is_clear),
         h.ELEVATIONS: True,
     }
     kinds = [kind for kind in applies if applies[kind]]
     tried, accepted, others = select(first, starter, kinds, True, progress)
     best = Candidate.of(accepted, tried)
     flight = as_flight(first, min(one.fit.misfit for one in (best, *others)), settings)
-    jitter, moves = (
-        jitter_of(starter.sample.ranges),
-        any(one.term.kind in h.MOVES for one in accepted),
-    )
-    is_believable = best.causes <= _MOST_CAUSES and leaves_no_misfit(first, tried, jitter, moves)
-    if moves and not (flight or is_believable):
-        tried, accepted, _ = select(
-            first, starter, [k for k in kinds if k not in h.MOVES], False, progress
-        )
+    if not flight and (doubted := _doubted(first, best, accepted, spells, jitter)):
+        kinds, faults = [kind for kind in kinds if kind not in doubted], h.PLACE not in doubted
+        tried, accepted, _ = select(first, starter, kinds, faults, progress)
     is_explained = not flight and leaves_no_misfit(first, tried, jitter, False)
     fit, accepted = (tried, accepted) if is_explained else (first, [])
     # The deviations allow for small biases even where there is no evidence of them.
-    deviations, fit = fit.deviations(), without_idle_biases(fit, is_explained)
+    deviations = fit.deviations()
+    fit = without_idle_biases(fit, is_explained and (covers_floor(fit) or not spells))
     deviations.flat[fit.prior.sigma.flat == 0] = 0
     trials = [one for one in accepted if one.term.kind != h.OBSTRUCTION]
     causes = tuple(
@@ -131,6 +131,28 @@ def find_causes(
     odd_one, every = _odd_one(starter, fit), [Candidate(flight, 1)] if flight else []
     every += [best, *(one for one in others if one.fit is not best.fit)]
     return Causes(fit, deviations, causes, flight, odd_one, every, max(first.misfit, fit.misfit))
+
+
+def _doubted(
+    first: Fit, best: Candidate, accepted: Sequence[Trial], spells: Sequence[Spell], jitter: float
+) -> set[str]:
+    """The kinds of cause that were accepted one by one, and are not believed after all."""
+    kinds, doubted = {one.term.kind for one in accepted}, set[str]()
+    is_believable = best.causes <= _MOST_CAUSES and leaves_no_misfit(first, best.fit, jitter, True)
+    if kinds.intersection(h.MOVES) and not is_believable:
+        doubted.update(h.MOVES)
+    # Walls are in the way of the longer links more often, which looks like a scale.
+    if h.SCALE in kinds and spells and largest_share(spells) > BEHIND_A_WALL:
+        added = best.fit.values.scale[0] * np.median(first.sample.ranges.metres)
+        if 0 < added < np.median([one.metres for one in spells]):
+            doubted.add(h.SCALE)
+    # An effect may have been large only because the small biases pulled the other way.
+    if sized := [one.term for one in accepted if one.term.kind in (h.SCALE, h.PLACE)]:
+        plain = without_idle_biases(best.fit)
+        for term in sized:
+            if not matters(term, first, plain):
+                doubted.update(h.MOVES if term.kind == h.PLACE else [h.SCALE])
+    return doubted
 
 
 def _cause(trial: Trial) -> Cause:
@@ -158,7 +180,9 @@ def without_idle_biases(fit: Fit, may_keep: bool = True) -> Fit:
         getattr(which, part)[:] = (sigma > 0) & (sigma <= SHARED_BIAS_SIGMA)
         if which.flat.any():
             plainer = held(fit, which.flat > 0, fit.prior._replace(sigma=which.like(0)))
-            is_told = may_keep and (part == "offsets" or covers_floor(fit))
+            # Multipath that changes slowly across a room looks like biases, but leaves a misfit.
+            explains = fit.is_white or fit.misfit < _BIASES_LEAVE * plainer.misfit
+            is_told = may_keep and (part == "offsets" or (covers_floor(fit) and explains))
             if is_told and _has_significant_bias(fit) and is_earned(plainer, fit):
                 break
             fit = plainer

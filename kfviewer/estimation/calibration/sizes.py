@@ -18,8 +18,10 @@ _NEARLY_LEVEL = 1.0
 """Metres between the lowest antenna and the highest."""
 _MOSTLY_ACROSS = 2.0
 """A move across the line of sight may be so many times the change that it makes to the ranges."""
-_THICK_WALL = 1.0
-"""Metres that one wall or one person may add to a range."""
+_THICK_WALL, _USUAL_WALL = 1.0, 0.8
+"""Metres that one wall or one person may add to a range: at most, and as a rule."""
+_HARDLY_SHORTER = 0.1
+"""Metres."""
 _LEAST_METRES = 0.45
 """A smaller error of a place, a height or a bias may be only what a tape and a radio give."""
 _MISFITS = 3.0
@@ -34,6 +36,8 @@ def matters(term: Term, before: Fit, after: Fit) -> bool:
         return False
     if term.kind in (h.SWAP, h.OBSTRUCTION):
         return term.kind == h.SWAP or after.noise.is_obstructed(term.antennas[0])
+    if term.kind == h.PLACE and _may_be_a_wall(term.antennas[0], before, after):
+        return False
     change = after.values.like(after.values.flat - before.prior.mean.flat)
     doubt, which = after.deviations(), list(term.antennas) or slice(None)
     reach = np.median(abs(after.sample.ranges.metres)) + 1e-9
@@ -59,11 +63,23 @@ def matters(term: Term, before: Fit, after: Fit) -> bool:
     return bool((abs(size) > np.maximum(least, SIGNIFICANT * sigma)).any())
 
 
+def _lengthening(before: Fit, after: Fit) -> Floats:
+    """(points of the walk, antennas): what the antennas' moves add to their distances."""
+    old, new = before.prior.mean.places, after.values.places
+    there, here = (np.linalg.norm(after.positions[:, None] - one, axis=2) for one in (old, new))
+    return np.asarray(here - there)
+
+
+def _may_be_a_wall(antenna: int, before: Fit, after: Fit) -> bool:
+    """A move that shortens no range, and lengthens none by more than a wall would."""
+    least, most = np.quantile(_lengthening(before, after)[:, antenna], [0.1, 0.9])
+    return bool(least > -_HARDLY_SHORTER and most < _USUAL_WALL)
+
+
 def _visible_move(before: Fit, after: Fit) -> Floats:
     """How far each antenna has moved. Seen from a corridor, a move to its mirror image is none."""
     old, new = before.prior.mean.places, after.values.places
-    there, here = (np.linalg.norm(after.positions[:, None] - one, axis=2) for one in (old, new))
-    seen = _MOSTLY_ACROSS * np.quantile(abs(here - there), 0.9, axis=0)
+    seen = _MOSTLY_ACROSS * np.quantile(abs(_lengthening(before, after)), 0.9, axis=0)
     return np.asarray(np.minimum(np.hypot(*(new - old)[:, :2].T), seen))
 
 

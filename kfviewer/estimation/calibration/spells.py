@@ -14,6 +14,8 @@ _SHORTEST_SPELL, _FEWEST_IN_A_SPELL = 1.0, 5
 """Seconds, and ranges. Anything shorter is a few outliers, with which the trackers cope."""
 LEAST_EXCESS, LEAST_SIGMAS = 0.25, 3.0
 """Metres, and times the other errors. A smaller excess may be a hump of multipath."""
+BEHIND_A_WALL = 0.5
+"""People who pass seldom obstruct a link for this share of the time. Walls do."""
 _BREAK = 10.0
 """So many rounds with no range end a spell."""
 _QUICK = 0.4

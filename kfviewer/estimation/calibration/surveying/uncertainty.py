@@ -9,7 +9,7 @@ from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.algebra.rigid import best_rigid
 from kfviewer.estimation.calibration.batch import Fit
 from kfviewer.estimation.calibration.selection import settled
-from kfviewer.estimation.calibration.spells import Spell, largest_share
+from kfviewer.estimation.calibration.spells import BEHIND_A_WALL, Spell, largest_share
 from kfviewer.estimation.calibration.validation import STRONG
 
 SIGMAS = 3.0
@@ -19,8 +19,6 @@ _LEAST_ERROR, _OF_THE_REACH = 0.05, 0.01
 _OF_THE_MISFIT, _OF_AN_EXCESS = 4.0, 2.0
 """A layout soaks up more of the errors that last than it leaves to be seen. A link that is never
 clear moves its antenna by the whole excess, and the others with it."""
-_OFTEN = 0.55
-"""People who pass seldom obstruct a link for this share of the time. Walls do."""
 _HIDDEN_SIGMAS = 4.0
 """Where errors last, a thin wall may hide in so many times the noise."""
 WALLED, _WALLED_GROWTH = 0.3, 0.6
@@ -100,7 +98,7 @@ def _by_walls(spells: Sequence[Spell]) -> float:
     if not spells:
         return 0.0
     excess = np.quantile([one.metres for one in spells], 0.9)
-    return float(_OF_AN_EXCESS * excess * np.clip(largest_share(spells) / _OFTEN, 0.5, 1))
+    return float(_OF_AN_EXCESS * excess * np.clip(largest_share(spells) / BEHIND_A_WALL, 0.5, 1))
 
 
 def _by_height(fit: Fit) -> Floats:

@@ -13,7 +13,7 @@ from kfviewer.estimation.calibration.sample import spline_sample
 from kfviewer.pipeline.consistency import verdict
 from kfviewer.pipeline.diagnose import diagnose
 from kfviewer.pipeline.resimulate import as_simulation
-from kfviewer.sources.lasting_errors import obstruction_errors
+from kfviewer.sources.lasting_errors import multipath_errors, obstruction_errors
 from tests.buildings import ERRORS, building, false_diagnoses, is_named, walking
 from tests.recordings import RECORDINGS, real
 from tests.rooms import as_log, distances, installation, survey_errors
@@ -244,7 +244,11 @@ def test_simulate_this_keeps_the_errors_that_last():
         result = track(data_of(made))
         return as_simulation(result.dataset.scenario, diagnose(result.runs[0]))
 
-    blocked, wavy = like(obstructed()), like(building(0, "multipath", "floor", sigma=0.03))
+    fields = [multipath_errors(np.random.default_rng(n), ROOM.walk, 0.12, 1) for n in range(5)]
+    blocked, wavy = (
+        like(obstructed()),
+        like(replace(ROOM, metres=ROOM.metres + np.transpose(fields))),
+    )
     assert (blocked.ranging.obstruction_share > 0, blocked.filter.track_obstruction) == (True, True)
     assert (wavy.ranging.multipath > 0.05, wavy.ranging.obstruction_share) == (True, 0)
     assert like(ROOM).ranging.multipath == 0

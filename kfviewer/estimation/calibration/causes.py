@@ -39,6 +39,8 @@ _FEWEST_FOR_A_TAG = 60
 FEWEST_RANGES = 40
 _MOST_CAUSES = 3
 """An antenna is not said to be misplaced if that takes more causes than this in all."""
+_MIMICKED = 0.5
+"""A share of a spell's excess."""
 _BIASES_LEAVE = 0.7
 """Small biases are corrected only if they leave under this share of the misfit."""
 _MOST_LEFT = 0.4
@@ -141,17 +143,18 @@ def _doubted(
     is_believable = best.causes <= _MOST_CAUSES and leaves_no_misfit(first, best.fit, jitter, True)
     if kinds.intersection(h.MOVES) and not is_believable:
         doubted.update(h.MOVES)
+    # What is left of a link's obstruction can look like a move, though not one as large.
+    moves = np.linalg.norm(best.fit.values.places - first.values.places, axis=1)
+    if any(0 < moves[one.antenna] < _MIMICKED * one.metres for one in spells) and h.PLACE in kinds:
+        doubted.update(h.MOVES)
     # Walls are in the way of the longer links more often, which looks like a scale.
     if h.SCALE in kinds and spells and largest_share(spells) > BEHIND_A_WALL:
         added = best.fit.values.scale[0] * np.median(first.sample.ranges.metres)
         if 0 < added < np.median([one.metres for one in spells]):
             doubted.add(h.SCALE)
-    # An effect may have been large only because the small biases pulled the other way.
-    if sized := [one.term for one in accepted if one.term.kind in (h.SCALE, h.PLACE)]:
-        plain = without_idle_biases(best.fit)
-        for term in sized:
-            if not matters(term, first, plain):
-                doubted.update(h.MOVES if term.kind == h.PLACE else [h.SCALE])
+    # A scale may have been large only because the small biases pulled the other way.
+    if h.SCALE in kinds and not matters(h.Term(h.SCALE), first, without_idle_biases(best.fit)):
+        doubted.add(h.SCALE)
     return doubted
 
 

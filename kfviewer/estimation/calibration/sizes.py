@@ -20,6 +20,8 @@ _MOSTLY_ACROSS = 2.0
 """A move across the line of sight may be so many times the change that it makes to the ranges."""
 _THICK_WALL, _USUAL_WALL = 1.0, 0.8
 """Metres that one wall or one person may add to a range: at most, and as a rule."""
+_EXACT_SIGMAS = 12.0
+"""No wall mimics a move so well that an effect of so many times the noise leaves no trace."""
 _HARDLY_SHORTER = 0.1
 """Metres."""
 _LEAST_METRES = 0.45
@@ -73,7 +75,8 @@ def _lengthening(before: Fit, after: Fit) -> Floats:
 def _may_be_a_wall(antenna: int, before: Fit, after: Fit) -> bool:
     """A move that shortens no range, and lengthens none by more than a wall would."""
     least, most = np.quantile(_lengthening(before, after)[:, antenna], [0.1, 0.9])
-    return bool(least > -_HARDLY_SHORTER and most < _USUAL_WALL)
+    is_exact = after.is_white and most > _EXACT_SIGMAS * after.noise.sigma
+    return bool(least > -_HARDLY_SHORTER and most < _USUAL_WALL and not is_exact)
 
 
 def _visible_move(before: Fit, after: Fit) -> Floats:

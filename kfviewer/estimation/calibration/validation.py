@@ -19,7 +19,7 @@ STRONG = 6.0
 """The log of the Bayes factor that a hypothesis needs, after allowing for errors that last."""
 FEWEST_PLACES, _PLACES_EACH = 6, 4
 """For one unknown, and for each further one. With fewer, nearly any cause can be bent to fit."""
-_WHOLE_FLOOR, _SMALL_FLOOR, _SPREAD = 24, 14, 0.3
+_WHOLE_FLOOR, _SMALL_FLOOR, _SPREAD = 24, 10, 0.3
 """A walk covers the floor with 24 places, which is about 25 m. Fewer will do if they spread over
 this share of the antennas' spread, in every direction."""
 _MOST_GDOP = 2.5

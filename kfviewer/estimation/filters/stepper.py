@@ -43,6 +43,7 @@ class Stepper:
         for i, one in enumerate(ranges):
             antennas[i], metres[i] = one
         self._row.fill(math.nan)
+        self._weights.fill(math.nan)
         if not self._is_stopped:
             self._advance()
             if self._widen:
@@ -71,7 +72,8 @@ class Stepper:
     def _make_room(self, count: int) -> None:
         bounds, antennas = np.zeros(2, dtype=np.int64), np.zeros(count, dtype=np.int64)
         steps = Steps(np.zeros(1), bounds, antennas, np.zeros(count))
-        track = replace(self.track(steps.time, self._row[None]), weights=np.zeros(count))
+        self._weights = np.zeros(count)
+        track = replace(self.track(steps.time, self._row[None]), weights=self._weights)
 
         def first() -> None:
             self.tracker._advance(steps, track)

@@ -28,11 +28,13 @@ from kfviewer.estimation.algebra.vectors import (
 )
 from kfviewer.estimation.compiled import loop
 from kfviewer.estimation.data.steps import Output, Steps, answered, position_at
-from kfviewer.estimation.data.track import X
+from kfviewer.estimation.data.track import REJECTED_BELOW, X
 from kfviewer.estimation.models.ranging import RangeModel, predicted_range
 
 _MEMORY, _ROUNDS = 2.0, 3.0
 """An antenna is in use for so many seconds after it answers, or so many of its gaps if longer."""
+_AFTER_A_REJECTION = 0.3
+"""Seconds after which an antenna whose ranges are rejected no longer holds the track."""
 _LONGEST_GAP = 10.0
 """Seconds. A longer gap is an outage, and says nothing of how often the antenna answers."""
 _RIDGE = 1e-4
@@ -55,12 +57,12 @@ def add_lasting(
     for k in range(len(steps.time)):
         now = steps.time[k]
         for i in range(steps.bounds[k], steps.bounds[k + 1]):
-            if answered(steps.metres[i]):
-                gap = now - heard[steps.antenna[i]]
-                heard[steps.antenna[i]] = now
-                until[steps.antenna[i]] = now + max(
-                    _MEMORY, _ROUNDS * gap if gap < _LONGEST_GAP else 0.0
-                )
+            antenna = steps.antenna[i]
+            if out.weights[i] < REJECTED_BELOW:
+                until[antenna] = min(until[antenna], now + _AFTER_A_REJECTION)
+            elif answered(steps.metres[i]):
+                gap, heard[antenna] = now - heard[antenna], now
+                until[antenna] = now + max(_MEMORY, _ROUNDS * gap if gap < _LONGEST_GAP else 0.0)
         if math.isnan(out.table[k, X]):
             continue
         normal, pull = diagonal(0.0, axes), ORIGIN

@@ -1,5 +1,6 @@
 """Starting and ending the application."""
 
+import ctypes
 import gc
 import signal
 import sys
@@ -30,6 +31,15 @@ def configure(application: QApplication) -> None:
     # A busy Python thread, as when compiling, otherwise holds the GUI up for 5 ms at each call.
     sys.setswitchinterval(0.0005)
     _collect_garbage_on_timer(application)
+    _return_memory_on_timer(application)
+
+
+def _return_memory_on_timer(application: QApplication) -> None:
+    """glibc keeps what threads have freed. With many live tags that grows by megabytes a second."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        timer = QTimer(application, interval=5000)
+        timer.timeout.connect(lambda: trim(0))
+        timer.start()
 
 
 def _collect_garbage_on_timer(application: QApplication) -> None:

@@ -22,8 +22,9 @@ from kfviewer.pipeline.setup import PLAIN_NAMES, Setup, TrackerSpec
 from kfviewer.pipeline.survey import Survey
 from kfviewer.pipeline.track import Run
 from kfviewer.pipeline.tune import Tuning
+from kfviewer.scene.calibrating import StuckSpan, TagValues
 from kfviewer.scene.edits import with_value
-from kfviewer.scene.scenario import Antenna, Scenario, StuckSpan, TagTuning, TagValues
+from kfviewer.scene.scenario import Antenna, Scenario, TagTuning
 from kfviewer.sources.dataset import Dataset
 from kfviewer.sources.places import with_places, with_room_fitted
 

@@ -11,8 +11,9 @@ from kfviewer.limits import MAX_SIMULATED_RANGES, MAX_STEPS, MAX_WAYPOINTS
 from kfviewer.pipeline.diagnose import Diagnosis, duration_of
 from kfviewer.pipeline.door import showing
 from kfviewer.pipeline.radio import RadioModel
+from kfviewer.scene.calibrating import Calibrating
 from kfviewer.scene.edits import room_around, simplified
-from kfviewer.scene.scenario import Calibrating, Ranging, Scenario, TagPath
+from kfviewer.scene.scenario import Ranging, Scenario, TagPath
 from kfviewer.sources.links import link_excess, true_ranges
 
 _POINTS_A_SECOND = 2

@@ -1,8 +1,12 @@
 """What all parts of a scenario share."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+from kfviewer import limits
+
+Height = Annotated[float, Field(ge=-limits.MAX_ROOM_SIDE, le=limits.MAX_ROOM_SIDE)]
 
 
 class Part(BaseModel):

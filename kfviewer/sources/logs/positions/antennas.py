@@ -1,33 +1,31 @@
 """Antenna positions from a file: a table, JSON or YAML, or one table of a binary file."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
 from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.limits import MAX_ANTENNAS
-from kfviewer.progress import Progress, silent
 from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits
 from kfviewer.sources.logs.contents import Tables, contents
 from kfviewer.sources.logs.log import Point
-from kfviewer.sources.logs.names import antenna_key, is_name, listed, tidy_name
-from kfviewer.sources.logs.positions.documents import document_tables
-from kfviewer.sources.logs.tables.coordinates import Coordinates, axis_columns, lacking_axes
-from kfviewer.sources.logs.tables.delimited import DelimitedTable
-from kfviewer.sources.logs.tables.header import Row, filled, width
+from kfviewer.sources.logs.names import tidy_name
+from kfviewer.sources.logs.positions.places import (
+    check_new_name,
+    place_columns,
+    place_rows,
+    place_tables,
+    position_in,
+    upright,
+)
+from kfviewer.sources.logs.tables.coordinates import Coordinates, axis_columns
+from kfviewer.sources.logs.tables.header import filled
 from kfviewer.sources.logs.tables.hints import words_of
-from kfviewer.sources.logs.tables.labelled import labelled_table
-from kfviewer.sources.logs.tables.records import Records, RecordTable
 from kfviewer.sources.logs.tables.table import Table
 from kfviewer.sources.logs.tables.time_column import time_columns
-from kfviewer.sources.logs.tables.unpacked import unpacked
-from kfviewer.sources.logs.text.headings import ANTENNA_WORDS, heading
+from kfviewer.sources.logs.text.headings import ANTENNA_WORDS
 from kfviewer.sources.logs.text.lines import Text
-from kfviewer.sources.logs.text.numbers import NumberStyle
 
 ANTENNAS_NAME = re.compile(rf"(?:{ANTENNA_WORDS}|landmark|access ?point|\b(?:aps?|anc|bs)\b)")
 _DEFAULTS = LogOptions()
@@ -48,7 +46,7 @@ class Antennas(dict[str, Point]):
 
 def read_antennas(path: Path, options: LogOptions = _DEFAULTS) -> Antennas:
     with contents(path, None) as found:
-        tables = _tables(found)
+        tables = place_tables(found)
         if options.antennas_from is not None:
             return _read(tables.named(options.antennas_from, "antennas_from"))
         if len(tables.all) == 1:
@@ -73,7 +71,7 @@ def antennas_among(tables: Tables, options: LogOptions) -> tuple[str, Antennas] 
 def holds_antennas(found: Tables | Text, is_named_so: bool) -> bool:
     """Whether a file is one of antennas and nothing else."""
     with suppress(InputError):
-        tables = _tables(found)
+        tables = place_tables(found)
         if isinstance(found, Text) and tables.option == "key":
             return bool(_likeliest(tables))
         if len(tables.all) == 1 and not time_columns(table := tables.all[0]):
@@ -82,18 +80,6 @@ def holds_antennas(found: Tables | Text, is_named_so: bool) -> bool:
                 return is_narrow and bool(axis_columns(table)) and not table.columns_for("range")
             return len(_read(table)) > 2 and (is_named_so or not table.is_numeric(0))
     return False
-
-
-def _tables(found: Tables | Text) -> Tables:
-    if isinstance(found, Tables):
-        return found
-    if found.is_binary():
-        raise InputError("this is neither a text file nor a workbook, MATLAB or NumPy file.")
-    if (tables := document_tables(found)) is not None:
-        return Tables(tables, "key")
-    has_labels = sum(bool(re.search(r"(?i)\by ?[:=]", line)) for line in found.head[:200]) > 1
-    table = labelled_table(found, ("x", "y")) if has_labels else unpacked(DelimitedTable(found))
-    return Tables([table], "table")
 
 
 def _likeliest(tables: Tables) -> dict[str, Antennas]:
@@ -113,129 +99,24 @@ def _likeliest(tables: Tables) -> dict[str, Antennas]:
 
 
 def _read(table: Table) -> Antennas:
-    table = _upright(table)
+    table = upright(table)
     try:
-        name_column, axes = _columns(table)
+        name_column, axes = place_columns(table)
         coordinates = Coordinates(table, axes, None)
     except AmbiguousInputError as error:  # it could not be answered: the options are the log's
         raise InputError(str(error)) from error
     antennas = Antennas()
     antennas.has_unit, antennas.has_names = coordinates.has_unit, name_column is not None
-    for place, row in _antenna_rows(table):
+    for place, row in place_rows(table):
         heights, cells = antennas.heights, [row[axis] for axis in axes]
         name = str(len(heights) + 1) if name_column is None else tidy_name(row[name_column])
-        _check_new_name(name, place, heights)
+        check_new_name(name, place, heights)
         if axes[0] != axes[1] and filled(cells[:2]):
-            antennas[name] = _position(coordinates, cells, place)
+            antennas[name] = position_in(coordinates, cells, place)
             heights[name] = antennas[name][2]
         else:
-            heights[name] = _position(coordinates, ["0", "0", *cells[2:]], place)[2]
+            heights[name] = position_in(coordinates, ["0", "0", *cells[2:]], place)[2]
         limits.check_antenna_count(len(heights))
     if not antennas.heights:
         raise table.nothing_read("antennas")
     return antennas
-
-
-def _upright(table: Table) -> Table:
-    """With a row for each antenna, if it has one for each axis."""
-    rows = [row for row in table.first_rows[:9] if filled(row)]
-    if [heading(row[0]).role for row in rows] not in (["x", "y"], ["x", "y", "z"]):
-        return table
-
-    def records(_: Progress) -> Records:
-        for n, title in enumerate(table.headings[1:], 1):
-            axes = {row[0]: row[n] if n < len(row) else "" for row in rows}
-            yield n + 1, {"antenna": title.text or str(n), **axes}
-
-    upright = RecordTable(records, table.kind, table.name)
-    upright.damage.noun = "column"
-    return upright
-
-
-def _columns(table: Table) -> tuple[int | None, Sequence[int]]:
-    """The column of names, if there is one, and those of x, y and any z."""
-    if not table.has_header:
-        return _untitled_columns(table)
-    found = axis_columns(table)
-    listed_axes = [n for n, one in enumerate(table.hints) if one.slot and table.is_numeric(n)]
-    if not found and len(listed_axes) in (2, 3):  # a cell such as "(1, 2, 3)"
-        found = [tuple(listed_axes)]
-    heights = [n for n, one in enumerate(table.headings) if one.role == "z"]
-    if not found and len(heights) == 1 and not (table.columns_for("x") or table.columns_for("y")):
-        others = [n for n in range(len(table.titles)) if n not in heights]
-        if others and not any(map(table.is_numeric, others[1:])):
-            return (table.columns_for("antenna") or others)[0], heights * 3
-    if len(found) != 1:
-        raise lacking_axes(table, "antenna", found)
-    others = [n for n in range(len(table.titles)) if n not in found[0] and table.sample(n)]
-    texts = [n for n in others if not table.is_numeric(n) and _are_distinct(table.sample(n))]
-    ids = [n for n in others if table.hints[n].for_antenna]
-    named = table.columns_for("antenna", found[0]) or ids or texts
-    return next(iter(named or [n for n in others if _holds_ids(table, n)]), None), found[0]
-
-
-def _untitled_columns(table: Table) -> tuple[int | None, Sequence[int]]:
-    count = len(table.titles)
-    texts = [n for n in range(count) if not table.is_numeric(n) and _are_distinct(table.sample(n))]
-    numbers = [n for n in range(count) if table.is_numeric(n)]
-    if count > 3 or texts or (count == 3 and _holds_ids(table, 0) and not _ends_in_heights(table)):
-        name = texts[0] if texts else 0
-        numbers = [n for n in numbers if n > name] or numbers
-        if (texts or _holds_ids(table, 0) or count == 4) and len(numbers) in (2, 3):
-            return name, numbers
-    elif len(numbers) == count > 1:
-        return None, numbers
-    raise lacking_axes(table, "antenna", [])
-
-
-def _ends_in_heights(table: Table) -> bool:
-    """Whether three columns are `x,y,z`, though the first could be the ids of `id,x,y`."""
-    first, second, third = (NumberStyle(table.mark).read(table.sample(n)) for n in range(3))
-    if (
-        min(map(len, (first, second, third))) < 3
-        or not np.isfinite([*first, *second, *third]).all()
-    ):
-        return False
-    is_count = (np.diff(first) == 1).all()
-    return bool(np.ptp(third) <= (0 if is_count else min(np.ptp(first), np.ptp(second)) / 3))
-
-
-def _are_distinct(cells: Sequence[str]) -> bool:
-    return len(set(cells)) == len(cells) > 0
-
-
-def _holds_ids(table: Table, column: int) -> bool:
-    """Distinct whole numbers, or ids such as `12A4` of which only some read as numbers."""
-    values = NumberStyle(table.mark).read(table.sample(column))
-    numbers = values[np.isfinite(values)]
-    is_whole = len(numbers) < len(values) or not ((numbers % 1).any() or (numbers < 0).any())
-    return _are_distinct(table.sample(column)) and is_whole
-
-
-def _antenna_rows(table: Table) -> Iterator[tuple[str, Row]]:
-    """Every row counts here, so one that does not fit is refused and not skipped."""
-    for line, row in table.rows(silent):
-        is_note = len(filled(row)) == 1 and len(filled(row)[0].split()) > 2
-        if table.is_aside(row) or is_note:
-            continue
-        place = f"{table.damage.noun} {line}"
-        if width(row) > len(table.titles):
-            raise InputError(f"{place} has more cells than the header has columns.")
-        yield place, [*row, *[""] * (len(table.titles) - len(row))]
-    if table.damage.count:
-        raise InputError(f"{table.damage.where()}: this is cut short or has too many cells.")
-
-
-def _check_new_name(name: str, place: str, antennas: Iterable[str]) -> None:
-    if not is_name(name):
-        raise InputError(f"{place}: the antenna has no legible name.")
-    if antenna_key(name) in map(antenna_key, antennas):
-        raise InputError(f"{place}: antenna {name} is listed twice.")
-
-
-def _position(coordinates: Coordinates, cells: Row, place: str) -> Point:
-    point = coordinates.point(cells)
-    if point is None:
-        shown = listed(repr(cell.strip()) for cell in cells)
-        raise InputError(f"{place}: the position {shown} is not made of numbers.")
-    return point

@@ -1,7 +1,7 @@
 """See, tune and trust indoor tracking.
 
 `read_log` gives a `Dataset`, `track` turns it into a `Result`, and `figure` draws that. A `Stream`
-does the same for ranges that arrive one at a time.
+does the same for ranges that arrive one at a time, and `compare` for many runs and settings.
 
 The names below are the public API. They load on first use, so importing this package loads
 neither Qt nor numba.
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from kfviewer.findings import Finding
     from kfviewer.gui.figure import figure
     from kfviewer.pipeline.api import survey, track
+    from kfviewer.pipeline.compare import compare
     from kfviewer.pipeline.result import Result
     from kfviewer.pipeline.stream import Stream
     from kfviewer.scene.scenario import Scenario
@@ -40,6 +41,7 @@ __all__ = [
     "Settings",
     "Stream",
     "Track",
+    "compare",
     "figure",
     "gauss_pdf",
     "kf_predict",
@@ -64,6 +66,7 @@ _HOMES = {
     "Settings": "estimation.data.settings",
     "Stream": "pipeline.stream",
     "Track": "estimation.data.track",
+    "compare": "pipeline.compare",
     "figure": "gui.figure",
     "gauss_pdf": "estimation.paper",
     "kf_predict": "estimation.paper",

@@ -25,13 +25,8 @@ def with_flags(scenario: Scenario, arguments: Namespace) -> Scenario:
     """The scenario as the flags change it. `--set` has the last word."""
     if arguments.filter:
         scenario = with_filters(scenario, arguments.filter)
-    given = vars(arguments)
-    keys: dict[str, Any] = dict(edit for flag, edit in _SWITCHES.items() if given.get(flag))
-    if given.get("seed") is not None:
-        keys["seed"] = arguments.seed
     try:
-        keys |= dict(map(parsed_assignment, arguments.set))
-        edited = with_keys(scenario, keys)
+        edited = with_keys(scenario, scenario_keys(arguments))
     except InputError as error:
         raise InputError(f"--set {error}" if arguments.set else str(error)) from error
     if arguments.command != "run" and edited.log != scenario.log:
@@ -45,6 +40,26 @@ def with_flags(scenario: Scenario, arguments: Namespace) -> Scenario:
     return with_known_filters(edited, "--set")
 
 
+def scenario_keys(arguments: Namespace) -> dict[str, Any]:
+    """The keys of the scenario that the flags set, and their values."""
+    given = vars(arguments)
+    keys: dict[str, Any] = dict(edit for flag, edit in _SWITCHES.items() if given.get(flag))
+    if given.get("seed") is not None:
+        keys["seed"] = arguments.seed
+    return keys | dict(map(parsed_assignment, arguments.set))
+
+
+def run_choices(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of `track` and `compare` for the flags that are no keys of a scenario."""
+    span = arguments.start, arguments.end
+    return {
+        "align": arguments.align or None,
+        "tune": arguments.tune,
+        "span": None if span == (None, None) else span,
+        "without": arguments.without,
+    }
+
+
 def reading_options(arguments: Namespace) -> dict[str, Any]:
     """The flags that say how to read a log or a device's lines."""
     return {name: getattr(arguments, name, None) for name in LogOptions.model_fields}
@@ -53,7 +68,7 @@ def reading_options(arguments: Namespace) -> dict[str, Any]:
 def input_files(arguments: Namespace, scenario: Scenario | None = None) -> list[Path | str | None]:
     """Every file that the flags or the scenario name for reading."""
     given = vars(arguments)
-    named = [given.get(flag) for flag in ("scenario", "antennas", "truth")]
+    named = [given.get(flag) for flag in ("scenario", "antennas", "truth", "points")]
     linked = scenario.linked_files if scenario else ()
     return [*named, *given.get("log", ()), *_filter_files(arguments), *linked]
 
@@ -61,7 +76,8 @@ def input_files(arguments: Namespace, scenario: Scenario | None = None) -> list[
 def output_files(arguments: Namespace) -> list[Path | None]:
     """Every file that the flags name for writing."""
     given = vars(arguments)
-    return [*map(given.get, ("csv", "save", "record", "png", "out")), *given.get("figure", ())]
+    single = map(given.get, ("csv", "save", "record", "png", "out", "report"))
+    return [*single, *given.get("figure", ()), *given.get("table", ())]
 
 
 def _filter_files(arguments: Namespace) -> list[Path]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from kfviewer.progress import Progress
 
 if TYPE_CHECKING:
+    from kfviewer.pipeline.comparison import Comparison
     from kfviewer.pipeline.result import Result
     from kfviewer.scene.scenario import Scenario
 
@@ -70,7 +71,9 @@ def _printable(text: str) -> str:
     return plain.encode(encoding, errors="replace").decode(encoding)
 
 
-def write_figures(arguments: Namespace, shown: "Result | Scenario", plot: str | None) -> None:
+def write_figures(
+    arguments: Namespace, shown: "Result | Scenario | Comparison", plot: str | None
+) -> None:
     if not (arguments.figure or arguments.png):
         return
     from kfviewer.gui.figure import figure

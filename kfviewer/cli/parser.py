@@ -1,30 +1,34 @@
 """The commands and their flags."""
 
-import math
 import re
 from argparse import (
     Action,
     ArgumentParser,
-    ArgumentTypeError,
     Namespace,
     RawDescriptionHelpFormatter,
 )
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from kfviewer import __version__, limits
-from kfviewer.estimation.registry import FILTERS
-from kfviewer.gui import FIGURE_FORMATS, FIGURE_KINDS
+from kfviewer.cli import values
+from kfviewer.estimation.registry import FILTERS, MEASURED
+from kfviewer.gui import COMPARISON_KINDS, FIGURE_FORMATS, FIGURE_KINDS
 from kfviewer.scene.log_options import LogOptions, choices_of, flag_for
 
 _COMMANDS = {
     "run": "simulate a scenario and track the tag",
     "track": "track the real ranges in a log",
+    "compare": "score several runs, filters and settings in one table",
     "listen": "track a live device on a serial port or the network",
     "survey": "find the antennas' positions from a log of one walk",
     "plan": "score the antennas of a scenario, or place them",
 }
+
+
+_STILL_FORMATS = [suffix for suffix in FIGURE_FORMATS if suffix != ".gif"]
+_TABLE_FORMATS = (".csv", ".md", ".tex")
 
 
 class _Parser(ArgumentParser):
@@ -47,14 +51,13 @@ def parse(argv: Sequence[str]) -> Namespace:
     if command == "window":
         return _window_parser().parse_args(argv, Namespace(command=command))
     parser = _Parser(prog=f"kfviewer {command}", description=_COMMANDS[command], allow_abbrev=False)
-    {"run": _run, "track": _track, "listen": _listen, "survey": _survey, "plan": _plan}[command](
-        parser
-    )
+    flags = {"run": _run, "track": _track, "compare": _compare, "listen": _listen}
+    (flags | {"survey": _survey, "plan": _plan})[command](parser)
     return parser.parse_intermixed_args(argv[1:], Namespace(command=command))
 
 
 def _window_parser() -> ArgumentParser:
-    commands = "".join(f"  {name:8}{summary}\n" for name, summary in _COMMANDS.items())
+    commands = "".join(f"  {name:9}{summary}\n" for name, summary in _COMMANDS.items())
     parser = _Parser(
         prog="kfviewer",
         usage="kfviewer [FILE...]\n       kfviewer COMMAND [--help] ...",
@@ -75,9 +78,15 @@ def _window_parser() -> ArgumentParser:
 
 def _run(parser: ArgumentParser) -> None:
     parser.add_argument("scenario", type=Path, metavar="SCENARIO")
-    parser.add_argument("--seed", type=_whole(0, 2**62), metavar="N", help="seed of the noise")
     parser.add_argument(
-        "--runs", type=_whole(1, limits.MAX_RUNS), default=1, metavar="N", help="Monte Carlo runs"
+        "--seed", type=values.whole(0, 2**62), metavar="N", help="seed of the noise"
+    )
+    parser.add_argument(
+        "--runs",
+        type=values.whole(1, limits.MAX_RUNS),
+        default=1,
+        metavar="N",
+        help="Monte Carlo runs",
     )
     _tracking(parser, "the scenario's, else kf")
     _afterwards(parser)
@@ -105,7 +114,7 @@ def _logs(parser: ArgumentParser) -> None:
 
 def _track(parser: ArgumentParser) -> None:
     _logs(parser)
-    parser.add_argument("--truth", type=Path, metavar="FILE", help="time,x,y to score against")
+    _truth(parser)
     _from_a_scenario(parser)
     _tracking(parser, "ekf")
     _afterwards(parser)
@@ -115,6 +124,39 @@ def _track(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="write this run's scenario, with what was learnt and tuned",
     )
+
+
+def _compare(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "runs", nargs="+", metavar="RUN", help="a scenario, a log or a recording's folder"
+    )
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=A,B",
+        help="values to try for a key of the scenario file; repeatable",
+    )
+    parser.add_argument(
+        "--table",
+        action="append",
+        default=[],
+        type=values.ending_in(_TABLE_FORMATS),
+        metavar="FILE",
+        help=f"write the table as {', '.join(_TABLE_FORMATS)}; repeatable",
+    )
+    _real_antennas(parser)
+    _truth(parser)
+    _from_a_scenario(parser)
+    _filters(parser, "each run's own", MEASURED)
+    _whole_runs(parser)
+    _outputs(parser, _STILL_FORMATS)
+    parser.add_argument("--plot", choices=COMPARISON_KINDS, help="the figure; default: cdf")
+    _reading(parser, "reading the logs, where it cannot tell", LogOptions.model_fields)
+
+
+def _truth(parser: ArgumentParser) -> None:
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="time,x,y to score against")
 
 
 def _from_a_scenario(parser: ArgumentParser) -> None:
@@ -146,13 +188,13 @@ def _listen(parser: ArgumentParser) -> None:
     _real_antennas(parser)
     parser.add_argument("--record", type=Path, metavar="FILE", help="keep what arrives as a log")
     parser.add_argument(
-        "--duration", type=_number(0, 1e9), metavar="S", help="stop after S seconds"
+        "--duration", type=values.number(0, 1e9), metavar="S", help="stop after S seconds"
     )
     parser.add_argument(
         "--tag", action=_Joining, metavar="ID", help="a tag to follow; repeatable; default: all"
     )
     parser.add_argument(
-        "--baud", type=_whole(50, 10**8), default=115200, metavar="N", help="default: 115200"
+        "--baud", type=values.whole(50, 10**8), default=115200, metavar="N", help="default: 115200"
     )
     _from_a_scenario(parser)
     _tracking(parser, "ekf")
@@ -169,11 +211,13 @@ def _plan(parser: ArgumentParser) -> None:
     how_many = parser.add_mutually_exclusive_group()
     how_many.add_argument("--count", type=int, metavar="N", help="place N antennas in all")
     how_many.add_argument("--fewest", action="store_true", help="place as few as meet the target")
-    parser.add_argument("--target", type=_number(0.001, 100), metavar="M", help="wanted accuracy")
+    parser.add_argument(
+        "--target", type=values.number(0.001, 100), metavar="M", help="wanted accuracy"
+    )
     parser.add_argument("--along-path", action="store_true", help="for the path, not the floor")
     parser.add_argument("--on-walls", action="store_true", help="mount antennas on walls only")
     parser.add_argument(
-        "--height", type=_number(-1e4, 1e4), metavar="M", help="at which to mount them"
+        "--height", type=values.number(-1e4, 1e4), metavar="M", help="at which to mount them"
     )
     parser.add_argument(
         "--out",
@@ -182,14 +226,7 @@ def _plan(parser: ArgumentParser) -> None:
         help="a scenario; the antennas as .csv; the installer's sheet as .pdf",
     )
     _ignoring_walls(parser)
-    _outputs(parser, [suffix for suffix in FIGURE_FORMATS if suffix != ".gif"])
-
-
-def _filter(text: str) -> str:
-    if text not in FILTERS and not text.lower().endswith(".py"):
-        choices = ", ".join(FILTERS)
-        raise ArgumentTypeError(f"invalid choice: {text!r} (choose from {choices} or FILE.py)")
-    return text
+    _outputs(parser, _STILL_FORMATS)
 
 
 def _real_antennas(parser: ArgumentParser) -> None:
@@ -200,24 +237,32 @@ def _real_antennas(parser: ArgumentParser) -> None:
         help="a table antenna,x,y[,z], YAML, JSON or a scenario",
     )
     parser.add_argument(
-        "--tag-height", type=_number(-1e4, 1e4), metavar="M", help="in metres; default: learnt"
+        "--tag-height",
+        type=values.number(-1e4, 1e4),
+        metavar="M",
+        help="in metres; default: learnt",
     )
 
 
 def _tracking(parser: ArgumentParser, default: str) -> None:
-    parser.add_argument(
-        "--filter",
-        action="append",
-        type=_filter,
-        metavar="NAME",
-        help=f"{', '.join(FILTERS)} or FILE.py; repeatable; default: {default}",
-    )
-    parser.add_argument("--3d", action="store_true", dest="in_3d", help="estimate the height too")
-    _ignoring_walls(parser)
+    _filters(parser, default)
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the tracks")
     parser.add_argument(
         "--covariance", action="store_true", help="add each track's covariance and velocity"
     )
+
+
+def _filters(parser: ArgumentParser, default: str, *more: str) -> None:
+    names = [*FILTERS, *more]
+    parser.add_argument(
+        "--filter",
+        action="append",
+        type=values.filter_among(names),
+        metavar="NAME",
+        help=f"{', '.join(names)} or FILE.py; repeatable; default: {default}",
+    )
+    parser.add_argument("--3d", action="store_true", dest="in_3d", help="estimate the height too")
+    _ignoring_walls(parser)
     parser.add_argument(
         "--set",
         action="append",
@@ -236,28 +281,58 @@ def _ignoring_walls(parser: ArgumentParser) -> None:
     )
 
 
-def _afterwards(parser: ArgumentParser) -> None:
+def _whole_runs(parser: ArgumentParser) -> None:
     parser.add_argument("--smooth", action="store_true", help="add each filter's smoothed track")
     parser.add_argument("--tune", action="store_true", help="find the noises from the ranges first")
     parser.add_argument(
         "--align", action="store_true", help="lay a log's truth on the track, in space and time"
+    )
+    for flag, edge in (("--from", "start"), ("--to", "end")):
+        parser.add_argument(
+            flag,
+            dest=edge,
+            type=values.number(0, 1e12),
+            metavar="S",
+            help=f"the {edge} of the span to score, in seconds since the log's start",
+        )
+    parser.add_argument(
+        "--without",
+        action="append",
+        default=[],
+        metavar="ANTENNA",
+        help="track without this antenna; repeatable",
+    )
+
+
+def _afterwards(parser: ArgumentParser) -> None:
+    _whole_runs(parser)
+    group = parser.add_argument_group("accepting a site")
+    group.add_argument(
+        "--points", type=Path, metavar="FILE", help="name,x,y of where the tag was stood"
+    )
+    group.add_argument(
+        "--target",
+        type=values.number(0.001, 100),
+        metavar="M",
+        help="the CE95 to meet; default: 0.3",
+    )
+    group.add_argument(
+        "--report",
+        type=values.ending_in([".pdf"]),
+        metavar="FILE",
+        help="write a PDF for the customer",
     )
     _outputs(parser, list(FIGURE_FORMATS))
     parser.add_argument("--plot", choices=FIGURE_KINDS, help="what the figure shows; default: both")
 
 
 def _outputs(parser: ArgumentParser, formats: Sequence[str]) -> None:
-    def figure(text: str) -> Path:
-        if Path(text).suffix.lower() not in formats:
-            raise ArgumentTypeError(f"{text!r} must end in one of {', '.join(formats)}")
-        return Path(text)
-
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
         "--figure",
         action="append",
         default=[],
-        type=figure,
+        type=values.ending_in(formats),
         metavar="FILE",
         help=f"write a figure as {', '.join(formats)}; repeatable",
     )
@@ -265,36 +340,9 @@ def _outputs(parser: ArgumentParser, formats: Sequence[str]) -> None:
         "--png", type=Path, metavar="FILE", help="write a PNG, by default of 1600x1200"
     )
     parser.add_argument(
-        "--size", type=_size, metavar="WxH", help="in pixels; default: a shape that fits the room"
+        "--size",
+        type=values.size,
+        metavar="WxH",
+        help="in pixels; default: a shape that fits the room",
     )
-    parser.add_argument("--dpi", type=_whole(30, 2400), default=200, help="default: 200")
-
-
-def _whole(low: int, high: int) -> Callable[[str], int]:
-    def convert(text: str) -> int:
-        if not (re.fullmatch("[0-9]{1,20}", text) and low <= int(text) <= high):
-            raise ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
-        return int(text)
-
-    return convert
-
-
-def _number(low: float, high: float) -> Callable[[str], float]:
-    def convert(text: str) -> float:
-        try:
-            value = float(text.replace(",", "."))
-        except ValueError:
-            value = math.nan
-        if not low <= value <= high:
-            raise ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
-        return value
-
-    return convert
-
-
-def _size(text: str) -> tuple[int, int]:
-    sides = re.split("[xX×]", text)
-    if len(sides) != 2:
-        raise ArgumentTypeError(f"{text!r} is not a size such as 1600x1200")
-    width, height = map(_whole(*limits.EXPORT_SIDES), sides)
-    return width, height
+    parser.add_argument("--dpi", type=values.whole(30, 2400), default=200, help="default: 200")

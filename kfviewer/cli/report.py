@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from kfviewer.cli.flags import input_files, output_files
+from kfviewer.cli.flags import input_files, output_files, run_choices
 from kfviewer.cli.output import (
     print_json,
     print_table,
@@ -14,6 +14,8 @@ from kfviewer.cli.output import (
 )
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
+from kfviewer.gui.system import prepare_headless
+from kfviewer.pipeline.acceptance import PointScore, point_table
 from kfviewer.pipeline.api import track
 from kfviewer.pipeline.evaluate import SCORE_LABELS, Score, percent
 from kfviewer.scene.scenario import Scenario
@@ -24,27 +26,38 @@ def report(arguments: Namespace, data: Dataset | Scenario, runs: int | None = No
     """Track the data with the flags that are not yet in its scenario."""
     scenario, read = (data, ()) if isinstance(data, Scenario) else (data.scenario, data.files)
     check_targets(output_files(arguments), [*input_files(arguments, scenario), *read])
+    for flag in ("target", "report") if not (arguments.points or scenario.test_points) else ():
+        if getattr(arguments, flag):
+            raise InputError(f"--{flag} needs test points. Give their file with --points.")
     with progress_bar("Monte Carlo" if runs else "Tracking", logged_too=bool(runs)) as progress:
-        choices = {"align": arguments.align or None, "tune": arguments.tune, "runs": runs}
-        result = track(data, keep_going=True, progress=progress, **choices)
+        choices = run_choices(arguments) | {"points": arguments.points, "target": arguments.target}
+        result = track(data, runs=runs, keep_going=True, progress=progress, **choices)
     if arguments.csv:
         with progress_bar("Writing") as progress:
             result.to_csv(arguments.csv, arguments.covariance, progress)
     if getattr(arguments, "save", None):
         result.save(arguments.save)
     write_figures(arguments, result, arguments.plot)
+    if arguments.report:
+        prepare_headless()
+        from kfviewer.gui.exporting.headless import export_report
+
+        export_report(arguments.report, result)
     failure = [text for run in result.runs for text in run.failures.values()][-1:]
     warn(finding.text for finding in result.findings if finding.text not in failure)
-    (print_json if arguments.json else _print_result)(result.to_dict())
+    if arguments.json:
+        print_json(result.to_dict())
+    else:
+        _print_result(result.to_dict(), result.dataset.start)
     if failure:
         raise InputError(*failure)
 
 
-def _print_result(result: dict[str, Any]) -> None:
+def _print_result(result: dict[str, Any], origin: float) -> None:
     for number, (name, own) in enumerate(result.get("tags", {}).items()):
         print("\n" * bool(number), end="")
         print_text(f"Tag {name}")
-        _print_result(own)
+        _print_result(own, origin)
     if "tags" in result:
         return
     print(f"{result['steps']} steps" + (f", {result['runs']} runs" if "runs" in result else ""))
@@ -60,12 +73,16 @@ def _print_result(result: dict[str, Any]) -> None:
         )
     if any(score["rmse"] is not None for score in result["tracks"].values()):
         _print_scores(result["tracks"], result.get("bounds", {}))
-    else:
+    elif "points" not in result:
         print(f"Tracks: {', '.join(result['tracks'])}. Errors need a track and a truth.")
     if antennas := result.get("antennas"):
         print()
         header = ("Antenna", "Rate (Hz)", "Bias (m)", "Noise (m)", "Share rejected")
         print_table(header, (list(antenna.values()) for antenna in antennas))
+    if points := result.get("points"):
+        print()
+        print_table(*point_table([PointScore(**point) for point in points], origin))
+        print_text(result["acceptance"]["summary"])
 
 
 def _print_scores(scores: dict[str, dict[str, Any]], bounds: dict[str, float]) -> None:

@@ -8,7 +8,7 @@ from kfviewer.cli.output import progress_bar
 from kfviewer.cli.report import report
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
-from kfviewer.pipeline.api import check_can_be_simulated
+from kfviewer.pipeline.job import check_can_be_simulated
 from kfviewer.scene.storage import is_scenario
 from kfviewer.sources.opening import open_log
 from kfviewer.sources.scenarios import load_scenario

@@ -4,6 +4,7 @@ FIGURE_KINDS = {
     "both": "Room and error",
     "room": "Room",
     "error": "Error",
+    "cdf": "Distribution of the error (CDF)",
     "consistency": "Consistency",
     "ranges": "Ranges and residuals",
     "height": "Side view and height",
@@ -11,6 +12,7 @@ FIGURE_KINDS = {
     "map": "Accuracy map",
 }
 """What can be exported. It stands here so that listing it loads no Qt."""
+COMPARISON_KINDS = {"cdf": "Error CDFs", "box": "Box plots"}
 FIGURE_FORMATS = {
     ".png": "PNG image",
     ".svg": "SVG drawing",

@@ -13,8 +13,7 @@ from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from kfviewer import __version__
-from kfviewer.gui.commands.dialogs import tell
-from kfviewer.gui.menus.actions import telling_failures
+from kfviewer.gui.commands.dialogs import tell, telling_failures
 from kfviewer.gui.shell.window import MainWindow
 from kfviewer.scene.examples import example_files, resource
 from kfviewer.scene.scenario import Scenario

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
-from kfviewer.gui import FIGURE_FORMATS, FIGURE_KINDS
+from kfviewer.gui import COMPARISON_KINDS, FIGURE_FORMATS, FIGURE_KINDS
 from kfviewer.gui.system import prepare_headless
 from kfviewer.limits import EXPORT_SIDES
 from kfviewer.pipeline.companions import Companion
+from kfviewer.pipeline.comparison import Comparison
 from kfviewer.pipeline.result import Result
 from kfviewer.scene.keys import check_names
 from kfviewer.scene.scenario import Scenario
@@ -61,13 +62,14 @@ class Figure:
         return self._drawing.png(_IN_A_NOTEBOOK)
 
 
-def figure(result: Result | Scenario, plot: str | None = None) -> Figure:
+def figure(result: Result | Scenario | Comparison, plot: str | None = None) -> Figure:
     """Draw a result as the window would export it. This loads Qt, and needs no display.
 
     Args:
         result: What `track` gave. With several tags, the first is drawn in full and the others by
             one track each; `result.tags[NAME]` draws that tag alone. A `Scenario` gives its map.
-        plot: "both" for the room above the error, which is the default; "room"; "error";
+            What `compare` gave is drawn as "cdf", the default, or as "box".
+        plot: "both" for the room above the error, which is the default; "room"; "error"; "cdf";
             "consistency"; "ranges"; "height"; "map"; or "monte-carlo", the default after `runs`.
 
     Returns:
@@ -82,15 +84,17 @@ def figure(result: Result | Scenario, plot: str | None = None) -> Figure:
         >>> room = Scenario(antennas=corners, path={"points": [(2, 2), (7, 2)]})
         >>> figure(kfviewer.track(room), plot="room").save("room.svg")
     """
-    check_names([plot] if plot else [], FIGURE_KINDS, "plot")
+    is_table = isinstance(result, Comparison)
+    check_names([plot] if plot else [], COMPARISON_KINDS if is_table else FIGURE_KINDS, "plot")
     prepare_headless()
     from kfviewer.gui.exporting.headless import Drawing
 
+    if isinstance(result, Comparison):
+        return Figure(Drawing.of_comparison(plot or "cdf", result), result.inputs)
     if isinstance(result, Scenario):
-        return Figure(Drawing(plot or "map", result), ())
+        return Figure(Drawing.of_run(plot or "map", result), ())
     first, *others = result.tags.values()
-    (run,), many = first.runs, first.monte_carlo
-    scenario = result.dataset.scenario.following(run.recording.tag)
+    scenario = result.dataset.scenario.following(first.runs[0].recording.tag)
     companions = [Companion.of(other.runs[0]) for other in others]
-    drawing = Drawing(plot or ("monte-carlo" if many else "both"), scenario, run, many, companions)
-    return Figure(drawing, result.dataset.inputs)
+    kind = plot or ("monte-carlo" if first.monte_carlo else "both")
+    return Figure(Drawing.of_run(kind, scenario, first, companions), result.dataset.inputs)

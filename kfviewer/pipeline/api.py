@@ -1,24 +1,20 @@
 """`track` and `survey`, as Python programs and the commands call them."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from kfviewer.errors import InputError
-from kfviewer.findings import Finding
 from kfviewer.limits import MAX_RUNS
-from kfviewer.pipeline import door
-from kfviewer.pipeline.checks import why_no_position
-from kfviewer.pipeline.choices import Filter, chosen
-from kfviewer.pipeline.result import Result, analyse
-from kfviewer.pipeline.survey import Survey, find_antennas, needs_survey
+from kfviewer.pipeline.choices import Filter
+from kfviewer.pipeline.job import dataset_of, job_for, surveyed
+from kfviewer.pipeline.result import Result
+from kfviewer.pipeline.survey import Survey
 from kfviewer.progress import Progress, silent
-from kfviewer.scene.edits import with_value
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.dataset import Dataset
-from kfviewer.sources.opening import open_log
+from kfviewer.sources.points import with_test_points
 from kfviewer.sources.reading import starting_scenario
-from kfviewer.sources.simulator import simulated_dataset
+from kfviewer.sources.scenarios import FileName
 
 
 def track(
@@ -30,6 +26,11 @@ def track(
     align: bool | None = None,
     tune: bool = False,
     runs: int | None = None,
+    span: tuple[float | None, float | None] | None = None,
+    without: str | Iterable[str] = (),
+    points: FileName | Mapping[str, Sequence[float]] | None = None,
+    target: float | None = None,
+    keys: Mapping[str, Any] | None = None,
     keep_going: bool = False,
     progress: Progress = silent,
     **settings: Any,
@@ -49,6 +50,13 @@ def track(
         align: Lays the truth on the track, in space and time, before scoring.
         tune: Finds the process noise and the range noise from the ranges first.
         runs: Repeats a simulation so many times on fresh noise. The errors are then over all runs.
+        span: (start, end), in seconds since the log's start; either may be None. The result holds
+            only that part. Calibration and the filters still use the whole log.
+        without: The names of antennas to leave out.
+        points: Test points on which the tag was stood: their file, or a dict from each name to
+            (x, y) or (x, y, z). The result's `acceptance` then scores the first filter at them.
+        target: The CE95, in metres, within which a test point passes.
+        keys: Values for keys of the scenario, as `--set` gives them. They have the last word.
         keep_going: If a filter of your own fails, its track is empty and a finding says why.
         progress: Called now and then with the share that is done, from 0 to 1.
         settings: Any field of `Settings`, such as `tag_height=1.2` or `process_noise=3`. Also
@@ -69,39 +77,18 @@ def track(
         >>> list(track(room, filters=["ekf"], smooth=True, process_noise=0.1).tracks)
         ['measured', 'ekf', 'ekf_smoothed']
     """
-    is_drawn = isinstance(data, Scenario) and data.log is None
-    source = data if is_drawn else _dataset_of(data, progress)
-    switches = {
-        "filter.smooth": smooth,
-        "calibration.enabled": calibrate,
-        "calibration.align": align,
-    }
-    if isinstance(source, Scenario):  # its seed and its tag's height are the simulation's too
-        choice = chosen(source, filters, switches, settings)
-        dataset = _simulated(choice.scenario)
-    else:
-        choice = chosen(source.scenario, filters, switches, settings)
-        dataset = _placed(source.under(choice.scenario), progress)
-    if align and not (dataset.truths and not dataset.simulated):
-        raise InputError("--align cannot apply: it needs a log with a truth.")
-    if runs is not None and not (dataset.simulated and 1 <= runs <= MAX_RUNS):
+    last = {**({} if target is None else {"target_accuracy": target}), **(keys or {})}
+    switches: dict[str, Any] = {"smooth": smooth, "calibrate": calibrate, "align": align}
+    job = job_for(
+        data, filters, progress, span=span, without=without, keys=last, **switches, **settings
+    )
+    if points is not None:
+        job = job._replace(dataset=with_test_points(job.dataset, points))
+    if runs is not None and not (job.dataset.simulated and 1 <= runs <= MAX_RUNS):
         raise InputError(f"runs: it needs simulated ranges, and a number from 1 to {MAX_RUNS}.")
-    setup = choice._replace(scenario=dataset.scenario).setup(dataset.simulated)
-    result = analyse(dataset, setup, progress, tunes=tune, runs=runs)
-    for run in () if keep_going else result.runs:
-        for failure in run.failures.values():
-            raise InputError(failure)
-    _check_has_positions(result)
-    return result
-
-
-def _check_has_positions(result: Result) -> None:
-    """Ranges that do not fit are let through: the warning about them is the useful result."""
-    causes, faults = list(map(why_no_position, result.runs)), result.learnt.faults
-    if all(causes) and not any(fault.kind == "misfit" for fault in faults):
-        origin = "" if result.dataset.simulated else _origin(result.dataset)
-        cause = next((fault.text for fault in faults if fault.cures), causes[0])
-        raise InputError(f"{origin}no position could be found. {cause}")
+    if runs and span:
+        raise InputError("--runs scores whole simulations, so it takes no span.")
+    return job.result(progress, keep_going, tunes=tune, runs=runs)
 
 
 def survey(
@@ -135,66 +122,5 @@ def survey(
         >>> round(found.antennas[1].x)
         10
     """
-    dataset = _dataset_of(data, progress)
-    return _surveyed(dataset.under(starting_scenario(dataset.scenario, tag_height)), progress)
-
-
-def _dataset_of(data: Dataset | Scenario, progress: Progress) -> Dataset:
-    if isinstance(data, Dataset):
-        return data
-    if not isinstance(data, Scenario):
-        raise InputError(
-            f"Give a Dataset or a Scenario, not a {type(data).__name__}. read_log and "
-            "load_scenario make them from files, and Dataset.from_arrays from arrays."
-        )
-    return open_log(data, data.log, progress)[0] if data.log else _simulated(data)
-
-
-def _simulated(scenario: Scenario) -> Dataset:
-    check_can_be_simulated(scenario)
-    return simulated_dataset(scenario)
-
-
-def check_can_be_simulated(scenario: Scenario, origin: str = "") -> None:
-    """The window shows an empty room as it is. A command or a program is told what it lacks."""
-    if not any(path.points for path in scenario.paths):
-        raise InputError(f"{origin}path.points: there is no path for the tag to follow.")
-    if not scenario.antennas:
-        raise InputError(f"{origin}antennas: there are none, and a fix needs three.")
-
-
-def _surveyed(dataset: Dataset, progress: Progress, lead: str = "") -> Survey:
-    scenario, held = dataset.scenario, door.usually_held(dataset)
-    try:
-        found = find_antennas(dataset, door.setup_of(scenario), held, progress)
-    except InputError as error:
-        raise InputError(f"{_origin(dataset)}{lead}{error}") from error
-    return replace(found, dataset=dataset.under(door.with_survey(scenario, found)))
-
-
-def _placed(dataset: Dataset, progress: Progress) -> Dataset:
-    """With its antennas surveyed, if they have no positions."""
-    if needs_survey(dataset):
-        lead = "no position is known for its antennas. Use --antennas FILE, as a survey fails. "
-        found = _surveyed(dataset, progress, lead)
-        said = Finding("survey", f"The antennas are surveyed from the ranges. {found.summary}")
-        findings = (*dataset.findings, said, *found.findings)
-        dataset = replace(found.dataset, findings=findings).under(in_surveyed_frame(dataset, found))
-    if len(dataset.site.unplaced(dataset.names)) == len(dataset.names):
-        known = ", ".join([*dataset.site.names, *dataset.unsurveyed])
-        raise InputError(
-            f"{_origin(dataset)}no position is known for its antennas ({', '.join(dataset.names)})."
-            + (f" The names with a position are {known}." if known else " Use --antennas FILE.")
-        )
-    return dataset
-
-
-def in_surveyed_frame(before: Dataset, found: Survey) -> Scenario:
-    """The scenario after a survey. No truth can be in a frame that the survey has chosen."""
-    scenario = door.with_survey(before.scenario, found)
-    is_free = bool(before.truths) and len(before.site.names) < 3
-    return with_value(scenario, "calibration.align", scenario.calibration.align or is_free)
-
-
-def _origin(dataset: Dataset) -> str:
-    return f"{dataset.files[0]}: " if dataset.files else "The dataset: "
+    dataset = dataset_of(data, progress)
+    return surveyed(dataset.under(starting_scenario(dataset.scenario, tag_height)), progress)

@@ -12,10 +12,12 @@ from kfviewer.estimation.calibration.calibrate import (
     without_stuck,
 )
 from kfviewer.estimation.calibration.causes import MOST_RANGES
+from kfviewer.estimation.calibration.jumps import Pauses, pauses_for
 from kfviewer.estimation.calibration.noise import Noise
 from kfviewer.estimation.calibration.parameters import Parameters
 from kfviewer.estimation.calibration.rough import Rough, rough_look
 from kfviewer.estimation.calibration.sample import thinned
+from kfviewer.estimation.calibration.spells import Spell
 from kfviewer.estimation.calibration.validation import FEWEST_PLACES
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import OWN_BIAS_SIGMA
@@ -117,7 +119,8 @@ def _less_walls(recording: Recording, setup: Setup) -> Recording:
 
 def _fitted(recordings: Sequence[Recording], setup: Setup, progress: Progress) -> list[Calibration]:
     """First the unit is put right, and then the radios are fitted."""
-    site, ranges = recordings[0].site, [one.ranges for one in recordings]
+    site, pauses = recordings[0].site, [pauses_for(one.ranges) for one in recordings]
+    ranges = [own.put_into(one.ranges) for own, one in zip(pauses, recordings, strict=True)]
     tags = [one.tag for one in recordings]
     given, is_open = given_parameters(site, [setup.of_tag(tag).radio for tag in tags])
     settings, learnt = setup.settings_at(site), Calibration()
@@ -134,11 +137,18 @@ def _fitted(recordings: Sequence[Recording], setup: Setup, progress: Progress) -
         misfits = [faults.of_misfit(rough.misfit, None, site, setup.calibrate)]
         named = misfits if rough.is_misfit(rough.misfit) else []
         return [replace(learnt, faults=(*learnt.faults, *named))] * len(tags)
+    found = replace(found, spells=tuple(_on_own_clock(one, pauses) for one in found.spells))
     named = faults.of_causes(found, site, setup.radio, tags, min(own.time[0] for own in ranges))
     learnt = _believed(learnt, found, named, rough, site, setup.radio.nominal_noise)
     if learnt.noise is None:
         return [learnt] * len(tags)
     return _with_corrections(learnt, found, site, is_open, rough.factor)
+
+
+def _on_own_clock(spell: Spell, pauses: Sequence[Pauses]) -> Spell:
+    """A spell does not say whose it is, so the first tag that has jumps stands for all."""
+    own = next((one for one in pauses if len(one.at)), pauses[0])
+    return spell._replace(start=own.undone(spell.start), end=own.undone(spell.end))
 
 
 def _believed(

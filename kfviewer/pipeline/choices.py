@@ -18,6 +18,7 @@ from kfviewer.pipeline.setup import Setup, TrackerSpec
 from kfviewer.scene.keys import check_names, with_keys
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.links import site_of
+from kfviewer.sources.logs.names import antenna_key
 from kfviewer.sources.reading import starting_scenario
 from kfviewer.sources.scenarios import FileName, with_known_filters
 
@@ -39,7 +40,20 @@ _KEYS = {
 _OF_REAL_RANGES = ("outlier_share", "outlier_mean", "lasting_sigma")
 """A simulation would ignore these keys, so its trackers are given them directly."""
 _SETTINGS = tuple(one.name for one in fields(Settings))
-_OTHER_KEYWORDS = ("filters", "smooth", "calibrate", "align", "tune", "runs", "biases")
+_OTHER_KEYWORDS = (
+    "filters",
+    "smooth",
+    "calibrate",
+    "align",
+    "tune",
+    "runs",
+    "biases",
+    "span",
+    "without",
+    "points",
+    "target",
+    "keys",
+)
 
 
 class Choice(NamedTuple):
@@ -113,10 +127,21 @@ def with_filters(scenario: Scenario, names: Iterable[str]) -> Scenario:
 def _bias_keys(scenario: Scenario, biases: Mapping[str, float]) -> dict[str, float]:
     if not isinstance(biases, Mapping):
         raise InputError("biases: give them by the antennas' names, as a dict.")
-    site, names = site_of(scenario), list(map(str, biases))
-    check_names(site.unplaced(names), site.names, "antenna")
-    pairs = zip(site.indices_of(names), biases.values(), strict=True)
-    return {f"antennas.{index}.known_bias": _plain(bias) for index, bias in pairs}
+    names = list(map(str, biases))
+    check_names(site_of(scenario).unplaced(names), (a.name for a in scenario.antennas), "antenna")
+    pairs = zip(names, biases.values(), strict=True)
+    return {f"antennas.{_number_of(scenario, name)}.known_bias": _plain(b) for name, b in pairs}
+
+
+def _number_of(scenario: Scenario, name: str) -> int:
+    return [antenna_key(one.name) for one in scenario.antennas].index(antenna_key(name))
+
+
+def without_antennas(scenario: Scenario, names: Iterable[str]) -> Scenario:
+    """With these antennas unticked."""
+    names = list(names)
+    check_names(site_of(scenario).unplaced(names), (a.name for a in scenario.antennas), "antenna")
+    return with_keys(scenario, {f"antennas.{_number_of(scenario, n)}.used": False for n in names})
 
 
 def _plain(value: Any) -> Any:

@@ -16,7 +16,7 @@ from kfviewer.pipeline.faults import OF_THE_LAYOUT
 from kfviewer.pipeline.heights import assumed_height
 from kfviewer.pipeline.setup import TrackerSpec
 from kfviewer.pipeline.silence import silences
-from kfviewer.pipeline.track import Run
+from kfviewer.pipeline.track import Run, Span
 from kfviewer.progress import Progress, silent
 from kfviewer.sources.recording import Recording
 
@@ -58,6 +58,14 @@ class Diagnosis:
     antennas: list[AntennaReport]
     findings: tuple[Finding, ...] = ()
 
+    def within(self, span: Span | None) -> "Diagnosis":
+        """With the figures of only that part. The findings stay those of the whole."""
+        if span is None:
+            return self
+        run, (steps, ranges) = self.run.within(span), self.run.rows_within(span)
+        track, residuals = self.track.part(steps, ranges), self.residuals[ranges]
+        return Diagnosis(run, track, residuals, _reports(run, track, residuals), self.findings)
+
     def findings_beyond(self, named: Sequence[Finding]) -> list[Finding]:
         """Those that calibration has not explained. A wrong layout spoils every figure here."""
         is_spoilt = any(fault.kind in (*OF_THE_LAYOUT, "unit", "misfit", "3d") for fault in named)
@@ -73,19 +81,15 @@ class Diagnosis:
 
 def diagnose(run: Run, progress: Progress = silent) -> Diagnosis:
     """Judge each antenna's ranges against an EKF that tracks the biases and rejects outliers."""
+    if run.whole and len(time := run.recording.time):
+        return diagnose(run.whole, progress).within((time[0], time[-1]))
     recording, ranges, site = run.recording, run.recording.ranges, run.recording.site
     track = _reference_track(run, progress)
     residuals = _residuals(recording, track, run.settings.tag_height)
     if len(site.walls):
         points = np.repeat(track.plan, np.diff(recording.bounds), axis=0)
         residuals -= site.wall_excess(ranges.antenna, points)
-    answered, rejected = np.isfinite(run.raw.metres), track.rejected
-    taken_off, kept = run.radio.constant_errors(site.names), _share_left(track, run.settings.sigma)
-    reports = []
-    for index, name in enumerate(site.names):
-        own = np.flatnonzero((ranges.antenna == index) & answered)
-        figures = _figures(residuals[own] + taken_off[index], rejected[own], kept)
-        reports.append(AntennaReport(name, len(own) / duration_of(recording.time), *figures))
+    reports, answered = _reports(run, track, residuals), np.isfinite(run.raw.metres)
     if recording.simulated:
         return Diagnosis(run, track, residuals, reports)
     odd = _oddities(reports) if answered.sum() >= _FEWEST_RANGES * len(reports) else []
@@ -96,6 +100,18 @@ def diagnose(run: Run, progress: Progress = silent) -> Diagnosis:
         *assumed_height(run),
     )
     return Diagnosis(run, track, residuals, reports, findings)
+
+
+def _reports(run: Run, track: Track, residuals: Floats) -> list[AntennaReport]:
+    recording, names = run.recording, run.recording.site.names
+    answered, rejected = np.isfinite(run.raw.metres), track.rejected
+    taken_off, kept = run.radio.constant_errors(names), _share_left(track, run.settings.sigma)
+    reports = []
+    for index, name in enumerate(names):
+        own = np.flatnonzero((recording.ranges.antenna == index) & answered)
+        figures = _figures(residuals[own] + taken_off[index], rejected[own], kept)
+        reports.append(AntennaReport(name, len(own) / duration_of(recording.time), *figures))
+    return reports
 
 
 def _reference_track(run: Run, progress: Progress) -> Track:

@@ -135,6 +135,12 @@ def _paper_settings(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def calibration_inputs(scenario: Scenario) -> tuple[object, ...]:
+    """The parts of a scenario that calibration goes by. While they stay, so does its result."""
+    site = scenario.antennas, scenario.walls, scenario.filter.use_walls, scenario.dimension
+    return *site, scenario.tag_height, scenario.calibration, scenario.ranging
+
+
 def default_findings(scenario: Scenario) -> list[Finding]:
     """An older file that names a log and no settings has a simulation's, which suit it badly."""
     chosen, usual = scenario.filter, Scenario()

@@ -29,7 +29,7 @@ _PATH_TOLERANCE = 0.15
 
 def as_simulation(scenario: Scenario, diagnosis: Diagnosis) -> Scenario:
     """With the measured noise, biases and rate, and a path that follows the estimate."""
-    shown = showing(scenario, diagnosis.run.radio)
+    shown = showing(scenario.in_use, diagnosis.run.radio)
     scenario = shown.changed(calibration=Calibrating(), ranging=Ranging(sigma=shown.ranging.sigma))
     antennas = tuple(
         antenna.changed(bias=_limited(report.bias or 0.0, -100, 100), known_bias=None)

@@ -16,6 +16,7 @@ from kfviewer.estimation.data.track import Track
 from kfviewer.files import check_targets
 from kfviewer.findings import Finding
 from kfviewer.pipeline import door
+from kfviewer.pipeline.acceptance import Acceptance, accept
 from kfviewer.pipeline.calibrate import calibrate
 from kfviewer.pipeline.calibration import Calibration
 from kfviewer.pipeline.checks import run_findings
@@ -25,7 +26,7 @@ from kfviewer.pipeline.monte_carlo import MonteCarlo, monte_carlo
 from kfviewer.pipeline.radio import RadioModel
 from kfviewer.pipeline.setup import Setup
 from kfviewer.pipeline.tables import Table, table_of, write_csv
-from kfviewer.pipeline.track import Run, prepare, run_trackers
+from kfviewer.pipeline.track import Run, Span, prepare, run_trackers
 from kfviewer.pipeline.tune import PAPER_DROPPED, Tuning, tune
 from kfviewer.progress import Progress, part_of, silent
 from kfviewer.scene.scenario import Scenario
@@ -54,6 +55,8 @@ class Result:
         antennas: For real ranges, each antenna's `name`, `rate`, `bias`, `noise` and the share
             that was `rejected`.
         tuning: The `sigma` and `process_noise` that tuning found, if it was asked for.
+        acceptance: With test points: their scores as `points`, and the site's `ce50`, `ce95` and
+            `passed`. With several tags, it is that of the tag which visited the most points.
 
     Example:
         >>> import kfviewer
@@ -77,6 +80,7 @@ class Result:
     findings: tuple[Finding, ...]
     antennas: Sequence[AntennaReport] = ()
     tuning: Tuning | None = None
+    acceptance: Acceptance | None = None
     monte_carlo: MonteCarlo | None = None
     parts: Mapping[str, "Result"] = field(default_factory=dict)
     """With several tags, each one's own result."""
@@ -131,7 +135,9 @@ class Result:
             scenario = door.with_tunings(scenario, tunings, self.radio.nominal_noise)
         if self.dataset.simulated:
             return scenario
-        return door.with_stuck_spans(door.keeping(scenario, self.learnt), self.runs)
+        return door.with_stuck_spans(
+            door.keeping(scenario, self.learnt), [run.whole or run for run in self.runs]
+        )
 
     def save(self, path: FileName) -> None:
         """Write `scenario` to a JSON file. It never replaces a file that the data came from."""
@@ -171,6 +177,8 @@ class Result:
         }
         if self.monte_carlo and self.monte_carlo.runs > 1:
             found |= {"runs": self.monte_carlo.runs, "bounds": self.monte_carlo.rms_bounds}
+        if self.acceptance:
+            found |= self.acceptance.to_dict()
         if self.parts:
             found["tags"] = {tag: part.to_dict() for tag, part in self.parts.items()}
         elif not self.dataset.simulated:
@@ -212,25 +220,39 @@ def analyse(
     calibration: Calibration | None = None,
     tunes: bool = False,
     runs: int | None = None,
+    span: Span | None = None,
+    first: str = "",
 ) -> Result:
     """Calibrate, tune, track and evaluate every tag.
 
     A `calibration` that is already at hand is used. `runs` repeats a simulation on fresh noise.
+    A `span` cuts the tracks once they are made. `first` names the track that test points score.
     """
     learnt = calibration or calibrate(dataset, setup, part_of(progress, 0, _CALIBRATING))
     parts, share = {}, (1 - _CALIBRATING) / len(dataset.tags)
     for done, tag in enumerate(dataset.tags):
         own = part_of(progress, _CALIBRATING + done * share, _CALIBRATING + (done + 1) * share)
         run = prepare(dataset.recording(tag), setup, learnt)
-        parts[tag] = _of_tag(Result(dataset, setup, learnt, (run,), {}, ()), own, tunes, runs)
+        part = _of_tag(Result(dataset, setup, learnt, (run,), {}, ()), own, tunes, runs, span)
+        parts[tag] = _accepted(part, first) if dataset.scenario.test_points else part
     if len(parts) == 1:
         return parts[dataset.tags[0]]
     each = tuple(part.runs[0] for part in parts.values())
     errors, findings = evaluate_together(each), _of_all_tags(parts)
-    return Result(dataset, setup, learnt, each, errors, findings, parts=parts)
+    accepted = (part.acceptance for part in parts.values() if part.acceptance)
+    best = max(accepted, key=lambda one: one.visited, default=None)
+    return Result(dataset, setup, learnt, each, errors, findings, acceptance=best, parts=parts)
 
 
-def _of_tag(begun: Result, progress: Progress, tunes: bool, runs: int | None) -> Result:
+def _accepted(result: Result, name: str) -> Result:
+    scenario, plan = result.dataset.scenario, result.dataset.plan
+    found = accept(result.runs[0], scenario.test_points, scenario.target_accuracy, plan, name)
+    return replace(result, acceptance=found, findings=(*result.findings, *found.findings))
+
+
+def _of_tag(
+    begun: Result, progress: Progress, tunes: bool, runs: int | None, span: Span | None
+) -> Result:
     (run,), findings, tuning, many = begun.runs, list[Finding](), None, None
     scenario = begun.dataset.scenario.following(run.recording.tag)
     if tunes:
@@ -244,12 +266,12 @@ def _of_tag(begun: Result, progress: Progress, tunes: bool, runs: int | None) ->
     antennas: Sequence[AntennaReport] = ()
     if not run.recording.simulated:
         diagnosis, named = diagnose(run), begun.learnt.faults
-        antennas = diagnosis.antennas
+        antennas = diagnosis.within(span).antennas
         findings += [*named, *diagnosis.findings_beyond(named), *door.default_findings(scenario)]
     return replace(
         begun,
-        runs=(run,),
-        errors=many.scores if many and many.runs > 1 else evaluate(run),
+        runs=(shown := run.within(span),),
+        errors=many.scores if many and many.runs > 1 else evaluate(shown),
         findings=(*findings, *run_findings(run)),
         antennas=antennas,
         tuning=tuning,

@@ -39,6 +39,21 @@ def table_of(runs: Sequence[Run], covariance: bool = False) -> Table:
     return {name: np.concatenate([table[name] for table in tables])[order] for name in tables[0]}
 
 
+def with_other_runs(table: Table, others: Iterable[tuple[str, Run, Sequence[str]]]) -> Table:
+    """With some tracks of each other run, under a prefix. A row that it has no step for is NaN."""
+    for prefix, run, names in (other for other in others if len(other[1].recording.time)):
+        time = run.recording.time
+        steps = np.searchsorted(time[:-1], table["time"])
+        is_there = (time[steps] == table["time"]) & (
+            table.get("tag", run.recording.tag) == run.recording.tag
+        )
+        columns = track_columns({f"{prefix}_{name}": run.tracks[name] for name in names}, False)
+        table = table | {
+            key: np.where(is_there, one[steps], np.nan) for key, one in columns.items()
+        }
+    return table
+
+
 def track_columns(tracks: Mapping[str, Track], covariance: bool) -> Table:
     """Each track's position, and if wanted its covariance and its velocity."""
     table: Table = {}

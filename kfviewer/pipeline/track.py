@@ -11,6 +11,7 @@ import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.custom.files import FilterError
+from kfviewer.estimation.data.positions import Positions
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.track import Track, Z
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
     from kfviewer.estimation.filters.excess import ExcessFilter
     from kfviewer.estimation.filters.tracker import Tracker
 
+Span = tuple[float, float]
+"""A start and an end, in seconds on the ranges' own clock."""
+_SAME_TIME = 1e-6
+"""Seconds. A sum of two times may miss a step's own by so much."""
 _WORTH_THREADS = 200_000
 """Ranges from which the tracks of one run are worked out side by side."""
 
@@ -46,6 +51,8 @@ class Run:
     """Where obstruction is allowed for: the ranges less the excess that later ones confirm."""
     excess: Floats | float = 0.0
     """For each range, what was taken off it as the excess of an obstructed link."""
+    whole: "Run | None" = None
+    """The run that this one was cut from, if it is only a span of one."""
     _errors: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -88,6 +95,37 @@ class Run:
         return replace(self, tracks=ordered | tracks)
 
     @property
+    def start(self) -> float:
+        """The time of the whole run's first step, from which charts count."""
+        time = (self.whole or self).recording.time
+        return float(time[0]) if len(time) else 0.0
+
+    def rows_within(self, span: Span) -> tuple[slice, slice]:
+        """The steps from one time to another, both included, and their ranges."""
+        steps = rows_between(self.recording.time, span)
+        return steps, slice(*self.recording.bounds[[steps.start, steps.stop]].tolist())
+
+    def within(self, span: Span | None) -> "Run":
+        """Only that part. The tracks are cut and not made again, so no filter starts afresh."""
+        if span is None:
+            return self
+        (steps, ranges), own = self.rows_within(span), self.recording.device_track
+        if own is not None:
+            rows = rows_between(own.time, span)
+            own = Positions(own.time[rows], own.position[rows])
+        return replace(
+            self,
+            recording=replace(
+                self.recording, ranges=self.recording.ranges[ranges], device_track=own
+            ),
+            raw=self.raw[ranges],
+            tracks={name: track.part(steps, ranges) for name, track in self.tracks.items()},
+            hindsight=self.hindsight and self.hindsight[ranges],
+            excess=self.excess[ranges] if isinstance(self.excess, np.ndarray) else self.excess,
+            whole=self.whole or self,
+        )
+
+    @property
     def filters(self) -> list[str]:
         """The names of the tracks that are neither measured nor smoothed."""
         return [name for name in self.tracks if name != MEASURED and not name.endswith(SMOOTHED)]
@@ -115,6 +153,12 @@ class Run:
         if flat is None or found is None or (true := self.recording.true_height) is None:
             return None
         return np.hypot(flat, found[:, Z] - true)
+
+
+def rows_between(time: Floats, span: Span) -> slice:
+    """Of rising times, those from a span's start to its end."""
+    first, last = np.searchsorted(time, [span[0] - _SAME_TIME, span[1] + _SAME_TIME]).tolist()
+    return slice(first, max(first, last))
 
 
 def prepare(recording: Recording, setup: Setup, calibration: Calibration = NOTHING) -> Run:

@@ -77,7 +77,7 @@ def accuracy_map(
     given: Scenario, height: float | None = None, cells: int = MAP_CELLS
 ) -> AccuracyMap:
     """At the tag's height, or at another."""
-    scenario = given if height is None else with_value(given, "path.height", height)
+    scenario = (given if height is None else with_value(given, "path.height", height)).in_use
     # Only what the links depend on, so that a drag finds the other antennas' shadows cached.
     setting = _Setting(
         scenario.walls,

@@ -120,6 +120,7 @@ def _with_names_kept(placed: Scenario, before: Scenario) -> Scenario:
     moved = [
         a if a.pinned else a.changed(**places[a.name].model_dump(include={*"xyz"})) for a in kept
     ]
+    moved = [a.changed(used=True) for a in moved]
     return placed.changed(antennas=moved)
 
 
@@ -131,7 +132,8 @@ def _with_count(scenario: Scenario, count: int) -> Scenario:
     if count < pinned:
         raise InputError(f"{pinned} antennas are pinned, which is more than {count}. Unpin some.")
     dropped = [antenna for antenna in scenario.antennas if not antenna.pinned][count - pinned :]
-    scenario = scenario.changed(antennas=tuple(a for a in scenario.antennas if a not in dropped))
+    kept = [a.changed(used=True) for a in scenario.antennas if a not in dropped]
+    scenario = scenario.changed(antennas=kept)
     while len(scenario.antennas) < count:
         scenario = with_antenna(scenario, scenario.room.centre)
     return scenario

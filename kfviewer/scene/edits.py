@@ -129,6 +129,7 @@ def with_origin_at(scenario: Scenario, origin: Point) -> Scenario:
             outline=floor.outline and tuple(map(moved, floor.outline)),
             left_out=[tuple(map(moved, area)) for area in floor.left_out],
         ),
+        test_points=list(map(placed, scenario.test_points)),
         floor_plan=scenario.floor_plan and placed(scenario.floor_plan),
         path=path,
         more_paths=others,

@@ -32,12 +32,36 @@ def parsed_assignment(text: str) -> tuple[str, Any]:
     key, has_value, value = (part.strip() for part in text.partition("="))
     if not has_value:
         raise InputError(f"{text[:60]!r} is not KEY=VALUE, such as filter.process_noise=3.")
+    return key, _parsed_value(key, value)
+
+
+def parsed_variation(text: str) -> tuple[str, list[Any]]:
+    """KEY=A,B,C. A comma inside brackets or quotes belongs to its value."""
+    key, _, values = (part.strip() for part in text.partition("="))
+    if not (key and (parts := _split(values))):
+        raise InputError(f"{text[:60]!r} is not KEY=A,B, such as filter.process_noise=0.3,3.")
+    return key, [_parsed_value(key, part) for part in parts]
+
+
+def _split(values: str) -> list[str]:
+    """At semicolons if there are any, so that a comma can then be a decimal mark."""
+    separator, parts, depth = ";" if ";" in values else ",", [""], 0
+    for piece in re.findall(r'"[^"]*"|.', values, re.DOTALL):
+        depth += (piece in ("[", "{")) - (piece in ("]", "}"))
+        if piece == separator and not depth:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _parsed_value(key: str, value: str) -> Any:
     if key.lower() in _WORD_LISTS and not value.startswith("["):
-        return key, [word.strip() for word in value.split(",") if word.strip()]
+        return [word.strip() for word in value.split(",") if word.strip()]
     plain = {"none": "null"}.get(value.lower(), re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", value))
     with suppress(ValueError, RecursionError):
-        return key, json.loads(plain.lower() if plain.isalpha() else plain)
-    return key, value
+        return json.loads(plain.lower() if plain.isalpha() else plain)
+    return value
 
 
 def with_keys(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:

@@ -55,6 +55,8 @@ class Antenna(Part):
     z: Height = 0.0
     bias: float = Field(default=0.0, ge=-100, le=100)
     pinned: bool = False
+    used: bool = True
+    """False leaves it out of tracking and of the map, as if it were not there."""
     stream: int | None = Field(default=None, ge=0, lt=2**32)
     """Which random stream is its own, whatever it is called and whichever others come or go."""
     known_bias: float | None = Field(default=None, ge=-1e4, le=1e4)
@@ -226,6 +228,26 @@ class Filtering(Part):
         return super().changed(**({"tags": ()} if is_set else {}) | changes)
 
 
+class KnownPoint(Part):
+    """A test point: a place that was measured by other means, on which the tag was stood."""
+
+    name: str = Field(min_length=1, max_length=100, coerce_numbers_to_str=True)
+    x: Coordinate
+    y: Coordinate
+    z: Height | None = None
+    start: float | None = None
+    end: float | None = None
+    """When the tag stood there, on the log's clock. If they are left out, they are found."""
+
+    @model_validator(mode="after")
+    def _has_both_times(self) -> Self:
+        if (self.start is None) != (self.end is None):
+            raise ValueError("a start needs an end, and an end a start")
+        if (self.end or 0) < (self.start or 0):
+            raise ValueError("the stop ends before it starts")
+        return self
+
+
 Polygon = Annotated[tuple[Point, ...], Field(min_length=3, max_length=limits.MAX_WALLS)]
 
 
@@ -313,6 +335,7 @@ class Scenario(Part):
     filter: Filtering = Filtering()
     calibration: Calibrating = Calibrating()
     target_accuracy: float = Field(default=0.3, ge=0.001, le=100)
+    test_points: tuple[KnownPoint, ...] = Field(default=(), max_length=limits.MAX_TEST_POINTS)
     floor_plan: FloorPlan | None = None
     log: LogLink | None = None
     seed: int = Field(default=1, ge=0, lt=2**63)
@@ -405,6 +428,13 @@ class Scenario(Part):
     @property
     def has_tag_height(self) -> bool:
         return self.calibration.keeps_height or self.tag_height != 0
+
+    @property
+    def in_use(self) -> Self:
+        """Without the antennas that are not used."""
+        used = tuple(antenna for antenna in self.antennas if antenna.used)
+        is_all = len(used) == len(self.antennas)
+        return self if is_all else self.model_copy(update={"antennas": used})
 
     @property
     def antenna_positions(self) -> list[tuple[float, float, float]]:

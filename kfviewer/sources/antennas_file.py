@@ -39,21 +39,19 @@ class AntennasFile:
         return {name: z * METRES[unit] for name, z in heights if name not in self.places}
 
     def added_to(self, scenario: Scenario, unit: str = "m") -> Scenario:
-        """Of a scenario it also takes the room, its walls, the tag's height and the calibration."""
+        """Of a scenario it also takes the room, the tag's height, the target and calibration."""
         placed = with_places_from(scenario, scaled_places(self.places, METRES[unit]), self.path)
         if self.scenario is None:
             return placed
         site, own = self.scenario, scenario.calibration
-        biases = {one.name: one.known_bias for one in site.antennas}
+        own_values = {a.name: a.model_dump(include={"known_bias", "used"}) for a in site.antennas}
         return placed.changed(
             room=site.room,
             walls=site.walls,
             floor=site.floor,
             tag_height=site.tag_height,
-            antennas=[
-                one.changed(known_bias=biases.get(one.name, one.known_bias))
-                for one in placed.antennas
-            ],
+            antennas=[one.changed(**own_values.get(one.name, {})) for one in placed.antennas],
+            target_accuracy=site.target_accuracy,
             calibration=site.calibration.changed(
                 enabled=own.enabled,
                 align=own.align,

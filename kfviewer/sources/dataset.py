@@ -1,6 +1,6 @@
 """The value that every source gives: a log, a simulation, a live device, or arrays in memory."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +12,7 @@ from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.findings import Finding
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.links import site_of
+from kfviewer.sources.logs.names import antenna_key
 from kfviewer.sources.recording import Recording
 from kfviewer.sources.site import Site
 
@@ -45,6 +46,8 @@ class Dataset:
     files: tuple[Path, ...] = ()
     unsurveyed: Mapping[str, float] = field(default_factory=dict)
     """The heights of the antennas that their file lists with no x and y."""
+    plan: Scenario | None = None
+    """The simulated scenario that its site was taken from, and whose accuracy was promised."""
 
     @staticmethod
     def from_arrays(
@@ -123,6 +126,19 @@ class Dataset:
         if scenario is self.scenario:
             return self
         return replace(self, scenario=scenario, site=site_of(scenario))
+
+    @property
+    def start(self) -> float:
+        """The time of its first range."""
+        return min((float(own.time[0]) for own in self.ranges.values() if len(own)), default=0.0)
+
+    def without(self, names: Collection[str]) -> Self:
+        """As if these antennas had never been heard."""
+        dropped = set(map(antenna_key, names))
+        kept = tuple(name for name in self.names if antenna_key(name) not in dropped)
+        numbering = replace(self.site, names=kept)
+        ranges = {tag: numbering.placed(own, self.names) for tag, own in self.ranges.items()}
+        return replace(self, ranges=ranges, names=kept)
 
     def recording(self, tag: str) -> Recording:
         """One tag's part, with only the ranges of antennas that have a position."""

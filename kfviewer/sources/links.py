@@ -46,9 +46,10 @@ def wall_array(walls: tuple[Wall, ...]) -> Floats:
 
 def site_of(scenario: Scenario) -> Site:
     """What the trackers are told of a scenario."""
-    names = tuple(antenna.name for antenna in scenario.antennas)
+    names = tuple(antenna.name for antenna in scenario.antennas if antenna.used)
+    unused = tuple(antenna.name for antenna in scenario.antennas if not antenna.used)
     walls = wall_array(scenario.walls if scenario.filter.use_walls else ())
-    return Site(names, antennas_of(scenario), scenario.room.centre, walls)
+    return Site(names, antennas_of(scenario.in_use), scenario.room.centre, walls, unused)
 
 
 def path_meets_a_wall(scenario: Scenario) -> bool:
@@ -62,7 +63,7 @@ def path_meets_a_wall(scenario: Scenario) -> bool:
 
 def bounds_at(scenario: Scenario, points: Floats) -> "Bounds":
     """How accurate a fix can be at each of these points."""
-    antennas = antennas_of(scenario)
+    antennas = antennas_of(scenario.in_use)
     return bounds_given(scenario, antennas, points, link_excess(scenario, antennas, points))
 
 

@@ -64,6 +64,7 @@ def open_log(
         if unit := link.all_options.time_unit:
             truths = {tag: on_clock_of(log.ranges, truth, unit) for tag, truth in truths.items()}
     others = Path(link.truth) if link.truth else None, antennas.path if antennas else None
+    given = antennas.scenario if antennas else scenario
     dataset = Dataset(
         dict(zip(log.tags, log.ranges.by_tag(len(log.tags)), strict=True)),
         log.names,
@@ -73,6 +74,7 @@ def open_log(
         device_tracks=log.device_tracks,
         files=(*log.files, *filter(None, others)),
         unsurveyed=antennas.unsurveyed(log.position_unit) if antennas else {},
+        plan=given if given and given.antennas and given.log is None else None,
     )
     dataset = with_truths(dataset, truths) if link.truth else dataset
     if log.unused:

@@ -21,6 +21,7 @@ from kfviewer.sources.dataset import Dataset
 from kfviewer.sources.logs import kind_of_file
 from kfviewer.sources.neighbours import open_with_neighbours
 from kfviewer.sources.opening import link_to, open_log, why_unused
+from kfviewer.sources.points import with_test_points
 from kfviewer.sources.scenarios import FileName, load_scenario, scenario_for_real_ranges
 
 
@@ -61,9 +62,12 @@ def read_log(
     """
     check_names(options, (*LogOptions.model_fields, "antennas", "truth", "scenario", "tag_height"))
     given = log_options(options)
-    logs, places, true = _sorted_out(paths, antennas, truth)
+    logs, others = _sorted_out(paths, antennas, truth)
+    places, true = others.get("antennas"), others.get("truth")
     base = starting_scenario(scenario, tag_height)
     link = _continuing(base.log, link_to(*logs, truth=true and str(true), options=given))
+    if base.log and not _is_same_log(base.log, link):  # the times of its stops were the old log's
+        base = base.changed(test_points=[p.changed(start=None, end=None) for p in base.test_points])
     try:
         if places or base.antennas:
             dataset, log = open_log(base, link, progress, antennas_file(places, given, tag_height))
@@ -74,6 +78,8 @@ def read_log(
     for option in log.unused:
         if option in given.given:
             raise InputError(f"{link.path}: {why_unused(option, log)}")
+    if points := others.get("points"):
+        dataset = with_test_points(dataset, points)
     if scenario is None or isinstance(scenario, Scenario):
         return dataset
     return replace(dataset, files=(*dataset.files, Path(scenario)))
@@ -112,11 +118,15 @@ def antennas_file(
     return found
 
 
+def _is_same_log(old: LogLink, new: LogLink) -> bool:
+    return list(map(resolved, old.paths)) == list(map(resolved, new.paths))
+
+
 def _continuing(old: LogLink | None, new: LogLink) -> LogLink:
     """A scenario's reading options hold for any log. Its truth is only of its own log."""
     if old is None:
         return new
-    if list(map(resolved, old.paths)) != list(map(resolved, new.paths)):
+    if not _is_same_log(old, new):
         return new.changed(options=old.options.changed(**new.options.given | {"truth_from": None}))
     options = old.options.changed(**new.options.given)
     return new.changed(options=options, assumed=old.assumed, truth=new.truth or old.truth)
@@ -126,8 +136,8 @@ def _sorted_out(
     paths: Iterable[FileName | Sequence[FileName]],
     antennas: FileName | None,
     truth: FileName | None,
-) -> tuple[list[Path], Path | None, Path | None]:
-    """The logs, the antennas and the truth. `*.csv` may bring all three."""
+) -> tuple[list[Path], dict[str, Path]]:
+    """The logs, and by their kind the other files. `*.csv` may bring them all."""
     names = (name for one in paths for name in (one if isinstance(one, list | tuple) else [one]))
     files = list(dict.fromkeys(Path(name) for name in names))  # type: ignore[arg-type]
     if not files:
@@ -144,4 +154,4 @@ def _sorted_out(
             raise InputError(f"{path}: it holds positions and no ranges, as {other} does.")
     if not logs:
         raise InputError(f"{files[0]}: it holds positions and no ranges.")
-    return logs, others.get("antennas"), others.get("truth")
+    return logs, others

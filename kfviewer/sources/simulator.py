@@ -45,7 +45,7 @@ def simulate(scenario: Scenario, seed: int | None = None) -> Recording:
     position, truth = np.column_stack([plan, height]), Positions(time, plan, height)
     antennas = (site := site_of(scenario)).positions
     metres = true_ranges(scenario, antennas, position) + link_excess(scenario, antennas, position)
-    for row, antenna in zip(metres, scenario.antennas, strict=True):
+    for row, antenna in zip(metres, scenario.in_use.antennas, strict=True):
         row += _errors(antenna, scenario, scenario.seed if seed is None else seed, truth)
     metres[:, in_outage(scenario.ranging, time)] = np.nan
     metres[np.isinf(metres)] = np.nan
@@ -65,6 +65,7 @@ def simulated_dataset(scenario: Scenario, tags: Iterable[str] | None = None) -> 
         scenario,
         {tag: walk.truth for tag, walk in walks.items() if walk.truth},
         simulated=True,
+        plan=scenario,
         tag_findings={tag: tuple(_findings(scene)) for tag, scene in scenes.items()},
     )
 

@@ -24,6 +24,8 @@ class Site:
     """The middle of the floor. Antennas in a line leave two solutions, and it picks one."""
     walls: Floats = field(default_factory=lambda: np.empty((0, 5)))
     """As `Settings.walls`."""
+    unused: tuple[str, ...] = ()
+    """The antennas that the user has left out. They are not among `names`."""
 
     def indices_of(self, names: Sequence[str]) -> list[int]:
         """Each name's antenna. Case, and the way a number is written, do not matter."""
@@ -32,9 +34,9 @@ class Site:
         return [exact.get(name, loose.get(antenna_key(name), UNKNOWN)) for name in names]
 
     def unplaced(self, names: Sequence[str]) -> list[str]:
-        """The names that belong to no antenna here."""
-        pairs = zip(names, self.indices_of(names), strict=True)
-        return [name for name, index in pairs if index == UNKNOWN]
+        """The names that belong to no antenna here, whether it is used or not."""
+        known = set(map(antenna_key, (*self.names, *self.unused)))
+        return [name for name in names if antenna_key(name) not in known]
 
     def placed(self, ranges: Ranges, names: Sequence[str]) -> Ranges:
         """Ranges that are numbered by `names`, numbered by this site. The others are left out."""

@@ -13,6 +13,8 @@ from kfviewer.estimation.data.settings import Settings
 _FEWEST_PLACES = 2 * FEWEST_PLACES
 _LEAST_GAIN = 0.08
 """Metres of misfit that a free height must remove. Any freedom soaks up a few centimetres."""
+_LEAST_NOISES = 0.75
+"""It must also remove so many times the noise. Less is no more than an obstruction can hide."""
 _MOST_LEFT = 0.45
 """The share of the misfit that it may leave. Multipath would stay as large as it was."""
 _CLIMB = 0.4
@@ -36,5 +38,6 @@ def as_flight(first: Fit, misfit: float, settings: Settings) -> Fit | None:
     free = settled(begun)
     heights = (free.positions[sample.tag == tag, 2] for tag in np.unique(sample.tag))
     climbs = max(np.ptp(np.quantile(own, [0.1, 0.9])) for own in heights) > _CLIMB
-    explains = free.misfit < min(_MOST_LEFT * misfit, misfit - _LEAST_GAIN)
+    gain = max(_LEAST_GAIN, _LEAST_NOISES * free.noise.sigma)
+    explains = free.misfit < min(_MOST_LEFT * misfit, misfit - gain)
     return free if climbs and explains else None

@@ -19,6 +19,7 @@ from kfviewer.gui.drawing.theme import (
     numbered_style,
     track_style,
 )
+from kfviewer.pipeline.comparison import SHARES
 from kfviewer.pipeline.consistency import ChiSquare, nees_history, nis_history
 from kfviewer.pipeline.diagnose import Diagnosis
 from kfviewer.pipeline.evaluate import score
@@ -28,6 +29,7 @@ from kfviewer.pipeline.track import Run
 
 TIME = "Time (s)"
 OUTLIERS = "outliers"
+_CDF_LABELS = "Error (m)", "Share below (%)"
 _MODE_COLOURS = (PALETTE[7], PALETTE[4], PALETTE[3])
 
 
@@ -47,7 +49,28 @@ def error_chart(run: Run, theme: Theme, hidden: Collection[str], with_rmse: bool
     marked = time[run.rejected_steps]
     if len(marked) and OUTLIERS not in hidden:
         series.append(Series("Outlier", marked, np.zeros(len(marked)), OUTLIER, key=OUTLIERS))
-    return Chart(TIME, "Error (m)", series)
+    return _over_time(run, "Error (m)", series)
+
+
+def cdf_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart:
+    """For each distance, the share of the steps at which a track is no further from the truth."""
+    series = []
+    for name in (name for name in run.tracks if name not in hidden):
+        if (error := run.error(name)) is not None and len(known := error[np.isfinite(error)]):
+            style, quantiles = track_style(name, theme), np.quantile(known, SHARES)
+            series.append(cdf_series(track_label(name), quantiles, style, name))
+    return cdf_of(series) if series else Chart(*_CDF_LABELS, note="Errors need the true path.")
+
+
+def cdf_series(label: str, quantiles: Floats, style: Style, key: str) -> Series:
+    """`quantiles` are those at `SHARES`."""
+    return Series(label, quantiles, 100 * SHARES, replace(style, width=style.width or 1.4), key=key)
+
+
+def cdf_of(series: list[Series], title: str = "") -> Chart:
+    """The axis ends soon after every curve has passed 99 %, or one outlier would flatten all."""
+    right = max(min(1.3 * one.x[np.searchsorted(one.y, 99)], 1.02 * one.x[-1]) for one in series)
+    return Chart(*_CDF_LABELS, series, spans=((0, max(float(right), 1e-3)), (0, 103)), title=title)
 
 
 def _uncertainty_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart:
@@ -63,7 +86,7 @@ def _uncertainty_chart(run: Run, theme: Theme, hidden: Collection[str]) -> Chart
         for name, track in run.tracks.items()
         if name != MEASURED and name not in hidden
     ]
-    return Chart(TIME, "Likely error (m)", series)
+    return _over_time(run, "Likely error (m)", series)
 
 
 def mode_charts(run: Run, hidden: Collection[str]) -> list[Chart]:
@@ -78,7 +101,7 @@ def mode_charts(run: Run, hidden: Collection[str]) -> list[Chart]:
             MODE_NAMES, _MODE_COLOURS, tops, track.modes.T, strict=True
         )
     ]
-    return [Chart(TIME, "IMM probability", bands, is_bounded=True)]
+    return [_over_time(run, "IMM probability", bands, is_bounded=True)]
 
 
 def height_chart(run: Run, theme: Theme, hidden: Collection[str], focus: str) -> Chart:
@@ -100,17 +123,19 @@ def height_chart(run: Run, theme: Theme, hidden: Collection[str], focus: str) ->
                 series.insert(0, Series("±2σ", time, height + limit, band, height - limit))
     if (true := run.recording.true_height) is not None and TRUE not in hidden:
         series.append(Series(track_label(TRUE), time, true, track_style(TRUE, theme), key=TRUE))
-    return Chart(TIME, "Height (m)", series)
+    return _over_time(run, "Height (m)", series)
 
 
 def consistency_charts(run: Run, name: str, theme: Theme) -> list[Chart]:
+    """A pinned run may lack that filter. Its own first then stands in."""
+    name = name if name in run.tracks else next(iter(run.filters), MEASURED)
     track, true, style = run.tracks[name], run.recording.true_position, track_style(name, theme)
     time, plain = _since_start(run, track.time), replace(style, marker=None)
     line = Series(track_label(name), time, track.gain, plain, key=name)
     nis = _chi_square_chart(run, "NIS", nis_history(track), line, theme)
     updated = np.isfinite(track.gain)
-    gain = Chart(
-        TIME, "Gain", [replace(line, x=time[updated], y=track.gain[updated])], is_bounded=True
+    gain = _over_time(
+        run, "Gain", [replace(line, x=time[updated], y=track.gain[updated])], is_bounded=True
     )
     if not updated.any():
         gain = Chart(TIME, "Gain", note="This filter has no gain.")
@@ -122,14 +147,14 @@ def consistency_charts(run: Run, name: str, theme: Theme) -> list[Chart]:
         limit = 2 * np.sqrt(np.abs(track.table[:, column]))
         error = replace(line, y=track.position[:, axis] - true[:, axis])
         band = Series("±2σ of its own P", time, limit, Style(style.colour, fill=0.2), -limit)
-        envelopes.append(Chart(TIME, f"{letter} error (m)", [band, error]))
+        envelopes.append(_over_time(run, f"{letter} error (m)", [band, error]))
     return [nis, nees, *envelopes, gain]
 
 
 def _chi_square_chart(run: Run, label: str, found: ChiSquare, line: Series, theme: Theme) -> Chart:
     time = _since_start(run, found.time)
     band = Series("95 % band", time, found.high, _band_style(theme), found.low)
-    return Chart(TIME, f"{label} / d.o.f.", [band, replace(line, x=time, y=found.ratio)])
+    return _over_time(run, f"{label} / d.o.f.", [band, replace(line, x=time, y=found.ratio)])
 
 
 def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart]:
@@ -159,7 +184,7 @@ def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart
             series.append(
                 Series("Rejected", time[:0], time[:0], replace(OUTLIER, colour="#8c8c8c"))
             )
-        charts.append(Chart(TIME, label, series))
+        charts.append(_over_time(diagnosis.run, label, series))
     return charts
 
 
@@ -199,13 +224,19 @@ def monte_carlo_charts(result: MonteCarlo, theme: Theme) -> list[Chart]:
         known, style = np.where(np.isfinite(bound), bound, np.nan), Style(theme.text, 1.4, dashes)
         rmse.append(Series(label, result.time, known, style, key=label, sets_axis=False))
     return [
-        Chart("Error (m)", "Share below (%)", cdf, is_bounded=True),
+        Chart(*_CDF_LABELS, cdf, is_bounded=True),
         Chart(TIME, "RMSE (m)", rmse),
     ]
 
 
 def _since_start(run: Run, time: Floats) -> Floats:
-    return time - run.recording.time[0] if len(time) else time
+    return time - run.start
+
+
+def _over_time(run: Run, y_label: str, series: list[Series], is_bounded: bool = False) -> Chart:
+    """A span of a run keeps the times that it has in the whole."""
+    first = _since_start(run, run.recording.time[:1]).tolist()
+    return Chart(TIME, y_label, series, is_bounded=is_bounded, left=first[0] if first else 0.0)
 
 
 def _small_dots(style: Style) -> Style:

@@ -1,5 +1,6 @@
 """A chart as plain data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.drawing.legend import Entry, merged
-from kfviewer.gui.drawing.theme import Style
+from kfviewer.gui.drawing.plot import Scale
+from kfviewer.gui.drawing.sketch import Sketch
+from kfviewer.gui.drawing.theme import Style, Theme
 
 Span = tuple[float, float]
 _OFF_THE_SCALE = Entry("Off the scale", Style("#8c8c8c", marker="triangle", size=6))
@@ -38,6 +41,15 @@ class Chart:
     """Why there is nothing to show."""
     is_bounded: bool = False
     """Whether its values are shares or the like, of which none is an outlier."""
+    left: float = 0.0
+    """Where the x axis starts."""
+    spans: tuple[Span, Span] | None = None
+    """Of x and y, if they are not to follow from the series."""
+    scales: tuple[Scale, Scale] = ("linear", "linear")
+    """Of x and y. On a logarithmic axis, the series and the spans hold the values' log₁₀."""
+    title: str = ""
+    overlay: Callable[[Sketch, Theme], None] | None = None
+    """Paints what no series can show."""
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -47,11 +59,13 @@ class Chart:
     @cached_property
     def extent(self) -> tuple[Span, Span]:
         """The spans of x and y that hold zero and everything but outliers."""
+        if self.spans:
+            return self.spans
         drawn = [series for series in self.series if len(series.x)]
         right = max((float(series.x[-1]) for series in drawn), default=1.0)
         values = [v for s in drawn if s.sets_axis for v in (s.y, s.low) if v is not None]
         low, high = (self._reach([sign * v for v in values]) for sign in (-1, 1))
-        return (0.0, max(right, 1e-3)), (
+        return (self.left, max(right, self.left + 1e-3)), (
             -_round_up(low) if low else 0.0,
             _round_up(high if values else 1.0),
         )

@@ -31,6 +31,8 @@ class ChartPlot(Plot):
     def show_chart(self, chart: Chart, theme: Theme) -> None:
         self.chart, self.entries = chart, chart.entries
         self.legend.show_entries(self.entries if self.has_legend else [], theme)
+        for axis, scale in zip(self.axes, chart.scales, strict=True):
+            axis.set_kind(scale)
         self.set_labels(chart.x_label, chart.y_label, theme)
         if not self._zoomed:
             self.fit()
@@ -83,6 +85,11 @@ class ChartPlot(Plot):
             sketch.veil(self.theme.paper)
             for number in forward:
                 self._paint_series(sketch, number)
+        if self.chart.overlay:
+            self.chart.overlay(sketch, self.theme)
+        if self.chart.title:
+            corner = sketch.frame.point(sketch.frame.width - 4, sketch.frame.height - 4)
+            sketch.caption(corner, self.chart.title, self.theme.text, ends_there=True)
         if self.chart.note:
             sketch.paragraph(self.chart.note, self.theme.faint)
 

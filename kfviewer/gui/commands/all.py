@@ -7,6 +7,7 @@ from kfviewer.gui.commands.devices import DeviceCommands
 from kfviewer.gui.commands.exports import ExportCommands
 from kfviewer.gui.commands.files import FileCommands
 from kfviewer.gui.commands.jobs import Jobs
+from kfviewer.gui.commands.judging import JudgingCommands
 from kfviewer.gui.commands.logs import LogCommands
 from kfviewer.gui.commands.own_filters import OwnFilterCommands
 from kfviewer.gui.commands.planning import PlanCommands
@@ -22,6 +23,7 @@ class Commands:
         self.logs = LogCommands(window, workspace, self.jobs, self.surveys.find_if_unplaced)
         self.plans = PlanCommands(window, workspace, self.jobs)
         self.studies = StudyCommands(window, workspace, self.jobs)
+        self.judging = JudgingCommands(window, workspace, self.jobs)
         self.exports = ExportCommands(window, workspace, self.jobs)
         self.own_filters = OwnFilterCommands(window, workspace)
         self.files = FileCommands(window, workspace, self.logs, self.plans, self.own_filters)

@@ -8,11 +8,10 @@ from typing import NamedTuple
 from PySide6.QtCore import QObject, QSettings, QTimer, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLayout, QLineEdit, QWidget
 
-from kfviewer.gui.commands.dialogs import FormDialog, choose_target, run_dialog
+from kfviewer.gui.commands.dialogs import FormDialog, choose_target, run_dialog, telling_failures
 from kfviewer.gui.commands.files import FileCommands
 from kfviewer.gui.commands.logs import LogCommands
 from kfviewer.gui.importing.marking import PatternEditor
-from kfviewer.gui.menus.actions import telling_failures
 from kfviewer.gui.model.document import LiveRanges
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import Form, plain_label

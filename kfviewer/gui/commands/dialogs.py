@@ -1,6 +1,7 @@
 """Messages, questions and file choosers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
@@ -19,7 +20,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from kfviewer.errors import InputError
 from kfviewer.gui.panels.layout import Form, plain_label
+from kfviewer.gui.system import SystemProblem
 from kfviewer.progress import Cancelled
 
 Button = QMessageBox.StandardButton
@@ -48,6 +51,17 @@ def tell(
     box.setDetailedText(details)
     box.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return Button(run_dialog(box))
+
+
+@contextmanager
+def telling_failures(window: QWidget) -> Iterator[None]:
+    """Bad input ends a command with its message, and a cancelled one just ends."""
+    try:
+        yield
+    except (InputError, SystemProblem) as error:
+        tell(window, str(error))
+    except Cancelled:
+        pass
 
 
 def inform(parent: QWidget, text: str) -> None:
@@ -103,17 +117,24 @@ def choose_folder(parent: QWidget, title: str) -> Path | None:
     return _remembered(QFileDialog.getExistingDirectory(parent, title, _last_folder()))
 
 
-def choose_target(parent: QWidget, title: str, suggestion: str, kind: str) -> Path | None:
-    """The suggestion's ending is added to a name that is typed without one."""
-    suffix = Path(suggestion).suffix
-    dialog = QFileDialog(parent, title, _last_folder(), f"{kind} (*{suffix})")
+def choose_target(
+    parent: QWidget, title: str, suggestion: str, kind: str | Mapping[str, str]
+) -> Path | None:
+    """`kind` names the suggestion's format, or several formats by their endings.
+
+    The chosen format's ending is added to a name that is typed without one.
+    """
+    kinds = {Path(suggestion).suffix: kind} if isinstance(kind, str) else kind
+    endings = {f"{name} (*{ending})": ending for ending, name in kinds.items()}
+    dialog = QFileDialog(parent, title, _last_folder(), ";;".join(endings))
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-    dialog.setDefaultSuffix(suffix)
+    dialog.setDefaultSuffix(next(iter(kinds)))
+    dialog.filterSelected.connect(lambda chosen: dialog.setDefaultSuffix(endings.get(chosen, "")))
     dialog.selectFile(suggestion)
     path = _remembered(dialog.selectedFiles()[0]) if run_dialog(dialog) else None
     if path is None or path.suffix[1:].isalpha():
         return path
-    path = path.with_name(path.name + suffix)  # as for "room v1.2"
+    path = path.with_name(f"{path.name}.{dialog.defaultSuffix()}")  # as for "room v1.2"
     question = f"{path.name} exists already. Replace it?"
     return (
         None

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,15 +13,17 @@ from PySide6.QtWidgets import QWidget
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets
 from kfviewer.gui import FIGURE_FORMATS
-from kfviewer.gui.commands.dialogs import choose_target, run_dialog
+from kfviewer.gui.charts.chart import Chart
+from kfviewer.gui.commands.dialogs import choose_target, run_dialog, telling_failures
 from kfviewer.gui.commands.export_dialog import COPY, ExportDialog, Request
 from kfviewer.gui.commands.files import file_stem
 from kfviewer.gui.commands.jobs import Jobs
 from kfviewer.gui.exporting.figure_kinds import animated_times, panels_of
-from kfviewer.gui.exporting.figures import Panel, render
+from kfviewer.gui.exporting.figures import Panel, Paper, render
 from kfviewer.gui.exporting.formats import save_figure
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS
+from kfviewer.pipeline.tables import with_other_runs, write_csv
 from kfviewer.pipeline.track import Run
 
 
@@ -53,6 +56,20 @@ class ExportCommands:
         QGuiApplication.clipboard().setImage(self.figure(replace(self._request, kind=kind)))
         self._workspace.reported.emit("The figure is on the clipboard.")
 
+    def save_charts(self, charts: Sequence[Chart], word: str) -> None:
+        """Charts that are no figure of the open run. `word` is the name to suggest."""
+        formats = {ending: name for ending, name in FIGURE_FORMATS.items() if ending != ".gif"}
+        document, theme = self._workspace.document, self._workspace.display.options.theme
+        with telling_failures(self._window):
+            if charts[0].note:
+                raise InputError(f"There is no figure. {charts[0].note}")
+            if path := choose_target(self._window, "Save Figure", word, formats):
+                if (suffix := path.suffix.lower()) not in formats:
+                    raise InputError(f"{path}: the name must end in one of {', '.join(formats)}.")
+                check_targets([path], [*document.data_files, document.path])
+                save_figure(path, suffix, charts, Paper(theme=theme).fitting(charts), np.empty(0))
+                self._workspace.reported.emit(f"Saved {path}")
+
     def export_csv(self) -> None:
         result = self._jobs.run("Tracking", self._workspace.engine.whole_result())
         tracks = (track for run in result.runs for track in run.tracks.values())
@@ -60,7 +77,11 @@ class ExportCommands:
             reason = next(iter(result.findings), "")
             raise InputError(f"There is no track to export. {reason}".strip())
         if path := self._target("Export CSV", "-tracks.csv", "CSV table"):
-            self._jobs.run("Writing", lambda report: result.to_csv(path, progress=report))
+            pins = [(f"pin{one.number}", one.run, one.names) for one in self._workspace.pins.ghosts]
+            self._jobs.run(
+                "Writing",
+                lambda report: write_csv(with_other_runs(result.to_table(), pins), path, report),
+            )
             self._workspace.reported.emit(f"Saved {path}")
 
     def figure(self, request: Request) -> QImage:
@@ -68,7 +89,7 @@ class ExportCommands:
         return render(panels, request.paper_for(panels))
 
     def _run(self) -> Run:
-        return self._jobs.run("Tracking", self._workspace.engine.final_results()).run
+        return self._jobs.run("Tracking", self._workspace.engine.final_results()).shown
 
     def _panels(self, request: Request) -> list[Panel]:
         workspace = self._workspace
@@ -84,7 +105,9 @@ class ExportCommands:
             )
         return self._jobs.run(
             "Drawing",
-            lambda report: panels_of(request.kind, replace(picture, run=results(report).run), many),
+            lambda report: panels_of(
+                request.kind, replace(picture, run=results(report).shown), many
+            ),
         )
 
     def _target(self, title: str, ending: str, kind: str) -> Path | None:

@@ -34,6 +34,7 @@ from kfviewer.scene.scenario import Ranging, Scenario
 from kfviewer.scene.storage import is_scenario, save_scenario
 from kfviewer.sources.logs import kind_of_file
 from kfviewer.sources.logs.names import natural_order
+from kfviewer.sources.logs.positions.points import unclear_names
 from kfviewer.sources.places import unplaced
 from kfviewer.sources.scenarios import load_scenario
 
@@ -111,6 +112,8 @@ class FileCommands:
         kinds: defaultdict[str, list[Path]] = defaultdict(list)
         for path in sorted(paths, key=lambda path: natural_order(str(path))):
             kinds[self._kind(path)].append(path)
+        # What a bare list of places is, only the log that it goes with can tell.
+        lists = self._bare_lists(kinds)
         scenarios, logs, antennas, truths = (
             kinds[key] for key in ("scenario", "log", "antennas", "truth")
         )
@@ -120,16 +123,36 @@ class FileCommands:
                 return
         elif scenarios and not self._open_scenario(scenarios.pop(0)):
             return
+        for path, kind in lists.items():
+            kinds[self._logs.kind_of_list(path, kind)].append(path)
         for others, take in (
             (kinds["image"], self._plans.import_plan),
             (antennas, self._logs.import_antennas),
             (truths, self._add_truth),
+            (kinds["points"], self._logs.add_points),
             (kinds["filter"], self._filters.offer),
         ):
             for path in others:
                 take(path)
         if scenarios:
             self._workspace.told.emit(f"One scenario opens at a time, so not {scenarios[0].name}.")
+
+    def _bare_lists(self, kinds: dict[str, list[Path]]) -> dict[Path, str]:
+        """Take out the lists that may be test points, each with what it would else be taken for."""
+        found = {
+            path: kind
+            for kind in ("antennas", "truth", "log")
+            for path in kinds[kind]
+            if unclear_names(path)
+        }
+        logs, dataset = set(kinds["log"]) - set(found), self._document.dataset
+        if logs:  # its antennas must come from another file
+            has_places = bool(kinds["scenario"] or set(kinds["antennas"]) - set(found))
+        else:
+            has_places = bool(dataset and not unplaced(dataset.names, self._document.scenario))
+        for path, kind in found.items() if has_places else ():
+            kinds[kind].remove(path)
+        return found if has_places else {}
 
     def open_example(self, path: Path) -> None:
         """It has no file of its own, so that saving never writes into the installation."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
@@ -11,6 +12,7 @@ from kfviewer.errors import AmbiguousInputError, InputError
 from kfviewer.gui.commands.dialogs import choose_file, choose_one, confirm, run_dialog, tell
 from kfviewer.gui.commands.jobs import Jobs
 from kfviewer.gui.importing.dialog import ImportDialog
+from kfviewer.gui.model.results import inputs_of
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.progress import Cancelled, Progress
 from kfviewer.scene.log_options import LogOptions
@@ -18,14 +20,25 @@ from kfviewer.scene.scenario import LogLink, Scenario
 from kfviewer.sources.antennas_file import AntennasFile, known_antennas, read_antennas_file
 from kfviewer.sources.dataset import Dataset
 from kfviewer.sources.logs import KnownAntennas, Preview, preview_log
+from kfviewer.sources.logs.positions.points import unclear_names
 from kfviewer.sources.neighbours import antennas_beside, open_with_neighbours, relocated
 from kfviewer.sources.opening import link_to, open_log
 from kfviewer.sources.places import unplaced
+from kfviewer.sources.points import with_test_points
 from kfviewer.sources.scenarios import scenario_for_real_ranges
 
 TABLES = "*.csv *.tsv *.txt *.dat *.xlsx *.json *.mat *.npy *.npz"
 LOGS = f"{TABLES} *.log *.jsonl *.bag *.mcap *.db3"
-_SITE = ("room", "antennas", "tag_height", "calibration", "walls", "floor", "floor_plan")
+_SITE = (
+    "room",
+    "antennas",
+    "tag_height",
+    "calibration",
+    "walls",
+    "floor",
+    "floor_plan",
+    "target_accuracy",
+)
 
 
 class LogCommands:
@@ -63,6 +76,7 @@ class LogCommands:
         opened = self._read(self._ask(link, site, None) if asks else link, job, site)
         if borrows and opened.scenario.antennas == own.antennas:
             self._workspace.reported.emit(f"Using the antennas of “{self._document.name}”.")
+            return replace(opened, plan=self._plan())
         return opened
 
     def load_linked(self, scenario: Scenario) -> tuple[Scenario, Dataset | None]:
@@ -127,6 +141,37 @@ class LogCommands:
             placed = antennas.added_to(self._document.scenario)
             self._document.edit("Import antennas", lambda _: placed)
 
+    def add_points(self, path: Path | None = None) -> None:
+        document = self._document
+        if path := path or choose_file(self._window, "Add Test Points", f"Tables ({TABLES})"):
+            given = document.scenario, document.dataset, document.tag
+            found = self._jobs.run(
+                "Reading", lambda _: with_test_points(inputs_of(*given)[0], path)
+            )
+            document.set("Add test points", "test_points", found.scenario.test_points)
+            document.points_file = path
+
+    def kind_of_list(self, path: Path, kind: str) -> str:
+        """What a file of positions is, if neither its name nor its headings say.
+
+        Beside a log whose antennas all have a place, a list of other names is the test points.
+        """
+        dataset, scenario = self._document.dataset, self._document.scenario
+        names = unclear_names(path)
+        is_needed = not dataset or unplaced(dataset.names, scenario)
+        is_same = len(names) == len(scenario.antennas) and not unplaced(names, scenario)
+        if kind == "antennas" and (is_needed or is_same):
+            return kind
+        is_numbered = all(name.isdecimal() for name in names)
+        if kind == "antennas" and not is_numbered:
+            return "points" if unplaced(names, scenario) == names else kind
+        kinds = {
+            "Test points: name, x, y": "points",
+            "Antennas: name, x, y": "antennas",
+            "The true path: time, x, y": "truth",
+        }
+        return kinds[choose_one(self._window, f"What does {path.name} hold?", list(kinds))]
+
     def _read_antennas(self, path: Path) -> AntennasFile:
         try:
             return self._jobs.run("Reading", lambda _: read_antennas_file(path))
@@ -148,10 +193,20 @@ class LogCommands:
 
     def _relink(self, label: str, link: LogLink, antennas: AntennasFile | None = None) -> None:
         dataset = self._reread(self._document.for_real_ranges(), link, antennas)
-        linked = dataset.scenario
+        linked, dataset = (
+            dataset.scenario,
+            replace(dataset, plan=(antennas and dataset.plan) or self._plan()),
+        )
         self._document.logs[linked.log or link] = dataset
         self._document.change_source(label, linked)
         self._document.changed.emit()  # the same link may now hold other ranges
+
+    def _plan(self) -> Scenario | None:
+        """The user's own simulated site, whose promise a log that is taken in it is held to."""
+        document = self._document
+        if document.is_simulated:
+            return document.scenario if document.is_own_site else None
+        return document.dataset.plan if document.dataset else None
 
     def _reread(
         self, scenario: Scenario, link: LogLink, antennas: AntennasFile | None = None

@@ -17,8 +17,8 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import SpinBox
 from kfviewer.gui.panels.layout import Form, plain_label, scrolling
 from kfviewer.limits import MAX_ROOM_SIDE
-from kfviewer.pipeline.api import in_surveyed_frame
 from kfviewer.pipeline.door import keeping, setup_of, usually_held
+from kfviewer.pipeline.job import in_surveyed_frame
 from kfviewer.pipeline.result import calibration_report
 from kfviewer.pipeline.survey import find_antennas, needs_survey, whole_site
 from kfviewer.pipeline.tables import write_antennas
@@ -60,7 +60,9 @@ class SurveyDialog(FormDialog):
     def with_heights(self, dataset: Dataset, scenario: Scenario) -> Dataset:
         """The dataset under this scenario, with the heights as they were typed."""
         heights = {name: box.value() for name, box in self.heights.items()}
-        hung = scenario.changed(antennas=[a.changed(z=heights[a.name]) for a in scenario.antennas])
+        hung = scenario.changed(
+            antennas=[a.changed(z=heights.get(a.name, a.z)) for a in scenario.antennas]
+        )
         tag_height = self.tag.value() if self.knows_tag.isChecked() else None
         return replace(dataset.under(with_tag_height(hung, tag_height)), unsurveyed=heights)
 

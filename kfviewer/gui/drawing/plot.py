@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyqtgraph as pg
@@ -15,8 +15,12 @@ from kfviewer.gui.drawing.legend import Entry, Legend, plot_font
 from kfviewer.gui.drawing.sketch import Frame, Sketch
 from kfviewer.gui.drawing.theme import LIGHT, Style, Theme
 
+Scale = Literal["linear", "log", "none"]
+"""How an axis is labelled. A logarithmic one runs over the values' log₁₀."""
+
 
 class Axis(pg.AxisItem):
+    kind: Scale = "linear"
     twin: "Axis | None" = None
     """The other axis of a plot to scale. Both then take one spacing, and the grid is square."""
 
@@ -30,11 +34,36 @@ class Axis(pg.AxisItem):
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         """In full: the stock labels round map coordinates to six digits."""
+        if self.kind == "log":
+            return [
+                f"{10 ** min(value, 99):.3g}".replace("e+0", "e").replace("e-0", "e−")
+                for value in values
+            ]
         places = max(0, math.ceil(-math.log10(spacing) - 1e-9))
         return [f"{value:z.{places}f}".replace("-", "−") for value in values]
 
-    def tickSpacing(self, low: float, high: float, size: float) -> list[tuple[float, float]]:
-        return [(self.spacing_for(abs(high - low), size), 0)] if high != low and size > 0 else []
+    def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
+        if high == low or size <= 0:
+            return []
+        low, high = sorted((low, high))
+        return [(self.spacing_for(high - low, size), self.ticks(low, high, size))]
+
+    def ticks(self, low: float, high: float, size: float) -> list[float]:
+        """Where its labels stand, and the grid's lines."""
+        spacing = self.spacing_for(high - low, size)
+        if self.kind != "log" or spacing >= 1:
+            return [] if self.kind == "none" else _multiples(spacing, low, high)
+        if high - low < 0.7:  # hardly a curve, so round values will do
+            least, most = 10**low, 10**high
+            return [*map(math.log10, _multiples(self.spacing_for(most - least, size), least, most))]
+        digits = np.log10((1, 3) if spacing > 0.3 else (1, 2, 5)).tolist()
+        each = (n + one for n in range(math.floor(low), math.ceil(high) + 1) for one in digits)
+        return [tick for tick in each if low <= tick <= high]
+
+    def set_kind(self, kind: Scale) -> None:
+        if kind != self.kind:
+            self.kind = kind
+            self.update()
 
     @property
     def label_room(self) -> int:
@@ -126,10 +155,10 @@ class Plot(pg.GraphicsWidget):
         """What changes with every frame."""
 
     def paint_grid(self, sketch: Sketch) -> None:
-        frame, lines, spacings = sketch.frame, [], self.tick_spacings(sketch.frame)
-        for x in _multiples(spacings[0], frame.left, frame.right):
+        frame, lines = sketch.frame, []
+        for x in self.axes[0].ticks(frame.left, frame.right, frame.width):
             lines += [(x, frame.bottom), (x, frame.top), (np.nan, np.nan)]
-        for y in _multiples(spacings[1], frame.bottom, frame.top):
+        for y in self.axes[1].ticks(frame.bottom, frame.top, frame.height):
             lines += [(frame.left, y), (frame.right, y), (np.nan, np.nan)]
         sketch.painter.setRenderHint(QPainter.RenderHint.Antialiasing, self.for_print)
         sketch.line(lines, Style(self.theme.grid, 0.7))

@@ -206,9 +206,18 @@ class Sketch:
             else:
                 self.painter.drawImage(round(left), round(top), label.image)
 
-    def veil(self, colour: str) -> None:
+    def caption(self, point: ArrayLike, text: str, colour: str, ends_there: bool = False) -> None:
+        """A line of plain text that starts or ends at a point, and is shortened to fit the view."""
+        pixel, metrics = self._pixel(point), self.painter.fontMetrics()
+        room = pixel.real if ends_there else self._size[0] - pixel.real
+        line = metrics.elidedText(" ".join(text.split()), Qt.TextElideMode.ElideMiddle, int(room))
+        left = pixel.real - ends_there * metrics.horizontalAdvance(line)
+        self.painter.setPen(QColor(colour))
+        self.painter.drawText(QPointF(left, pixel.imag), line)
+
+    def veil(self, colour: str, opacity: float = 0.75) -> None:
         """Fade all that was drawn so far."""
-        self.painter.fillRect(QRectF(0, 0, *self._size), Style(colour).qcolor(0.75))
+        self.painter.fillRect(QRectF(0, 0, *self._size), Style(colour).qcolor(opacity))
 
     def paragraph(self, text: str, colour: str) -> None:
         """Plain text in the middle of the view."""

@@ -1,12 +1,17 @@
 """Which panels each kind of figure holds."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.gui.charts import builders
+from kfviewer.gui.charts.chart import Chart
+from kfviewer.gui.charts.ghosts import with_ghosts
+from kfviewer.gui.charts.studies import acceptance_chart
 from kfviewer.gui.exporting.figures import Panel, Side
 from kfviewer.gui.room.picture import Picture
 from kfviewer.pipeline.companions import Companion
@@ -33,22 +38,37 @@ def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None
         return [*builders.monte_carlo_charts(monte_carlo, theme)]
     if kind == "room" or run is None or (kind == "both" and picture.step is None):
         return [picture]
+    hidden, focus = picture.hidden, picture.focus if picture.focus in run.filters else ""
+    focus = focus or next(iter(run.filters), "")
+    charts = partial(with_ghosts, run=run, ghosts=picture.ghosts, theme=theme, hidden=hidden)
     if kind == "height":
-        focus = picture.focus or next(iter(run.filters), "")
-        return [Side(picture), builders.height_chart(run, theme, picture.hidden, focus)]
+        return [
+            Side(picture),
+            *charts(lambda one: [builders.height_chart(one, theme, hidden, focus)]),
+        ]
+    if kind == "cdf":
+        return [*_cdf(picture, run, charts)]
     if kind == "ranges":
         return [*builders.range_charts(diagnose(run))]
     if kind == "consistency":
         if not run.filters:
             raise InputError("Consistency is a filter's, and none is chosen.")
-        name = picture.focus if picture.focus in run.filters else run.filters[0]
-        return [*builders.consistency_charts(run, name, theme)]
-    error = builders.error_chart(run, theme, picture.hidden, with_rmse=True)
+        return [*charts(lambda one: builders.consistency_charts(one, focus, theme))]
+    (error,) = charts(lambda one: [builders.error_chart(one, theme, hidden, with_rmse=True)])
     return (
         [picture, error] if kind == "both" else [error, *builders.mode_charts(run, picture.hidden)]
     )
 
 
+def _cdf(picture: Picture, run: Run, charts: Callable[..., list[Chart]]) -> list[Chart]:
+    """Against the true path, or else at the test points."""
+    if run.recording.truth is None and picture.acceptance:
+        return [acceptance_chart(picture.acceptance, picture.theme)]
+    if run.recording.truth is None:
+        raise InputError("The distribution of the error needs a truth, and there is none.")
+    return charts(lambda one: [builders.cdf_chart(one, picture.theme, picture.hidden)])
+
+
 def animated_times(kind: str, run: Run | None) -> Floats:
     """None at all for a figure in which nothing moves."""
-    return run.recording.time if run and kind not in ("map", "monte-carlo") else np.empty(0)
+    return run.recording.time if run and kind not in ("map", "monte-carlo", "cdf") else np.empty(0)

@@ -32,6 +32,7 @@ Panel = Picture | Side | Chart
 _LOGICAL_AREA = 800 * 600
 """A figure is laid out in this many logical pixels, so text and lines scale with its size."""
 _MARGIN, _AXIS, _UNDER_THE_ROOM = 8, 58, 160
+_BOX_ROW = 26
 _SHAPES = np.geomspace(0.5, 3, 200)
 """Widths over heights that a figure may take to fit its room."""
 _METRES_PER_INCH = 0.0254
@@ -56,6 +57,9 @@ class Paper:
     def fitting(self, panels: Sequence[Panel]) -> Self:
         """As wide, and so high that the room fills it."""
         shape = 2.0 if len(panels) == 1 else 4 / 3
+        if isinstance(chart := panels[0], Chart) and chart.scales[1] == "none":  # a row a box
+            height = _BOX_ROW * np.ptp(chart.extent[1]) + _UNDER_THE_ROOM
+            shape = float(np.clip(_LOGICAL_AREA / height**2, 0.3, 2.0))
         if isinstance(room := panels[0], Picture):
             across, up = np.maximum(np.ptp(fitted_extent(room), axis=0), 0.01)
             rim, width = (
@@ -125,7 +129,7 @@ class FigureLayout:
                     replace(plot.picture, index=index, now=time[index], whole_run=False)
                 )
             elif plot.chart.x_label == TIME:
-                plot.show_cursor(time[index] - time[0])
+                plot.show_cursor(time[index] - time[0] + plot.chart.left)
 
     def paint(self, painter: QPainter) -> None:
         page = self._page

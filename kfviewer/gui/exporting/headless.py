@@ -5,36 +5,56 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from PySide6.QtWidgets import QApplication
 
+from kfviewer.errors import InputError
+from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.gui.charts.studies import comparison_charts
+from kfviewer.gui.drawing.theme import LIGHT
 from kfviewer.gui.exporting.figure_kinds import animated_times, panels_of
-from kfviewer.gui.exporting.figures import Paper, render, usual_paper
+from kfviewer.gui.exporting.figures import Panel, Paper, render, usual_paper
 from kfviewer.gui.exporting.formats import png_of, save_figure
+from kfviewer.gui.exporting.report import write_report
 from kfviewer.gui.exporting.sheet import write_sheet
 from kfviewer.gui.plans.images import check_plan
 from kfviewer.gui.room.picture import CIRCLES, LINKS, Picture
 from kfviewer.pipeline.companions import Companion
-from kfviewer.pipeline.monte_carlo import MonteCarlo
-from kfviewer.pipeline.track import Run
+from kfviewer.pipeline.comparison import Comparison
+from kfviewer.pipeline.result import Result
 from kfviewer.planning.accuracy import accuracy_map
 from kfviewer.scene.scenario import Scenario
 
 
 class Drawing:
-    """The panels of a figure of a whole run."""
+    """The panels of a figure, and the times that an animation of it runs through."""
 
-    def __init__(
-        self,
+    def __init__(self, panels: Sequence[Panel], times: Floats) -> None:
+        self._panels, self._times = panels, times
+
+    @classmethod
+    def of_run(
+        cls,
         kind: str,
         scenario: Scenario,
-        run: Run | None = None,
-        monte_carlo: MonteCarlo | None = None,
+        result: Result | None = None,
         others: Sequence[Companion] = (),
-    ) -> None:
+    ) -> "Drawing":
+        """`result` is one tag's, and the figure shows its whole run."""
         _prepare(scenario)
+        run, many = (result.runs[0], result.monte_carlo) if result else (None, None)
         last, hidden = len(run.recording.time) if run else 0, frozenset({CIRCLES, LINKS})
         picture = Picture(scenario, run, last, True, hidden, others=tuple(others))
-        self._panels, self._times = panels_of(kind, picture, monte_carlo), animated_times(kind, run)
+        picture = replace(picture, acceptance=result.acceptance if result else None)
+        return cls(panels_of(kind, picture, many), animated_times(kind, run))
+
+    @classmethod
+    def of_comparison(cls, kind: str, comparison: Comparison) -> "Drawing":
+        _prepare(Scenario())
+        charts = comparison_charts(comparison, kind, LIGHT)
+        if charts[0].note:
+            raise InputError(f"There is no figure. {charts[0].note}")
+        return cls(charts, np.empty(0))
 
     def save(self, path: Path, suffix: str, size: tuple[int, int] | None, dpi: int) -> None:
         paper = Paper(*size) if size else usual_paper(suffix).fitting(self._panels)
@@ -47,6 +67,13 @@ class Drawing:
 def export_sheet(path: Path, scenario: Scenario) -> None:
     _prepare(scenario)
     write_sheet(accuracy_map(scenario), path)
+
+
+def export_report(path: Path, result: Result) -> None:
+    if result.acceptance is None:
+        raise InputError(f"{path}: a report needs test points.")
+    _prepare(result.dataset.scenario)
+    write_report(result, result.acceptance, path)
 
 
 def _prepare(scenario: Scenario) -> None:

@@ -1,7 +1,6 @@
 """Menu entries, which toolbars and buttons share."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QAction, QKeyEvent, QKeySequence
@@ -16,24 +15,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from kfviewer.errors import InputError
-from kfviewer.gui.commands.dialogs import commit_typing, tell
+from kfviewer.gui.commands.dialogs import commit_typing, telling_failures
 from kfviewer.gui.panels.table_clipboard import TABLE_KEYS
-from kfviewer.gui.system import SystemProblem
-from kfviewer.progress import Cancelled
 
 Condition = Callable[[], object]
-
-
-@contextmanager
-def telling_failures(window: QWidget) -> Iterator[None]:
-    """Bad input ends a command with its message, and a cancelled one just ends."""
-    try:
-        yield
-    except (InputError, SystemProblem) as error:
-        tell(window, str(error))
-    except Cancelled:
-        pass
 
 
 def control_wants(event: QEvent) -> bool:

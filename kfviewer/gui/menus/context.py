@@ -37,7 +37,7 @@ def _for_things(menu: QMenu, workspace: Workspace, canvas: Canvas) -> list[str]:
         for name, excess in MATERIALS.items():
             materials.addAction(name, partial(set_material, workspace, excess))
     path = _PATH if rows_in(keys, WAYPOINTS) else ()
-    return ["rename", "pin", *path, "cut", "copy", "duplicate", "delete"]
+    return ["rename", "pin", "use", *path, "cut", "copy", "duplicate", "delete"]
 
 
 def _for_place(menu: QMenu, workspace: Workspace, canvas: Canvas, pointer: Pointer) -> list[str]:

@@ -46,6 +46,16 @@ def fill_edit_menu(menu: QMenu, actions: Actions, workspace: Workspace, chosen: 
         checked=lambda: chosen.is_pinned,
         enabled=lambda: chosen.antennas,
     )
+    tip = "Untick it to track without the antenna"
+    add(
+        "use",
+        "Use Antenna",
+        chosen.toggle_use,
+        "U",
+        tip=tip,
+        checked=lambda: chosen.is_used,
+        enabled=lambda: chosen.antennas,
+    )
     menu.addSeparator()
     _add_creation(menu, actions, workspace)
     add(

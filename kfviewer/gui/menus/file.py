@@ -7,8 +7,9 @@ from pathlib import Path
 from PySide6.QtWidgets import QMenu, QWidget
 
 from kfviewer.gui.commands.all import Commands
+from kfviewer.gui.commands.dialogs import telling_failures
 from kfviewer.gui.commands.files import recent_files
-from kfviewer.gui.menus.actions import Actions, telling_failures
+from kfviewer.gui.menus.actions import Actions
 from kfviewer.gui.model.document import Document
 from kfviewer.scene.examples import example_files
 from kfviewer.sources.scenarios import load_scenario

@@ -8,16 +8,17 @@ from PySide6.QtWidgets import QMenu, QTabWidget
 from kfviewer.estimation.registry import FILTERS, MEASURED, SMOOTHED
 from kfviewer.gui.charts.builders import OUTLIERS
 from kfviewer.gui.commands.dialogs import inform
-from kfviewer.gui.menus.actions import Actions
+from kfviewer.gui.menus.actions import Actions, Condition
 from kfviewer.gui.model.display import Display
 from kfviewer.gui.model.player import SPEEDS
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room.canvas import Canvas
 from kfviewer.gui.room.map_colours import MAP_LABELS
 from kfviewer.gui.room.notices import NOTICES
-from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS
+from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, POINTS
 from kfviewer.gui.shell.appearance import THEME_CHOICES, Appearance
 from kfviewer.gui.shell.notes import NOTES
+from kfviewer.gui.tabs.timeline import end_span_here
 from kfviewer.pipeline.setup import DEVICE, TRUE, track_label
 
 _TRACKS = (TRUE, MEASURED, *(name + end for name in FILTERS for end in ("", SMOOTHED)), DEVICE)
@@ -27,6 +28,7 @@ _HIDEABLE = {name: track_label(name) for name in _TRACKS} | {
     LINKS: "Links",
     CLOUD: "Particle Cloud",
     OUTLIERS: "Outliers",
+    POINTS: "Test Points",
     NOTICES: "Warnings",
     NOTES: "Notes",
 }
@@ -36,6 +38,11 @@ def fill_view_menu(
     menu: QMenu, actions: Actions, workspace: Workspace, canvas: Canvas, appearance: Appearance
 ) -> None:
     add, display = partial(actions.add, menu), workspace.display
+
+    def has_truth() -> bool:
+        document = workspace.document
+        return document.is_simulated or bool(document.dataset and document.dataset.truths)
+
     add("fit", "&Fit", canvas.fit, "F", tip="Show the whole room")
     add("zoom_in", "Zoom &In", lambda: canvas.zoom(1.4), "+ | = | Ctrl++")
     add("zoom_out", "Zoom &Out", lambda: canvas.zoom(1 / 1.4), "- | Ctrl+-")
@@ -56,6 +63,8 @@ def fill_view_menu(
         "H",
         checked=lambda: display.options.whole_run,
     )
+    _add_option(menu, actions, display, "tints_by_error", "Co&lour by Error", "C", has_truth)
+    _add_option(menu, actions, display, "shows_cdf", "Error &CDF", "", has_truth)
     _add_maps(menu.addMenu("Accuracy &Map"), actions, workspace)
     add(
         "warnings", "&Warnings…", lambda: inform(canvas, "\n\n".join(workspace.warnings) or "None.")
@@ -66,6 +75,29 @@ def fill_view_menu(
         actions.add(
             themes, choice, f"&{choice}", partial(appearance.choose, choice), checked=is_chosen
         )
+
+
+def _add_option(
+    menu: QMenu,
+    actions: Actions,
+    display: Display,
+    name: str,
+    text: str,
+    keys: str,
+    applies: Condition,
+) -> None:
+    def is_on() -> bool:
+        return bool(getattr(display.options, name))
+
+    actions.add(
+        menu,
+        name,
+        text,
+        lambda: display.set(**{name: not is_on()}),
+        keys,
+        checked=is_on,
+        enabled=applies,
+    )
 
 
 def _add_visibility(menu: QMenu, actions: Actions, display: Display) -> None:
@@ -115,10 +147,11 @@ def add_tab_entries(menu: QMenu, actions: Actions, groups: Sequence[QTabWidget])
     for tabs in groups:
         menu.addSeparator()
         for index in range(tabs.count()):
-            # A tab that comes and goes takes the last key, so that the others keep theirs.
+            # The tabs that come and go have no numbers, so that the others keep theirs.
             is_usual = tabs.isTabVisible(index)
             number, title = number + is_usual, tabs.tabText(index)
-            key, applies = f"Ctrl+{number if is_usual else 9}", partial(tabs.isTabVisible, index)
+            key = f"Ctrl+{number}" if is_usual else "Ctrl+9" * (title == "Height")
+            applies = partial(tabs.isTabVisible, index)
             actions.add(menu, title, title, partial(show, tabs, index), key, enabled=applies)
 
 
@@ -129,6 +162,16 @@ def fill_play_menu(menu: QMenu, actions: Actions, workspace: Workspace) -> None:
     add("step_back", "Step &Back", lambda: workspace.step(-1), ",")
     add("restart", "&Restart", lambda: player.seek(0), "Home", tip="Back to the start")
     add("end", "Go to &End", lambda: player.step(player.last), "End")
+    menu.addSeparator()
+    add("span_start", "Start a Span &Here", partial(end_span_here, workspace, True), "I")
+    add("span_end", "En&d a Span Here", partial(end_span_here, workspace, False), "O")
+    add(
+        "no_span",
+        "&Clear the Span",
+        partial(document.select_span, None),
+        "X",
+        enabled=lambda: document.span,
+    )
     menu.addSeparator()
     add("faster", "&Faster", lambda: player.set_speed(_next_speed(player.speed, 1)), ">")
     add("slower", "Slo&wer", lambda: player.set_speed(_next_speed(player.speed, -1)), "<")

@@ -9,9 +9,9 @@ from kfviewer.gui.model.lane import Lane
 from kfviewer.gui.model.results import inputs_of
 from kfviewer.pipeline.calibrate import calibrate
 from kfviewer.pipeline.calibration import NOTHING, Calibration
+from kfviewer.pipeline.door import calibration_inputs
 from kfviewer.progress import Progress
 
-_INPUTS = ("antennas", "tag_height", "calibration", "ranging", "dimension", "walls")
 _PAUSE_MILLISECONDS = 150
 """Arrow keys and spin boxes make many edits in a row."""
 
@@ -49,7 +49,7 @@ class Calibrator(QObject):
             self._source = source
             self.forget()
             document.show_calibration(NOTHING)
-        inputs = [getattr(scenario, key) for key in _INPUTS] + [scenario.filter.use_walls]
+        inputs = calibration_inputs(scenario)
         if document.live and document.live.companions is not None:
             self._inputs = None if document.calibration is NOTHING else inputs
         elif source is not None and inputs != self._inputs:

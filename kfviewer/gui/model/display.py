@@ -25,6 +25,10 @@ class Options:
     tool: str = "select"
     selected: tuple[str, ...] = ()
     """The dotted keys of the selected antennas, waypoints and walls, the newest last."""
+    is_gripped: bool = False
+    """Whether those were only picked up to be moved. Else one antenna shows its residuals."""
+    tints_by_error: bool = False
+    shows_cdf: bool = False
     forward: str = ""
     """The key of the legend entry that the mouse is on."""
     enlarged: bool = False
@@ -43,6 +47,8 @@ class Display(QObject):
     def set(self, **changes: Any) -> None:
         if "tool" in changes:  # it works on the room, which must then be in view
             changes["enlarged"] = False
+        if "selected" in changes:
+            changes.setdefault("is_gripped", False)
         options = replace(self.options, **changes)
         if options != self.options:
             self.options = options

@@ -14,6 +14,7 @@ from kfviewer.gui.model.renaming import cut_off, with_columns_renamed
 from kfviewer.pipeline.calibration import NOTHING, Calibration
 from kfviewer.pipeline.companions import Companion
 from kfviewer.pipeline.door import setup_of, showing
+from kfviewer.pipeline.track import Span
 from kfviewer.scene.edits import with_value
 from kfviewer.scene.messages import refusal
 from kfviewer.scene.scenario import LogLink, Scenario
@@ -59,6 +60,10 @@ class Document(QObject):
         self.live: LiveRanges | None = None
         self.calibration = NOTHING
         """From the real ranges. It may lag behind the last edit, and is no part of the history."""
+        self.points_file: Path | None = None
+        """The file that the test points came from."""
+        self.span: Span | None = None
+        """The part of the run that is shown and scored. It is no part of the history either."""
         self._opened, self._tag = Scenario(), ""
         self._settled: tuple[object, Scenario, Scenario] = None, self.scenario, self.scenario
         self._gesture: tuple[str, Scenario] | None = None
@@ -102,6 +107,11 @@ class Document(QObject):
             self.scenario = self.scenario.following(tag) if self.is_simulated else self.scenario
             self.changed.emit()
 
+    def select_span(self, span: Span | None) -> None:
+        if span != self.span:
+            self.span = span
+            self.changed.emit()
+
     @property
     def is_simulated(self) -> bool:
         return self.scenario.log is None and self.live is None
@@ -124,7 +134,12 @@ class Document(QObject):
     def data_files(self) -> list[Path | str | None]:
         """The files that its ranges and its filters are in, which nothing may be saved over."""
         read = self.dataset.files if self.dataset else ()
-        return [self.live.record if self.live else None, *self.scenario.linked_files, *read]
+        return [
+            self.live.record if self.live else None,
+            *self.scenario.linked_files,
+            *read,
+            self.points_file,
+        ]
 
     @property
     def source(self) -> Path | None:
@@ -155,7 +170,8 @@ class Document(QObject):
         self.scenario, self.path, self.live, self._gesture = scenario, path, None, None
         self.logs = {scenario.log: log} if scenario.log and log else {}
         self._opened = Scenario() if scenario.log else scenario
-        self.calibration, self._tag = NOTHING, ""
+        self.calibration, self._tag, self.span = NOTHING, "", None
+        self.points_file = None
         self.history.clear()
         self.replaced.emit()
         self.changed.emit()
@@ -234,6 +250,9 @@ class Document(QObject):
 
     def show(self, scenario: Scenario, live: LiveRanges | None) -> None:
         if scenario is not self.scenario or live is not self.live:
+            files = [one.log and one.log.path for one in (scenario, self.scenario)]
+            if files[0] != files[1] or live is not self.live:  # other ranges have another clock
+                self.span = None
             self.scenario, self.live = scenario, live
             self.changed.emit()
 

@@ -18,7 +18,7 @@ Value = TypeVar("Value")
 _QUICK_ENOUGH = 0.01
 """Seconds. Slow tracks that take longer wait for a pause in a drag, or they would slow it."""
 _PAUSE_MILLISECONDS = 80
-_COSMETIC = {"title", "notes", "floor_plan", "target_accuracy"}
+_COSMETIC = {"title", "notes", "floor_plan", "target_accuracy", "test_points"}
 
 
 class Derived(QObject, Generic[Value]):
@@ -101,17 +101,20 @@ class Engine(QObject):
         """A job that gives all the selected tag's tracks, for the document as it is now."""
         results = None if self.is_tracking or self.calibrator.is_behind else self.results
         document, calibration = self.document, self.calibrator.job()
-        inputs = document.scenario, document.dataset, document.tag
+        inputs = document.scenario, document.dataset, document.tag, document.span
 
         def job(progress: Progress) -> PartialResult:
             return completed(quick_result(*inputs, calibration(progress), progress), progress)
 
         return job if results is None else lambda _: results
 
-    def whole_result(self) -> Callable[[Progress], Result]:
-        """The same for every tag, as `kfviewer.track` gives it."""
+    def whole_result(self, first: str = "") -> Callable[[Progress], Result]:
+        """The same for every tag, as `kfviewer.track` gives it. Test points score `first`."""
         inputs, known = (self.document.scenario, self.document.dataset), self.calibrator.job()
-        return lambda report: analyse(*inputs_of(*inputs), report, calibration=known(report))
+        span = self.document.span
+        return lambda report: analyse(
+            *inputs_of(*inputs), report, calibration=known(report), span=span, first=first
+        )
 
     def stop(self) -> None:
         self._slow_start.stop()
@@ -129,7 +132,7 @@ class Engine(QObject):
 
     def _refresh(self) -> None:
         document, scenario = self.document, self.document.scenario
-        given = scenario, document.dataset, document.tag, document.calibration
+        given = scenario, document.dataset, document.tag, document.span, document.calibration
         values = [value for key, value in scenario if key not in _COSMETIC]
         inputs = values, [LOADED.get(path) for path in scenario.filter.files or ()], given[1:]
         if inputs == self._inputs:

@@ -1,6 +1,7 @@
 """The selected tag's result as the window gets it: the quick tracks first, and then the slow."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.findings import Finding
@@ -9,7 +10,7 @@ from kfviewer.pipeline.checks import run_findings
 from kfviewer.pipeline.door import setup_of
 from kfviewer.pipeline.evaluate import Score, evaluate
 from kfviewer.pipeline.setup import Setup
-from kfviewer.pipeline.track import Run, prepare, run_trackers
+from kfviewer.pipeline.track import Run, Span, prepare, run_trackers
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.dataset import Dataset
@@ -30,9 +31,19 @@ class PartialResult:
     pending: tuple[str, ...] = ()
     """Slow tracks that are still to come. `run` may hold an outdated one in the meantime."""
 
+    span: Span | None = None
+    """The part of the run that the scores are of."""
+
     @classmethod
-    def of(cls, scenario: Scenario, run: Run, pending: tuple[str, ...] = ()) -> "PartialResult":
-        return cls(scenario, run, evaluate(run), run_findings(run), pending)
+    def of(
+        cls, scenario: Scenario, run: Run, pending: tuple[str, ...] = (), span: Span | None = None
+    ) -> "PartialResult":
+        return cls(scenario, run, evaluate(run.within(span)), run_findings(run), pending, span)
+
+    @cached_property
+    def shown(self) -> Run:
+        """The run, or its chosen span."""
+        return self.run.within(self.span)
 
     def with_stand_ins(self, other: "PartialResult") -> "PartialResult":
         """Show another run's version of the pending tracks, so that they don't blink."""
@@ -72,6 +83,7 @@ def quick_result(
     scenario: Scenario,
     real: Dataset | None,
     tag: str,
+    span: Span | None,
     calibration: Calibration,
     progress: Progress = silent,
 ) -> PartialResult:
@@ -81,10 +93,12 @@ def quick_result(
     is_long = len(run.raw) * len(scenario.filter.trackers) > _QUICK_SMOOTHING
     slow = tuple(s.label for s in setup.trackers if s.is_slow or (is_long and s.smooth))
     run = run_trackers(run, [spec for spec in setup.trackers if spec.label not in slow], progress)
-    return PartialResult.of(scenario, run, slow)
+    return PartialResult.of(scenario, run, slow, span)
 
 
 def completed(result: PartialResult, progress: Progress = silent) -> PartialResult:
     """With the slow tracks too."""
     specs = map(result.run.setup.tracker, result.pending)
-    return PartialResult.of(result.scenario, run_trackers(result.run, specs, progress))
+    return PartialResult.of(
+        result.scenario, run_trackers(result.run, specs, progress), (), result.span
+    )

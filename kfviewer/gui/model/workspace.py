@@ -10,18 +10,23 @@ from kfviewer.findings import Finding
 from kfviewer.gui.model.display import Display
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.engine import Derived, Engine
+from kfviewer.gui.model.pins import Pins
 from kfviewer.gui.model.player import Player
 from kfviewer.gui.model.results import inputs_of
 from kfviewer.gui.room.paint_step import UPDATE
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS, Picture
+from kfviewer.gui.room.tint import Tint, error_tint, residual_tint
+from kfviewer.pipeline.acceptance import Acceptance, accept
 from kfviewer.pipeline.calibration import NOTHING, Calibration
 from kfviewer.pipeline.companions import Companion, companions
+from kfviewer.pipeline.comparison import Comparison
 from kfviewer.pipeline.diagnose import Diagnosis, diagnose
 from kfviewer.pipeline.inspection import Inspection, Inspector
 from kfviewer.pipeline.monte_carlo import MonteCarlo
 from kfviewer.pipeline.track import Run
 from kfviewer.planning.accuracy import MAP_CELLS, AccuracyMap, accuracy_map
 from kfviewer.progress import Progress
+from kfviewer.scene.edits import value_at
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.dataset import Dataset
 
@@ -31,6 +36,9 @@ class Workspace(QObject):
 
     picture_changed = Signal()
     monte_carlo_changed = Signal()
+    compared = Signal()
+    sweep_wanted = Signal(object)
+    """Of this `Setting`."""
     told = Signal(str)
     """Why something that the user tried did not happen."""
     reported = Signal(str)
@@ -51,7 +59,12 @@ class Workspace(QObject):
         self.diagnosis: Derived[Diagnosis] = Derived(self.engine, "diagnosis", yields=True)
         self.inspection: Derived[Inspection] = Derived(self.engine, "step")
         self.others: Derived[list[Companion]] = Derived(self.engine, "other tags", yields=True)
+        self.tint: Derived[Tint | None] = Derived(self.engine, "tint", yields=True)
+        self.acceptance: Derived[Acceptance] = Derived(self.engine, "test points", yields=True)
+        self.pins = Pins(self.document)
         self.monte_carlo: MonteCarlo | None = None
+        self.comparison: Comparison | None = None
+        """It is of other files, and so stays when another document is opened."""
         self.view: Floats | None = None
         """The corners (2, 2) of what the canvas shows."""
         self._inspector = Inspector()
@@ -66,12 +79,32 @@ class Workspace(QObject):
         for signal in (self.document.changed, self.display.changed, self.player.moved):
             signal.connect(self._ask)
         self.others.changed.connect(self._take_others)
-        for derived in (self.accuracy, self.inspection, self.others):
+        for derived in (
+            self.accuracy,
+            self.inspection,
+            self.others,
+            self.tint,
+            self.acceptance,
+            self.pins,
+        ):
             derived.changed.connect(self.picture_changed)
 
     @property
     def run(self) -> Run | None:
-        return self.engine.results.run if self.engine.results else None
+        """The selected tag's, within the chosen span. The playhead runs through its steps."""
+        return self.engine.results.shown if self.engine.results else None
+
+    @property
+    def first_step(self) -> int:
+        """The step of the whole run at which the chosen span starts."""
+        results = self.engine.results
+        return results.run.rows_within(results.span)[0].start if results and results.span else 0
+
+    @property
+    def lead(self) -> float:
+        """The seconds from the whole run's start to that of the chosen span."""
+        run = self.run
+        return float(run.recording.time[0]) - run.start if run and len(run.recording.time) else 0.0
 
     @property
     def focus(self) -> str:
@@ -84,6 +117,7 @@ class Workspace(QObject):
         """The texts of the findings that have no cure to offer."""
         results = self.engine.results
         found = [*self.faults, *(results.findings if results else ())]
+        found += self.acceptance.value.findings if self.acceptance.value else ()
         return [finding.text for finding in found if not finding.cures]
 
     @property
@@ -99,7 +133,7 @@ class Workspace(QObject):
             scenario=self.document.scenario,
             run=self.run,
             index=self.player.index,
-            whole_run=options.whole_run,
+            whole_run=options.whole_run or bool(self.pins.ghosts or self.tint.value),
             hidden=options.hidden,
             theme=options.theme,
             accuracy=self.accuracy.value,
@@ -114,6 +148,9 @@ class Workspace(QObject):
             faults=self.document.calibration.faults,
             others=tuple(one for one in self.others.value or () if one.tag != self.document.tag),
             now=self.player.now,
+            ghosts=self.pins.ghosts,
+            tint=self.tint.value,
+            acceptance=self.acceptance.value,
         )
 
     def step(self, direction: int) -> None:
@@ -167,7 +204,31 @@ class Workspace(QObject):
         else:
             self.accuracy.clear()
         self._ask_for_step()
+        self._ask_for_tint()
+        self._ask_for_acceptance()
         self.picture_changed.emit()
+
+    def _ask_for_tint(self) -> None:
+        run, options = self.run, self.display.options
+        key = options.selected[0] if len(options.selected) == 1 else ""
+        is_asked = (
+            key.startswith("antennas.") and options.tool == "select" and not options.is_gripped
+        )
+        if run and is_asked and (antenna := value_at(self.document.scenario, key)):
+            self.tint.request(residual_tint, run, antenna.name)
+        elif run and options.tints_by_error:
+            self.tint.request(error_tint, run, self.focus)
+        else:
+            self.tint.clear()
+
+    def _ask_for_acceptance(self) -> None:
+        scenario, dataset = self.document.scenario, self.document.dataset
+        if (run := self.run) and scenario.test_points:
+            plan = dataset.plan if dataset else scenario
+            given = scenario.test_points, scenario.target_accuracy, plan, self.focus
+            self.acceptance.request(accept, run, *given)
+        else:
+            self.acceptance.clear()
 
     def _ask_for_step(self) -> None:
         run, options = self.run, self.display.options
@@ -176,7 +237,9 @@ class Workspace(QObject):
         if is_wanted and self.engine.results and name in self.engine.results.pending:
             return
         if run and is_wanted and name in run.tracks and self.player.index < len(run.recording.time):
-            self.inspection.request(self._inspector.inspect, run, name, self.player.index)
+            self.inspection.request(
+                self._inspector.inspect, run.whole or run, name, self.first_step + self.player.index
+            )
         else:
             self.inspection.clear()
 

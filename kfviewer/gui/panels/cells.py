@@ -33,7 +33,9 @@ def value_of(text: str, column: TableColumn) -> str | float | bool | None:
     text = text.strip()
     if column.key == "name":
         return text
-    if column.key in ("pinned", "blocks"):
+    if column.key == "used" and not text:
+        return True
+    if column.key in ("pinned", "blocks", "used"):
         if text.lower() not in _SWITCH_WORDS:
             raise InputError(f"“{text[:40]}” is neither TRUE nor FALSE.")
         return _SWITCH_WORDS[text.lower()]

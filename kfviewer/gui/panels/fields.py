@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtGui import QValidator, QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QSlider, QWidget
+from PySide6.QtCore import QPoint, QSignalBlocker, Qt, Signal
+from PySide6.QtGui import QContextMenuEvent, QValidator, QWheelEvent
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QMenu, QSlider, QWidget
 
 from kfviewer.gui.model.document import Document
+from kfviewer.gui.model.setting import Setting
 from kfviewer.scene.edits import value_at, with_value
 from kfviewer.scene.scenario import Scenario
 
@@ -33,11 +34,20 @@ class Binding:
     """Whether it shows what calibration has learnt, until the user gives a value."""
     idle: Idle = _never
     """Why changing it would do nothing now, or "". Its control is then greyed out."""
+    moves_tracks: bool = True
+    """If not, there is no point in sweeping it."""
 
     @classmethod
     def to(cls, key: str, label: str, tip: str, idle: Idle = _never) -> "Binding":
+        moves = not key.startswith(("room.", "floor_plan.", "target_accuracy"))
         return cls(
-            label, tip, lambda s: value_at(s, key), lambda s, v: with_value(s, key, v), idle=idle
+            label,
+            tip,
+            lambda s: value_at(s, key),
+            lambda s, v: with_value(s, key, v),
+            False,
+            idle,
+            moves,
         )
 
 
@@ -113,6 +123,9 @@ def _scroll_unless_focused(
 
 
 class Number(SpinBox):
+    sweep_wanted = Signal(object)
+    """Of this `Setting`."""
+
     def __init__(
         self,
         document: Document,
@@ -123,21 +136,67 @@ class Number(SpinBox):
     ) -> None:
         is_whole, self._factor = isinstance(span[0] + step, int), 100 if unit == "%" else 1
         super().__init__(span, unit, step, 0 if is_whole else 6)
+        self.usual: tuple[float, float] | None = None
+        """The span of the slider that goes with it."""
+        self._binding = binding
+        tip = binding.tip + " Right-click to sweep it." * binding.moves_tracks
         self._link = BoundControl(
-            document, binding, self, lambda value: self.setValue(value * self._factor)
+            document,
+            replace(binding, tip=tip),
+            self,
+            lambda value: self.setValue(value * self._factor),
         )
         self.valueChanged.connect(self._write)
 
-    def _write(self, value: float) -> None:
+    @property
+    def can_be_swept(self) -> bool:
+        return self._binding.moves_tracks
+
+    def sweep(self) -> None:
+        """Ask for the error and the consistency against this value."""
+
+        def write(scenario: Scenario, value: float) -> Scenario:
+            return self._binding.write(scenario, self._stored(value))
+
+        label, limits = self._binding.label, (self.minimum(), self.maximum())
+        unit, is_whole = self.suffix().strip(), self.decimals() == 0
+        self.sweep_wanted.emit(
+            Setting(label, unit, self.value, write, limits, self.singleStep(), is_whole, self.usual)
+        )
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        self.show_menu(self.lineEdit().createStandardContextMenu(), event.globalPos())
+
+    def show_menu(self, menu: QMenu, at: QPoint) -> None:
+        """With Sweep at its top."""
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        if self.can_be_swept:
+            others, action = (
+                menu.actions(),
+                menu.addAction(f"Sweep {self._binding.label}", self.sweep),
+            )
+            if others:
+                menu.insertAction(menu.insertSeparator(others[0]), action)
+        menu.popup(at)
+
+    def _stored(self, value: float) -> float:
         is_count = self.decimals() == 0 and self._factor == 1
-        self._link.write(round(value) if is_count else value / self._factor)
+        return round(value) if is_count else value / self._factor
+
+    def _write(self, value: float) -> None:
+        self._link.write(self._stored(value))
 
 
 class LogSlider(QSlider):
     """Logarithmic over `span`, with zero at its far left. A drag is one undo step."""
 
-    def __init__(self, document: Document, binding: Binding, span: tuple[float, float]) -> None:
+    def __init__(
+        self, document: Document, binding: Binding, span: tuple[float, float], number: Number
+    ) -> None:
+        """`number` shows the same value."""
         super().__init__(Qt.Orientation.Horizontal)
+        self._number, number.usual = number, span
+        binding = replace(binding, tip=f"{binding.tip} Right-click to sweep it.")
         self._low, self._decades = span[0], math.log10(span[1] / span[0])
         self._link = BoundControl(document, binding, self, self._show)
         self.setRange(0, _SLIDER_TICKS)
@@ -147,6 +206,9 @@ class LogSlider(QSlider):
         self.sliderPressed.connect(lambda: document.begin_gesture(f"Set {binding.label}"))
         self.sliderReleased.connect(document.end_gesture)
         self.valueChanged.connect(lambda tick: self._link.write(self._value_at(tick)))
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        self._number.show_menu(QMenu(self), event.globalPos())
 
     def _value_at(self, tick: int) -> float:
         exact = self._low * 10 ** (self._decades * (tick - 1) / (_SLIDER_TICKS - 1))

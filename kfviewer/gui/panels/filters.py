@@ -123,12 +123,16 @@ class FilterPanel(Form):
         checks = [Check(document, binding) for binding in TRACKERS]
         self.add_wide(row(*checks), own)
         self.add_slider(
-            LogSlider(document, _PROCESS_NOISE, PROCESS_NOISE_SPAN), self._process_noise
+            LogSlider(document, _PROCESS_NOISE, PROCESS_NOISE_SPAN, self._process_noise),
+            self._process_noise,
         )
         assumed = Number(document, _ASSUMED, (0, 100), "m", 0.05)
         self._learnt = Check(document, learnt_switch(document, _ASSUMED, _LINKED.read))
         self.add_slider(
-            LogSlider(document, _ASSUMED, SIGMA_SLIDER), assumed, self._linked, self._learnt
+            LogSlider(document, _ASSUMED, SIGMA_SLIDER, assumed),
+            assumed,
+            self._linked,
+            self._learnt,
         )
         self.add_wide(row(*(Check(document, binding) for binding in SWITCHES[:2])))
         self._paper = self._add_rare(self.add_fold(_FOLD))

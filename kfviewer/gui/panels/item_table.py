@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 from PySide6.QtCore import (
     QAbstractTableModel,
     QItemSelection,
@@ -22,6 +23,7 @@ from PySide6.QtWidgets import (
 )
 
 from kfviewer.errors import InputError
+from kfviewer.gui.model.setting import Setting
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.cells import TableColumn, numbers_beside, pasted, value_of, with_cells
 from kfviewer.gui.panels.layout import plain_tip
@@ -60,7 +62,7 @@ class _Items(QAbstractTableModel):
             last = self.index(len(items) - 1, len(self._columns) - 1)
             self.dataChanged.emit(self.index(0, 0), last)
 
-    def _value(self, index: Index) -> Any:
+    def value(self, index: Index) -> Any:
         column = self._columns[index.column()]
         if column.beside:
             return self._lists[column.beside][index.row()]
@@ -85,18 +87,18 @@ class _Items(QAbstractTableModel):
         return title if role == _Role.DisplayRole else tip if role == _Role.ToolTipRole else None
 
     def flags(self, index: Index) -> Qt.ItemFlag:
-        is_switch = index.isValid() and isinstance(self._value(index), bool)
+        is_switch = index.isValid() and isinstance(self.value(index), bool)
         edit = Qt.ItemFlag.ItemIsUserCheckable if is_switch else Qt.ItemFlag.ItemIsEditable
         return super().flags(index) | edit
 
     def data(self, index: Index, role: int = 0) -> Any:
         if role == _Role.ForegroundRole and self._is_learnt(index):
             return QColor(self._workspace.display.options.theme.faint)
-        if role == _Role.ToolTipRole and isinstance(name := self._value(index), str):
+        if role == _Role.ToolTipRole and isinstance(name := self.value(index), str):
             return plain_tip(name)
         if role not in (_Role.DisplayRole, _Role.EditRole, _Role.CheckStateRole):
             return None
-        value = self._value(index)
+        value = self.value(index)
         if isinstance(value, bool) != (role == _Role.CheckStateRole):
             return None
         if isinstance(value, bool):
@@ -104,7 +106,7 @@ class _Items(QAbstractTableModel):
         return value if isinstance(value, str) else f"{value:z.12g}"
 
     def setData(self, index: Index, value: Any, role: int = 0) -> bool:
-        old, column = self._value(index), self._columns[index.column()]
+        old, column = self.value(index), self._columns[index.column()]
 
         def change(scenario: Scenario) -> Scenario:
             new = not old if isinstance(old, bool) else value_of(value, column)
@@ -129,7 +131,8 @@ class ItemTable(QTableView):
         self._display, self._key, self._columns = workspace.display, key, columns
         self._document, self._is_following = workspace.document, False
         self.setAccessibleName(f"{noun(key).capitalize()}s")
-        self.setModel(_Items(workspace, key, columns))
+        self._items = _Items(workspace, key, columns)
+        self.setModel(self._items)
         self.setSelectionMode(QTableView.SelectionMode.ExtendedSelection)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setTabKeyNavigation(False)
@@ -143,6 +146,10 @@ class ItemTable(QTableView):
         self.horizontalHeader().setHighlightSections(False)
         self.selectionModel().selectionChanged.connect(self._select)
         TableClipboard(self, self._paste)
+        self._sweep_wanted, self._sweep = workspace.sweep_wanted, self.addAction("Sweep")
+        self._sweep.triggered.connect(self._ask_for_sweep)
+        self.selectionModel().currentChanged.connect(self._offer_sweep)
+        self._offer_sweep()
         self.model().modelReset.connect(self._fit_rows)
         self.model().modelReset.connect(self._follow)
         self._display.changed.connect(self._follow)
@@ -151,6 +158,31 @@ class ItemTable(QTableView):
     def show_columns(self, shown: Mapping[str, bool]) -> None:
         for index, column in enumerate(self._columns):
             self.setColumnHidden(index, not shown.get(column.key, True))
+
+    def _offer_sweep(self) -> None:
+        index = self.currentIndex()
+        self._sweep.setEnabled(index.isValid() and isinstance(self._items.value(index), float))
+
+    def _ask_for_sweep(self) -> None:
+        row, number = self.currentIndex().row(), self.currentIndex().column()
+        column, item = (
+            self._columns[number],
+            value_at(self._document.scenario, f"{self._key}.{row}"),
+        )
+
+        def read() -> float:
+            index = self._items.index(row, number)
+            return float(self._items.value(index)) if index.isValid() else 0.0
+
+        def write(scenario: Scenario, value: float) -> Scenario:
+            if row >= len(value_at(scenario, self._key)):
+                raise InputError("It has been deleted.")
+            return with_cells(scenario, self._key, {row: {column: value}})
+
+        title, _, unit = column.title.rstrip(")").partition(" (")
+        label = f"{title} of {getattr(item, 'name', f'{noun(self._key)} {row + 1}')}"
+        step = 0.3 if title[0] in "xyP" else 0.1  # ten of them reach across a small room
+        self._sweep_wanted.emit(Setting(label, unit, read, write, (-np.inf, np.inf), step))
 
     def _fit_rows(self) -> None:
         rows = min(max(self.model().rowCount(), 1), _MOST_ROWS)

@@ -1,6 +1,7 @@
 """The pieces that panels are laid out with."""
 
 import html
+from collections.abc import Callable
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
@@ -67,6 +68,22 @@ def button_for(action: QAction, text: str = "") -> QPushButton:
     button.clicked.connect(action.trigger)
     action.enabledChanged.connect(button.setEnabled)
     return button
+
+
+def button(text: str, command: Callable[[], object], tip: str = "") -> QPushButton:
+    made = QPushButton(text, autoDefault=False)
+    made.setToolTip(tip)
+    made.clicked.connect(lambda: command())
+    return made
+
+
+def close_button(command: Callable[[], object], tip: str = "Close") -> QToolButton:
+    made = QToolButton(autoRaise=True)
+    made.setText("✕")
+    made.setToolTip(tip)
+    made.setAccessibleName(tip)
+    made.clicked.connect(lambda: command())
+    return made
 
 
 def scrolling(content: QWidget) -> QScrollArea:

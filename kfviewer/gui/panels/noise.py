@@ -123,7 +123,9 @@ class NoisePanel(Form):
         self._nanoseconds.setToolTip("The same noise as a time of arrival.")
         self.add_wide(heading("Simulation"))
         number = Number(document, _NOISE, (0, 100), "m", 0.05)
-        self.add_slider(LogSlider(document, _NOISE, SIGMA_SLIDER), number, self._nanoseconds)
+        self.add_slider(
+            LogSlider(document, _NOISE, SIGMA_SLIDER, number), number, self._nanoseconds
+        )
         more = self.add_fold("Rate, dropout, obstruction")
         for key, label, span, unit, step, tip in _RARE:
             more.add(Number(document, Binding.to(key, label, tip), span, unit, step))

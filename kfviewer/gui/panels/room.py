@@ -50,6 +50,7 @@ _ANTENNA_COLUMNS = (
         "Taken off its ranges. Grey is learnt; empty it to learn it again.",
     ),
     TableColumn("pinned", "Pin", "Automatic placement and a survey leave it where it is."),
+    TableColumn("used", "Use", "Untick it to track without this antenna."),
 )
 _WAYPOINT_COLUMNS = (
     TableColumn("0", "x (m)", "Across the room."),

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 from kfviewer.gui.commands.all import Commands
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.calibration import CalibrationPanel
+from kfviewer.gui.panels.fields import Number
 from kfviewer.gui.panels.filters import FilterPanel
 from kfviewer.gui.panels.layout import Form, scrolling
 from kfviewer.gui.panels.noise import NoisePanel
@@ -30,10 +31,12 @@ class SidePanel(QWidget):
             CalibrationPanel(workspace.document, actions),
             FilterPanel(workspace.document, actions["tune"], own),
         )
-        self.tabs, self.results = QTabWidget(documentMode=True), ResultsPanel(workspace)
+        self.tabs, self.results = QTabWidget(documentMode=True), ResultsPanel(workspace, actions)
         self.tabs.addTab(scrolling(tracking), "Tracking")
         self.tabs.addTab(scrolling(RoomPanel(workspace, actions)), "Room")
         self.tabs.addTab(scrolling(PlanPanel(workspace, actions)), "Plan")
+        for number in self.tabs.findChildren(Number):
+            number.sweep_wanted.connect(workspace.sweep_wanted)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(TagPanel(workspace))

@@ -154,7 +154,8 @@ class Canvas(PlotView):
                 anchor = anchor_of(self._workspace.document.scenario, grip)
                 press.offset = complex(*anchor) - complex(*pointer.at)
                 press.was_selected = item_of(grip) in self.selection.keys
-                self.selection.select(item_of(grip), pointer.shift or press.was_selected)
+                adds = pointer.shift or press.was_selected
+                self.selection.select(item_of(grip), adds, is_for_a_drag=True)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         pointer, press = self._pointer(event), self._press

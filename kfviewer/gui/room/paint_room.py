@@ -10,6 +10,7 @@ from kfviewer.gui.plans.images import far_corner, ink_of
 from kfviewer.gui.room.map_colours import map_image
 from kfviewer.gui.room.picture import Picture
 from kfviewer.pipeline.setup import TRUE
+from kfviewer.pipeline.track import rows_between
 from kfviewer.scene.edits import value_at
 from kfviewer.scene.floor import floor_of
 from kfviewer.scene.pieces import points_of
@@ -70,8 +71,10 @@ def paint_path(sketch: Sketch, picture: Picture) -> None:
     style = track_style(TRUE, picture.theme)
     if recording is None or recording.simulated:
         sketch.line(picture.scenario.path.curve.vertices, style)
-    elif recording.truth:
-        sketch.line(recording.truth.position, style if sketch.for_print else hairline(style))
+    elif truth := recording.truth:
+        time, is_cut = recording.time, picture.run and picture.run.whole and len(recording.time)
+        rows = rows_between(truth.time, (time[0], time[-1])) if is_cut else slice(None)
+        sketch.line(truth.position[rows], style if sketch.for_print else hairline(style))
 
 
 def paint_antennas(sketch: Sketch, picture: Picture) -> None:
@@ -79,8 +82,10 @@ def paint_antennas(sketch: Sketch, picture: Picture) -> None:
     for antenna in picture.scenario.antennas:
         if antenna.uncertainty:
             sketch.circle((antenna.x, antenna.y), antenna.uncertainty, doubt_style(theme))
-        sketch.marker((antenna.x, antenna.y), antenna_style(theme), theme.paper)
+        style = replace(antenna_style(theme), opacity=1.0 if antenna.used else 0.3)
+        sketch.marker((antenna.x, antenna.y), style, theme.paper)
         label = f"{antenna.name} (pinned)" if antenna.pinned and picture.handles else antenna.name
+        label = label if antenna.used else f"{antenna.name} (not used)"
         sketch.text((antenna.x, antenna.y), label, theme, rise=11)
 
 

@@ -59,6 +59,14 @@ def paint_stretch(sketch: Sketch, picture: Picture, run: Run, steps: slice, fade
         sketch.markers(_outlier_positions(run, steps), replace(OUTLIER, size=5 if faded else 6))
 
 
+def paint_ghosts(sketch: Sketch, picture: Picture) -> None:
+    """The pinned runs, whole."""
+    for ghost in (one for one in picture.ghosts if one.key not in picture.hidden):
+        style = ghost.style(picture.theme)
+        for name in ghost.names:
+            sketch.line(ghost.run.tracks[name].plan, _faded(style, ghost.run))
+
+
 def _faded(style: Style, run: Run) -> Style:
     is_short = len(run.recording.time) * (len(run.tracks) - 1) <= _MOST_WIDE_POINTS
     return replace(style, width=1.4) if is_short else hairline(style)

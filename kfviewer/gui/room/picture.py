@@ -8,7 +8,10 @@ import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.findings import Finding
+from kfviewer.gui.charts.ghosts import Ghost
 from kfviewer.gui.drawing.theme import LIGHT, Theme
+from kfviewer.gui.room.tint import Tint
+from kfviewer.pipeline.acceptance import Acceptance
 from kfviewer.pipeline.companions import Companion
 from kfviewer.pipeline.inspection import Inspection
 from kfviewer.pipeline.track import Run
@@ -17,6 +20,7 @@ from kfviewer.scene.scenario import Point, Scenario
 
 MapView = Literal["bound", "gdop", "heard", "vertical"]
 ELLIPSE, CIRCLES, LINKS, CLOUD = "ellipse", "circles", "links", "cloud"
+POINTS = "points"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,9 @@ class Picture:
     """The tags that are not selected."""
     now: float = math.inf
     """The time at which those are shown."""
+    ghosts: tuple[Ghost, ...] = ()
+    tint: Tint | None = None
+    acceptance: Acceptance | None = None
 
     @property
     def step(self) -> int | None:
@@ -64,6 +71,7 @@ class Picture:
         points.append(np.array(scenario.floor.outline or ()))
         points += [path.curve.vertices for path in scenario.more_paths]
         points.append(np.array([(a.x, a.y) for a in scenario.antennas]))
+        points.append(np.array([(one.x, one.y) for one in scenario.test_points]))
         points.append(np.array([end for wall in scenario.walls for end in (wall.start, wall.end)]))
         if run and not run.recording.simulated:
             tracks = [run.tracks[name].plan for name in run.filters or run.tracks]

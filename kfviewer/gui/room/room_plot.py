@@ -13,8 +13,10 @@ from kfviewer.gui.drawing.sketch import Sketch
 from kfviewer.gui.drawing.theme import OUTLIER, track_style
 from kfviewer.gui.room import paint_room, paint_tags, paint_tracks
 from kfviewer.gui.room.map_colours import UNCOVERED, ColourBar, scale_of
+from kfviewer.gui.room.paint_points import paint_points, point_entries
 from kfviewer.gui.room.paint_step import paint_step, step_extent, step_legend
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
+from kfviewer.gui.room.tint import paint_tint
 from kfviewer.pipeline.setup import DEVICE, TRUE, track_label
 
 TRAIL = 100
@@ -32,6 +34,7 @@ class RoomPlot(Plot):
         self.picture = Picture()
         self._colour_bar = ColourBar()
         self._painted_to, self._truth, self._forward = 0, Layer(False), Layer(False)
+        self._ghosts, self._tint = Layer(False), Layer(False)
         self.grid.addItem(self._colour_bar, 1, 2)
         self.keep_as_image(self._colour_bar)
         self.box.setLimits(minXRange=1e-4, maxXRange=1e10)
@@ -50,6 +53,11 @@ class RoomPlot(Plot):
         is_new |= len(old.others) != len(picture.others)
         if _truth_of(old) != _truth_of(picture):
             self._truth.forget()
+        if _ghosts_of(old) != _ghosts_of(picture):
+            is_new = True
+            self._ghosts.forget()
+        if old.tint is not picture.tint or old.theme is not picture.theme:
+            self._tint.forget()
         if is_new or old.forward != picture.forward:
             self._forward.forget()
         self.redraw(is_new or self._history_end() < self._painted_to)
@@ -70,6 +78,8 @@ class RoomPlot(Plot):
         paint_room.paint_map(sketch, self.picture)
         paint_room.paint_walls(sketch, self.picture)
         paint_tags.paint_other_paths(sketch, self.picture)
+        if _ghosts_of(self.picture):  # they stay as they are through a drag
+            self._ghosts.draw(sketch, lambda layer: paint_tracks.paint_ghosts(layer, self.picture))
         self._painted_to = 0
         self.extend_backdrop(sketch)
 
@@ -90,16 +100,20 @@ class RoomPlot(Plot):
             if not self.for_print:
                 trail = slice(self._trail_start(step), step + 1)
                 paint_tracks.paint_stretch(sketch, picture, run, trail, faded=False)
+        if (tint := picture.tint) and not picture.inspection:
+            self._tint.draw(sketch, lambda layer: paint_tint(layer, tint, picture.theme))
         # The truth is what the rest is compared with, so no track may bury it.
         self._truth.draw(sketch, lambda layer: paint_room.paint_path(layer, picture))
         if picture.inspection:
             paint_step(sketch, picture, picture.inspection)
         elif run and step is not None:
             paint_tracks.paint_tag(sketch, picture, run, step)
-            if picture.forward in {TRUE, DEVICE, *run.tracks} - picture.hidden:
+            pinned = (ghost.key for ghost in picture.ghosts)
+            if picture.forward in {TRUE, DEVICE, *run.tracks, *pinned} - picture.hidden:
                 self._forward.draw(sketch, self._paint_forward)
         if not picture.inspection:
             paint_tags.paint_tags(sketch, picture)
+            paint_points(sketch, picture)
         if picture.handles:
             paint_room.paint_handles(sketch, picture)
         paint_room.paint_real_places(sketch, picture)
@@ -108,6 +122,8 @@ class RoomPlot(Plot):
     def _paint_forward(self, sketch: Sketch) -> None:
         picture = self.picture
         sketch.veil(picture.theme.paper)
+        ghosts = tuple(ghost for ghost in picture.ghosts if ghost.key == picture.forward)
+        paint_tracks.paint_ghosts(sketch, replace(picture, ghosts=ghosts))
         if run := picture.run:
             others = frozenset({DEVICE, OUTLIERS, *run.tracks} - {picture.forward})
             steps = slice(0, len(run.recording.time))
@@ -137,6 +153,12 @@ def fitted_extent(picture: Picture) -> Floats:
     return picture.extent() if extent is None else extent
 
 
+def _ghosts_of(picture: Picture) -> list[object]:
+    """All that the pinned tracks' looks depend on. Empty if none is drawn."""
+    shown = [one for one in picture.ghosts if not (picture.inspection or one.key in picture.hidden)]
+    return [(one.number, one.run, picture.theme) for one in shown]
+
+
 def _truth_of(picture: Picture) -> tuple[object, ...]:
     """All that the true path's looks depend on."""
     recording = picture.run.recording if picture.run else None
@@ -150,7 +172,8 @@ def _legend(picture: Picture) -> list[Entry]:
         return step_legend(picture, picture.inspection)
     picture = picture if picture.step is not None else replace(picture, run=None)
     entries = _track_entries(picture) + _overlay_entries(picture)
-    entries += _floor_entries(picture)
+    entries += [Entry(one.label, one.style(picture.theme), one.key) for one in picture.ghosts]
+    entries += _floor_entries(picture) + point_entries(picture)
     if picture.accuracy and picture.map_view != "heard":
         entries.append(Entry("Not covered", UNCOVERED))
     marked = [entry._replace(hidden=entry.key in picture.hidden) for entry in entries]

@@ -87,9 +87,13 @@ class Selection:
     def is_pinned(self) -> bool:
         return bool(self.antennas) and all(antenna.pinned for antenna in self.antennas)
 
-    def select(self, key: str, adds: bool = False) -> None:
+    @property
+    def is_used(self) -> bool:
+        return all(antenna.used for antenna in self.antennas)
+
+    def select(self, key: str, adds: bool = False, is_for_a_drag: bool = False) -> None:
         others = tuple(one for one in self.keys if adds and one != key)
-        self._display.set(selected=(*others, key) if key else others)
+        self._display.set(selected=(*others, key) if key else others, is_gripped=is_for_a_drag)
 
     def deselect(self, key: str) -> None:
         self._display.set(selected=tuple(one for one in self.keys if one != key))
@@ -122,6 +126,10 @@ class Selection:
     def toggle_pin(self) -> None:
         change = _changing(ANTENNAS, rows_in(self.keys, ANTENNAS), pinned=not self.is_pinned)
         self._document.edit("Pin antenna", change)
+
+    def toggle_use(self) -> None:
+        change = _changing(ANTENNAS, rows_in(self.keys, ANTENNAS), used=not self.is_used)
+        self._document.edit("Leave out antenna" if self.is_used else "Use antenna", change)
 
     def nudge(self, by: complex) -> None:
         if keys := self.keys:

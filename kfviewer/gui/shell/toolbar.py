@@ -20,13 +20,14 @@ _OUTLINES = {
     "step": "M3 3l7 5-7 5zM13 3v10",
     "restart": "M13 3L6 8l7 5zM3 3v10",
     "new_noise": "M1 8l2-3 2 7 3-10 2 11 2-7 3 2",
+    "pin_run": "M5 2h6M6 2v4l-2 3h8l-2-3V2M8 9v5",
     "fit": "M2 6V2h4M10 2h4v4M14 10v4h-4M6 14H2v-4",
     "export_figure": "M8 2v8M5 7l3 3 3-3M2 11v3h12v-3",
 }
 _GROUPS = (
     ("tool_select", "tool_antenna", "tool_path", "tool_wall"),
     ("play", "step", "restart", "speed", "new_noise"),
-    ("fit", "export_figure"),
+    ("pin_run", "fit", "export_figure"),
 )
 
 

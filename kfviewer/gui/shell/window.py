@@ -9,9 +9,10 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QAbstractButton, QComboBox, QMainWindow, QMenu, QSplitter
 
 from kfviewer.gui.commands.all import Commands
+from kfviewer.gui.commands.dialogs import telling_failures
 from kfviewer.gui.commands.help import show_about, show_shortcuts
-from kfviewer.gui.menus import edit, file, view
-from kfviewer.gui.menus.actions import Actions, control_wants, telling_failures
+from kfviewer.gui.menus import edit, file, judge, view
+from kfviewer.gui.menus.actions import Actions, control_wants
 from kfviewer.gui.menus.context import show_room_menu
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import column
@@ -45,7 +46,7 @@ class MainWindow(QMainWindow):
         self.canvas = Canvas(self.workspace)
         view_menu = self._add_menus()
         self.side = SidePanel(self.workspace, self.entries, self.commands)
-        self.tabs = BottomTabs(self.workspace, self.entries)
+        self.tabs = BottomTabs(self.workspace, self.entries, self.commands.exports.save_charts)
         view.add_tab_entries(view_menu, self.entries, (self.tabs, self.side.tabs))
         self._lay_out()
         self._connect()
@@ -57,12 +58,15 @@ class MainWindow(QMainWindow):
 
     def _add_menus(self) -> QMenu:
         workspace, actions, commands = self.workspace, self.entries, self.commands
-        titles = ("&File", "&Edit", "&View", "&Play", "&Tools", "E&xamples", "&Help")
-        files, edits, views, plays, tools, examples, helps = map(self.menuBar().addMenu, titles)
+        titles = ("&File", "&Edit", "&View", "&Play", "&Tools", "&Compare", "E&xamples", "&Help")
+        files, edits, views, plays, tools, judges, examples, helps = map(
+            self.menuBar().addMenu, titles
+        )
         file.fill_file_menu(files, actions, commands, workspace.document, lambda: self.tabs.figure)
         edit.fill_edit_menu(edits, actions, workspace, self.canvas.selection)
         view.fill_view_menu(views, actions, workspace, self.canvas, self._appearance)
         view.fill_play_menu(plays, actions, workspace)
+        judge.fill_judge_menu(judges, actions, workspace, commands)
         edit.fill_tools_menu(tools, actions, workspace, commands)
         file.fill_examples_menu(examples, actions, commands)
         actions.add(
@@ -73,7 +77,7 @@ class MainWindow(QMainWindow):
 
     def _lay_out(self) -> None:
         self.timeline, self.notes = (
-            Timeline(self.workspace.player),
+            Timeline(self.workspace),
             NotesBar(self.workspace, self.entries),
         )
         self.live = LiveBar(self.commands.devices, self.entries["disconnect"])
@@ -97,7 +101,12 @@ class MainWindow(QMainWindow):
 
     def _connect(self) -> None:
         document = self.workspace.document
-        for source in (document, self.workspace.display, self.commands.devices):
+        for source in (
+            document,
+            self.workspace.display,
+            self.commands.devices,
+            self.workspace.pins,
+        ):
             source.changed.connect(self._refresh)
         document.history.indexChanged.connect(self._refresh)
         document.history.cleanChanged.connect(self._refresh)
@@ -105,6 +114,9 @@ class MainWindow(QMainWindow):
         self.canvas.menu_wanted.connect(
             partial(show_room_menu, self.entries, self.workspace, self.canvas)
         )
+        self.workspace.compared.connect(self._refresh)
+        self.tabs.comparison.closed.connect(self._refresh)
+        self.tabs.currentChanged.connect(self._refresh)
         self.workspace.example_opened.connect(self._show_what_is_named)
 
     def _refresh(self) -> None:

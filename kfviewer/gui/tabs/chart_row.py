@@ -1,11 +1,11 @@
 """Charts side by side under one legend. Any of them can take the room's place."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import QEvent, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QShowEvent
 from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 
@@ -47,9 +47,18 @@ class LegendView(pg.GraphicsView):
 
 
 class ChartRow(QWidget):
-    def __init__(self, workspace: Workspace, beside: QWidget | None = None) -> None:
+    clicked = Signal(float)
+    """One of the charts, at this x."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        beside: QWidget | None = None,
+        make_view: Callable[[Workspace], ChartView] = ChartView,
+    ) -> None:
         """`beside` stands first, and shares the legend."""
         super().__init__()
+        self._make_view = make_view
         self._workspace, self._display, self._beside = workspace, workspace.display, beside
         self.views: list[ChartView] = []
         self._charts: Sequence[Chart] = ()
@@ -67,12 +76,17 @@ class ChartRow(QWidget):
     def show_charts(self, charts: Sequence[Chart], more: Sequence[Entry] = ()) -> None:
         self._charts, self._more = charts, more
         while len(self.views) < len(charts):
-            self.views.append(view := ChartView(self._workspace))
+            self.views.append(view := self._make_view(self._workspace))
+            view.clicked.connect(self.clicked)
             view.setParent(self)
             view.resize_wanted.connect(partial(self._resize, view))
         for index, view in enumerate(self.views):
             view.show_chart(charts[index] if index < len(charts) else Chart("", ""))
         self._arrange()
+
+    @property
+    def charts(self) -> Sequence[Chart]:
+        return self._charts
 
     def showEvent(self, event: QShowEvent) -> None:
         if not self.views:

@@ -20,6 +20,8 @@ class ChartView(PlotView):
     """Drag to pan, scroll to zoom, click to move the playhead, double-click to fit."""
 
     resize_wanted = Signal()
+    clicked = Signal(float)
+    """At this x."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.plot = ChartPlot()
@@ -51,7 +53,9 @@ class ChartView(PlotView):
         player = self._workspace.player
         if self.isVisible():
             is_timed = self.plot.chart.x_label == TIME
-            self.plot.show_cursor(player.seconds_at(player.index) if is_timed else None)
+            self.plot.show_cursor(
+                self._workspace.lead + player.seconds_at(player.index) if is_timed else None
+            )
 
     def enterEvent(self, event: QEnterEvent) -> None:
         self._offer_resizing()
@@ -73,20 +77,21 @@ class ChartView(PlotView):
         QToolTip.showText(event.globalPosition().toPoint(), text, self)
 
     def _values_at(self, point: Point) -> str:
-        chart, found = self.plot.chart, self.plot.values_at(point)[:_MOST_VALUES]
+        chart, found = self.plot.chart, self.plot.values_at(point)
+        found = [one for one in found if one[0].label or one[0].low is None][:_MOST_VALUES]
         if not found:
             return ""
         names = {series.key: series.label for series in chart.series if series.label}
         rows = [
             f"<tr><td><font color={series.style.colour}>■</font> "
             f"{html.escape(series.label or names[series.key] + ', rejected')}</td>"
-            f"<td align=right>&nbsp;{_value(series, row)}</td></tr>"
+            f"<td align=right>&nbsp;{_value(series, row, chart.scales[1] == 'log')}</td></tr>"
             for series, row in sorted(found, key=lambda one: chart.series.index(one[0]))
         ]
         x = found[0][0].x[found[0][1]]
-        head = (
-            f"<tr><td>{chart.x_label} {x:.3f}</td><td align=right>&nbsp;{chart.y_label}</td></tr>"
-        )
+        at = f"{10**x:.3g}" if chart.scales[0] == "log" else f"{x:.3f}"
+        across, up = html.escape(chart.x_label), html.escape(chart.y_label)
+        head = f"<tr><td>{across} {at}</td><td align=right>&nbsp;{up}</td></tr>"
         return f"<table style='white-space: pre'>{head}{''.join(rows)}</table>"
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -97,12 +102,12 @@ class ChartView(PlotView):
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         super().mouseReleaseEvent(event)
         is_click = abs(event.position().x() - self._pressed_at) < 3
-        if (
-            is_click
-            and event.button() == Qt.MouseButton.LeftButton
-            and self.plot.chart.x_label == TIME
-        ):
-            self._workspace.player.seek_seconds(self.point_at(event.position())[0])
+        if is_click and event.button() == Qt.MouseButton.LeftButton:
+            x = self.point_at(event.position())[0]
+            if self.plot.chart.x_label == TIME:
+                self._workspace.player.seek_seconds(x - self._workspace.lead)
+            if self.is_over_data(event.position()):
+                self.clicked.emit(x)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self.plot.fit()
@@ -115,10 +120,10 @@ class ChartView(PlotView):
         menu.popup(event.globalPos())
 
 
-def _value(series: Series, row: int) -> str:
+def _value(series: Series, row: int, is_log: bool) -> str:
     if series.key == OUTLIERS:
         return "rejected"
     if series.low is None:
-        return f"{series.y[row]:.3f}"
+        return f"{10 ** series.y[row] if is_log else series.y[row]:.3f}"
     low, high = series.low[row], series.y[row]
     return f"{high - low:.3f}" if series.is_share else f"{low:.3f} to {high:.3f}"

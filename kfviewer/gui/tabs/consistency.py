@@ -1,10 +1,13 @@
 """Whether the filter's confidence is justified."""
 
+from collections.abc import Sequence
+
 from PySide6.QtGui import QAction
 
 from kfviewer.findings import Finding
 from kfviewer.gui.charts.builders import consistency_charts
 from kfviewer.gui.charts.chart import Chart
+from kfviewer.gui.charts.ghosts import Ghost, with_ghosts
 from kfviewer.gui.drawing.theme import Theme
 from kfviewer.gui.model.engine import Derived
 from kfviewer.gui.model.workspace import Workspace
@@ -34,7 +37,8 @@ class ConsistencyTab(Tab):
         run, name = self.workspace.run, self.workspace.focus
         self._choice.refresh()
         if run and name:
-            self._plots.request(_charts, run, name, self.workspace.display.options.theme)
+            options, ghosts = self.workspace.display.options, self.workspace.pins.ghosts
+            self._plots.request(_charts, run, name, ghosts, options.theme, options.hidden)
             self._verdict.request(verdict, run, name)
         else:
             self._plots.clear()
@@ -55,5 +59,7 @@ class ConsistencyTab(Tab):
         )
 
 
-def _charts(run: Run, name: str, theme: Theme, _: Progress) -> list[Chart]:
-    return consistency_charts(run, name, theme)
+def _charts(
+    run: Run, name: str, ghosts: Sequence[Ghost], theme: Theme, hidden: frozenset[str], _: Progress
+) -> list[Chart]:
+    return with_ghosts(lambda one: consistency_charts(one, name, theme), run, ghosts, theme, hidden)

@@ -8,6 +8,7 @@ from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QComboBox, QSizePolicy, QToolTip
 
 from kfviewer.gui.charts.builders import height_chart
+from kfviewer.gui.charts.ghosts import with_ghosts
 from kfviewer.gui.drawing.plot_view import PlotView
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import plain_label, row
@@ -44,7 +45,7 @@ class SideView(PlotView):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton and (key := self._grip_at(event)):
             self._held = key
-            self._workspace.display.set(selected=(key,))
+            self._workspace.display.set(selected=(key,), is_gripped=True)
             self._workspace.document.begin_gesture(f"Raise {noun(key)}")
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
@@ -113,9 +114,14 @@ class HeightTab(Tab):
         workspace, options = self.workspace, self.workspace.display.options
         self.side.refresh()
         if run := workspace.run:
-            self.charts.show_charts(
-                [height_chart(run, options.theme, options.hidden, workspace.focus)],
-                side_entries(workspace.picture()),
+            theme, hidden, focus = options.theme, options.hidden, workspace.focus
+            charts = with_ghosts(
+                lambda one: [height_chart(one, theme, hidden, focus)],
+                run,
+                workspace.pins.ghosts,
+                theme,
+                hidden,
             )
+            self.charts.show_charts(charts, side_entries(workspace.picture()))
         else:
             self.charts.show_note("")

@@ -28,6 +28,7 @@ class Tab(QWidget):
         self._throttle = Throttle(self, self.refresh_if_shown, _REFRESH_EVERY)
         workspace.engine.changed.connect(self._throttle.request)
         workspace.display.changed.connect(self.refresh_if_shown)
+        workspace.pins.changed.connect(self.refresh_if_shown)
 
     @property
     def waiting_note(self) -> str:

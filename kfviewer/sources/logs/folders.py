@@ -1,4 +1,4 @@
-"""Sorting files into logs, antennas and truths, and finding those that lie beside a log."""
+"""Sorting files by what they hold, and finding those that lie beside a log."""
 
 import re
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from kfviewer.sources.logs.contents import contents
 from kfviewer.sources.logs.log import Kind
 from kfviewer.sources.logs.names import natural_order
 from kfviewer.sources.logs.positions.antennas import ANTENNAS_NAME, holds_antennas
+from kfviewer.sources.logs.positions.points import POINTS_NAME, holds_points
 from kfviewer.sources.logs.positions.truth import TRUTH_NAME, holds_truth
 from kfviewer.sources.logs.tables.hints import words_of
 
@@ -31,6 +32,8 @@ def kind_of_file(path: Path) -> Kind:
             with contents(path, None) as found:
                 words = words_of(path.stem)
                 is_numbered = bool(re.search(r"\d", path.stem))
+                if holds_points(found, bool(POINTS_NAME.search(words))):
+                    return "points"
                 if holds_antennas(found, bool(ANTENNAS_NAME.search(words)) and not is_numbered):
                     return "antennas"
                 if holds_truth(found, bool(TRUTH_NAME.search(words))):
@@ -44,6 +47,15 @@ def logs_in(folder: Path) -> list[Path]:
     if not logs:
         raise InputError(f"{folder}: the directory holds no log.")
     return logs
+
+
+def recordings_in(path: Path) -> list[Path]:
+    """The folders in a folder that holds no log itself. Anything else is one recording."""
+    with suppress(InputError, OSError):
+        if path.is_dir() and not any(kind_of_file(one) == "log" for one in data_files(path)):
+            inner = (one for one in path.iterdir() if one.is_dir() and not one.name.startswith("."))
+            return sorted(inner, key=lambda one: natural_order(one.name)) or [path]
+    return [path]
 
 
 def data_files(folder: Path) -> list[Path]:

@@ -16,7 +16,7 @@ from kfviewer.sources.logs.limits import check_antenna_count
 from kfviewer.sources.logs.names import natural_order
 
 Point = tuple[float, float, float]
-Kind = Literal["log", "antennas", "truth"]
+Kind = Literal["log", "antennas", "truth", "points"]
 
 
 @dataclass(frozen=True, eq=False)

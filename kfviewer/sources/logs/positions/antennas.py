@@ -10,7 +10,7 @@ from kfviewer.scene.log_options import LogOptions
 from kfviewer.sources.logs import limits
 from kfviewer.sources.logs.contents import Tables, contents
 from kfviewer.sources.logs.log import Point
-from kfviewer.sources.logs.names import tidy_name
+from kfviewer.sources.logs.names import antenna_key, tidy_name
 from kfviewer.sources.logs.positions.places import (
     check_new_name,
     place_columns,
@@ -110,7 +110,7 @@ def _read(table: Table) -> Antennas:
     for place, row in place_rows(table):
         heights, cells = antennas.heights, [row[axis] for axis in axes]
         name = str(len(heights) + 1) if name_column is None else tidy_name(row[name_column])
-        check_new_name(name, place, heights)
+        check_new_name(name, place, set(map(antenna_key, heights)))
         if axes[0] != axes[1] and filled(cells[:2]):
             antennas[name] = position_in(coordinates, cells, place)
             heights[name] = antennas[name][2]

@@ -1,7 +1,7 @@
 """Tables with a row for each named place: which columns hold what, and which rows count."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 
@@ -51,10 +51,12 @@ def upright(table: Table) -> Table:
     return turned
 
 
-def place_columns(table: Table) -> tuple[int | None, Sequence[int]]:
-    """The column of names, if there is one, and those of x, y and any z."""
+def place_columns(
+    table: Table, noun: str = "antenna", taken: Sequence[int] = ()
+) -> tuple[int | None, Sequence[int]]:
+    """The column of names, if there is one, and those of x, y and any z. None is `taken`."""
     if not table.has_header:
-        return _untitled_columns(table)
+        return _untitled_columns(table, noun, len(table.titles) - len(taken))
     found = axis_columns(table)
     listed_axes = [n for n, one in enumerate(table.hints) if one.slot and table.is_numeric(n)]
     if not found and len(listed_axes) in (2, 3):  # a cell such as "(1, 2, 3)"
@@ -65,16 +67,17 @@ def place_columns(table: Table) -> tuple[int | None, Sequence[int]]:
         if others and not any(map(table.is_numeric, others[1:])):
             return (table.columns_for("antenna") or others)[0], heights * 3
     if len(found) != 1:
-        raise lacking_axes(table, "antenna", found)
-    others = [n for n in range(len(table.titles)) if n not in found[0] and table.sample(n)]
+        raise lacking_axes(table, noun, found)
+    others = [
+        n for n in range(len(table.titles)) if n not in (*found[0], *taken) and table.sample(n)
+    ]
     texts = [n for n in others if not table.is_numeric(n) and _are_distinct(table.sample(n))]
     ids = [n for n in others if table.hints[n].for_antenna]
     named = table.columns_for("antenna", found[0]) or ids or texts
     return next(iter(named or [n for n in others if _holds_ids(table, n)]), None), found[0]
 
 
-def _untitled_columns(table: Table) -> tuple[int | None, Sequence[int]]:
-    count = len(table.titles)
+def _untitled_columns(table: Table, noun: str, count: int) -> tuple[int | None, Sequence[int]]:
     texts = [n for n in range(count) if not table.is_numeric(n) and _are_distinct(table.sample(n))]
     numbers = [n for n in range(count) if table.is_numeric(n)]
     if count > 3 or texts or (count == 3 and _holds_ids(table, 0) and not _ends_in_heights(table)):
@@ -84,7 +87,7 @@ def _untitled_columns(table: Table) -> tuple[int | None, Sequence[int]]:
             return name, numbers
     elif len(numbers) == count > 1:
         return None, numbers
-    raise lacking_axes(table, "antenna", [])
+    raise lacking_axes(table, noun, [])
 
 
 def _ends_in_heights(table: Table) -> bool:
@@ -125,11 +128,12 @@ def place_rows(table: Table) -> Iterator[tuple[str, Row]]:
         raise InputError(f"{table.damage.where()}: this is cut short or has too many cells.")
 
 
-def check_new_name(name: str, place: str, antennas: Iterable[str]) -> None:
+def check_new_name(name: str, place: str, keys: Container[str], noun: str = "antenna") -> None:
+    """`keys` are those of the names before it."""
     if not is_name(name):
-        raise InputError(f"{place}: the antenna has no legible name.")
-    if antenna_key(name) in map(antenna_key, antennas):
-        raise InputError(f"{place}: antenna {name} is listed twice.")
+        raise InputError(f"{place}: the {noun} has no legible name.")
+    if antenna_key(name) in keys:
+        raise InputError(f"{place}: {noun} {name} is listed twice.")
 
 
 def position_in(coordinates: Coordinates, cells: Row, place: str) -> Point:

@@ -10,7 +10,7 @@ from pathlib import Path
 from kfviewer.precompiling import stages
 
 USUAL = ["filters", "window", "startup", "logs", "tools", "stream", "tags"]
-ON_REQUEST = ["accuracy", "diagnosis", "soak"]
+ON_REQUEST = ["accuracy", "acceptance", "diagnosis", "soak"]
 
 parser = argparse.ArgumentParser(prog="./run bench")
 parser.add_argument("parts", nargs="*", help=f"of {USUAL + ON_REQUEST}; default: {USUAL}")

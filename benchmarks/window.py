@@ -7,9 +7,9 @@ import numpy as np
 from PySide6.QtCore import QEventLoop
 from PySide6.QtWidgets import QApplication
 
-from benchmarks.measuring import show
+from benchmarks.measuring import best_time, show
 from kfviewer.gui.app import configure
-from tests.driving import Driver, isolate_settings
+from tests.driving import Driver, isolate_settings, wait_until
 from tests.scenes import FILTER_NAMES, scenario
 
 MOVES = 120
@@ -80,6 +80,27 @@ def application():
         configure(QApplication([]))
 
 
+def _pins_and_sweeps(driver, track_follows):
+    """The drags take turns, so that both meet the same load."""
+    times = {0: [], 4: []}
+    for count in (0, 4) * 3:
+        driver.load(walk_of(1000))
+        for number in range(count):
+            driver.document.set("", "filter.process_noise", 0.1 * 3**number)
+            driver.choose("pin_run")
+        times[count] += drag_latencies(driver, track_follows)
+    plain, pinned = (1000 * np.median(times[count]) for count in (0, 4))
+    figure = f"{pinned:5.1f} ms median, against {plain:.1f} ms with none"
+    show("Drag with four pins", figure, "within 20 %")
+
+    def sweep():
+        driver.choose("sweep")
+        wait_until(lambda: driver.window.tabs.sweep.found.value)
+
+    driver.load(walk_of(1000))
+    show("Sweep, 20 values, 5 seeds, 1,000 steps", f"{best_time(sweep):5.2f} s", "0.3 s")
+
+
 def main():
     application()
     driver = Driver()
@@ -95,6 +116,8 @@ def main():
     for steps in (1000, 100_000):
         driver.load(walk_of(steps))
         _report(f"Frame while playing, {steps:,} steps", frame_times(driver), 16)
+    _pins_and_sweeps(driver, track_follows)
+
     walk = walk_of(1000)
     twins = [walk.path.changed(name=str(n)) for n in range(10)]
     driver.load(walk.changed(path=twins[0], more_paths=twins[1:]))

@@ -65,3 +65,27 @@ def outcomes(made, **options):
             share = (point.end - point.start) / (end - start)
             found[point.name] = "right" if is_right else "wrong", share
     return found
+
+
+def factory_visit(seed, way="jump"):
+    """Errors that the simulator does not make: most links are obstructed for a whole stop.
+
+    Their sizes are like those in a factory hall. Some antennas are not heard at all.
+    """
+    draw = np.random.default_rng(seed)
+    antennas = np.column_stack([draw.uniform(0, (30, 12), (16, 2)), draw.uniform(0.5, 3, 16)])
+    grid = [(x, y) for x in range(3, 28, 3) for y in (2, 5, 8, 11)]
+    places = [grid[n] + draw.uniform(-0.5, 0.5, 2) for n in draw.permutation(len(grid))[:20]]
+    times, rows, now = {}, [], 0.0
+    for number, place in enumerate(places):
+        steps, is_blocked = int(draw.integers(30, 120)), draw.random(16) < 0.71
+        errors = np.where(is_blocked, draw.gamma(0.8, 0.4, 16) - 0.1, draw.normal(-0.07, 0.1, 16))
+        noise = draw.standard_t(2.5, (steps, 16)) * np.where(is_blocked, 0.06, 0.02)
+        metres = np.linalg.norm(antennas - (*place, 1.5), axis=1) + errors + noise
+        metres[:, draw.random(16) < 0.3] = np.nan
+        rows.append(np.column_stack([now + np.arange(steps) / 10, metres]))
+        times[f"P{number}"] = now, now + steps / 10
+        now += steps / 10 + 30 * (way == "pause")
+    table = np.vstack(rows)
+    data = Dataset.from_table(table[:, 0].round(3), table[:, 1:], antennas)
+    return Visit(data, {f"P{n}": tuple(place) for n, place in enumerate(places)}, times)

@@ -71,7 +71,9 @@ def calibrate(dataset: Dataset, setup: Setup, progress: Progress = silent) -> Ca
     if len(dataset.tags) == 1:
         return each[0]
     tags = {recording.tag: one for recording, one in zip(recordings, each, strict=True)}
-    return replace(each[0], offset=None, tag_height=None, stuck=(), alignment=None, tags=tags)
+    return replace(
+        each[0], offset=None, tag_height=None, stuck=(), pauses=Pauses(), alignment=None, tags=tags
+    )
 
 
 def given_parameters(site: Site, radios: Sequence[RadioModel]) -> tuple[Parameters, Parameters]:
@@ -100,10 +102,11 @@ def _from_ranges(
         stuck.append(tuple((names[run.antenna], run._replace(antenna=0)) for run in runs))
         whose = f"Tag {one.tag}: " if len(recordings) > 1 else ""
         said += faults.of_stuck(stuck[-1], one.ranges.time, whose)
-    each = _fitted(direct, setup, progress)
+    pauses = [pauses_for(one.ranges) if setup.calibrate else Pauses() for one in recordings]
+    each = _fitted(direct, pauses, setup, progress)
     return [
-        replace(one, stuck=own, faults=(*one.faults, *as_one(said)))
-        for one, own in zip(each, stuck, strict=True)
+        replace(one, stuck=own, pauses=jumps, faults=(*one.faults, *as_one(said)))
+        for one, own, jumps in zip(each, stuck, pauses, strict=True)
     ]
 
 
@@ -117,9 +120,11 @@ def _less_walls(recording: Recording, setup: Setup) -> Recording:
     return replace(part, ranges=Ranges(ranges.time, ranges.antenna, ranges.metres - excess))
 
 
-def _fitted(recordings: Sequence[Recording], setup: Setup, progress: Progress) -> list[Calibration]:
+def _fitted(
+    recordings: Sequence[Recording], pauses: Sequence[Pauses], setup: Setup, progress: Progress
+) -> list[Calibration]:
     """First the unit is put right, and then the radios are fitted."""
-    site, pauses = recordings[0].site, [pauses_for(one.ranges) for one in recordings]
+    site = recordings[0].site
     ranges = [own.put_into(one.ranges) for own, one in zip(pauses, recordings, strict=True)]
     tags = [one.tag for one in recordings]
     given, is_open = given_parameters(site, [setup.of_tag(tag).radio for tag in tags])
@@ -147,7 +152,7 @@ def _fitted(recordings: Sequence[Recording], setup: Setup, progress: Progress) -
 
 def _on_own_clock(spell: Spell, pauses: Sequence[Pauses]) -> Spell:
     """A spell does not say whose it is, so the first tag that has jumps stands for all."""
-    own = next((one for one in pauses if len(one.at)), pauses[0])
+    own = next((one for one in pauses if one.at), pauses[0])
     return spell._replace(start=own.undone(spell.start), end=own.undone(spell.end))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from kfviewer.estimation.calibration.jumps import Pauses
 from kfviewer.estimation.calibration.stuck import Stuck
 from kfviewer.estimation.data.obstruction import Obstruction
 from kfviewer.findings import Finding
@@ -38,6 +39,8 @@ class Calibration:
     """Given if links are obstructed for seconds at a time."""
     biases: Mapping[str, Parameter] = field(default_factory=dict)
     stuck: tuple[tuple[str, Stuck], ...] = ()
+    pauses: Pauses = field(default_factory=Pauses)
+    """Where the tag seems to jump."""
     faults: tuple[Finding, ...] = ()
     is_at_rest: bool = False
     """Whether the tag hardly moved, so that little could be learnt."""

@@ -28,7 +28,7 @@ def run_findings(run: Run) -> list[Finding]:
         layout = [*_missing_fixes(run), *height_findings(run)]
     failures = (Finding("filter", text) for text in run.failures.values())
     of_truth = *_truth_apart(run), *_truth_gaps(run)
-    return [*failures, *layout, *run.recording.findings, *of_truth, *_restarts(run)]
+    return [*failures, *layout, *run.recording.findings, *of_truth, *_jumps(run), *_restarts(run)]
 
 
 def why_no_position(run: Run) -> str | None:
@@ -122,6 +122,14 @@ def _truth_gaps(run: Run) -> Iterator[Finding]:
         if len(gaps) > 1:
             when = f"for {np.diff(gaps).sum():.1f} s in {len(gaps)} gaps, first {when}"
         yield Finding("truth", f"The truth is missing {when}.", advice="That time is not scored.")
+
+
+def _jumps(run: Run) -> Iterator[Finding]:
+    if at := run.pauses.at:
+        when = f"{at[0] - run.start:.1f} s into the run"
+        often = when if len(at) == 1 else f"{len(at)} times, first {when}"
+        summary = f"The tag jumps {often}, as if recordings at several places were joined."
+        yield Finding("jumps", summary, advice="The filters take each jump for a pause.")
 
 
 def _restarts(run: Run) -> Iterator[Finding]:

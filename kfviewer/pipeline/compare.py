@@ -18,8 +18,8 @@ from kfviewer.estimation.algebra.arrays import Floats
 from kfviewer.estimation.registry import MEASURED
 from kfviewer.findings import Finding
 from kfviewer.limits import MAX_COMBINATIONS
-from kfviewer.pipeline.calibrate import calibrate
 from kfviewer.pipeline.calibration import Calibration
+from kfviewer.pipeline.calibrators import Calibrators
 from kfviewer.pipeline.choices import Filter, chosen
 from kfviewer.pipeline.comparison import SHARES, Comparison, Row
 from kfviewer.pipeline.door import calibration_inputs
@@ -92,6 +92,7 @@ def compare(
     reading = {key: keywords.pop(key) for key in _READING if key in keywords}
     variants = _variants(vary or {}, len(named) * len(wanted or [None]))
     _check(wanted, reading, keywords, vary or {})
+    calibrators = Calibrators()
     shares, stopped = np.zeros((len(named), len(variants))), threading.Event()
 
     def reporter(run: int, variant: int) -> Progress:
@@ -111,12 +112,18 @@ def compare(
         except InputError as error:
             shares[number] = 1
             return Comparison((Row(name, error=_message(error)),))
-        found = _Trials(name, data, wanted, keywords, tune).compared(variants, reporters, workers)
+        found = _Trials(name, data, wanted, keywords, tune, calibrators).compared(
+            variants, reporters, workers
+        )
         own = () if isinstance(source, Dataset | Scenario) else (Path(source),)
         return replace(found, inputs=(*own, *(data.inputs if isinstance(data, Dataset) else ())))
 
     # Only as many runs are in memory as there are cores. Their threads wait for the workers.
-    with ThreadPoolExecutor(os.cpu_count()) as workers, ThreadPoolExecutor(os.cpu_count()) as pool:
+    with (
+        calibrators,
+        ThreadPoolExecutor(os.cpu_count()) as workers,
+        ThreadPoolExecutor(os.cpu_count()) as pool,
+    ):
         try:
             parts = list(pool.map(of_run, range(len(named))))
         finally:
@@ -222,6 +229,7 @@ class _Trials:
     filters: Any
     keywords: Mapping[str, Any]
     tunes: bool
+    calibrators: Calibrators
     _calibrations: dict[object, Calibration] = field(default_factory=dict)
     _locks: dict[object, threading.Lock] = field(default_factory=dict)
 
@@ -229,7 +237,10 @@ class _Trials:
         self, variants: list[dict[str, Any]], reporters: list[Progress], pool: ThreadPoolExecutor
     ) -> Comparison:
         """A trial is tracked again if another lacks steps that it has. So no track is kept."""
-        trials = list(pool.map(self._trial, variants, reporters))
+        trials = [
+            self._trial(variants[0], reporters[0])
+        ]  # the others would wait for its calibration
+        trials += pool.map(self._trial, variants[1:], reporters[1:])
         each = [times for trial in trials for times in trial.lacking]
         tags = {tag for times in each for tag in times}
         left_out = {t: np.unique(np.concatenate([one.get(t, ()) for one in each])) for t in tags}
@@ -273,7 +284,9 @@ class _Trials:
         key = calibration_inputs(scenario), scenario.room, uses_a_track and scenario.filter
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._calibrations:
-                self._calibrations[key] = calibrate(job.dataset, job.setup, progress)
+                self._calibrations[key] = self.calibrators.calibrate(
+                    job.dataset, job.setup, progress
+                )
         return self._calibrations[key]
 
     def _findings(self, trials: list[_Trial], rows: list[Row]) -> list[Finding]:

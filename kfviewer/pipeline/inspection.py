@@ -59,7 +59,8 @@ class Inspector:
             _, reached, tracker = replay
         else:
             reached, tracker = 0, run.tracker(run.setup.tracker(name))
-        tracker.run(recording.ranges[recording.bounds[reached] : recording.bounds[index]], progress)
-        step = tracker.explain(recording.step(index))
+        before = recording.ranges[recording.bounds[reached] : recording.bounds[index]]
+        tracker.run(run.pauses.put_into(before), progress)
+        step = tracker.explain(run.pauses.put_into(recording.step(index)))
         self._replays[name] = run, index + 1, tracker
         return Inspection(run, name, index, step)

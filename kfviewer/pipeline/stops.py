@@ -6,16 +6,18 @@ added. An obstructed link pushes the track aside just as a step would. But a rea
 range, and an obstruction only one. So a shift counts only as far as the other ranges bear it out.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats, Indices
+from kfviewer.estimation.calibration.jumps import pauses_for
 from kfviewer.estimation.calibration.places import group_medians
 from kfviewer.estimation.calibration.sample import period_of
-from kfviewer.estimation.data.track import XX, YY, Track
+from kfviewer.estimation.data.track import XX, YY, ZZ, Track
 from kfviewer.pipeline.setup import TrackerSpec
 from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress, part_of, silent
@@ -32,12 +34,14 @@ _REMEMBERED = 32
 """The number of a stop's newest windows from which its place is taken."""
 _SUSPECT_SHARE = 0.25
 """The share of the links, and at least one, whose change may be due to obstruction."""
+_MOST_PUSH = 2.0
+"""Metres by which obstruction is taken to push a track aside at most."""
 _MANY_SUSPECTS, _HARDLY = 0.5, 0.6
 """A stop may continue the one before if, with this share of the links set aside, the rest bear out
 no more than this share of the shift."""
 _LEAST_SIGHT = 0.2
 """The other links must see this share of a squared shift, or they cannot judge it."""
-_CREEPING, _CREEPING_RADII = 0.15, 0.6
+_CREEPING, _CREEPING_RADII = 0.1, 0.4
 """Faster than so many metres a second, over so much of the radius, the tag was only passing."""
 _LONGEST_BREAK = 5.0
 """Seconds. Two stops at one place are one, if no longer than this lies between them."""
@@ -84,12 +88,23 @@ class _Windows:
     antennas: Floats
     """With the tag's height taken off theirs, unless it is estimated."""
 
+    vertical_weight: float
+    """How much a change of height counts, which is less where the height is less sure."""
+
+    def shift(self, old: _Place, new: _Place) -> float:
+        """How far the track has moved."""
+        x, y, *z = (new.position - old.position).tolist()
+        return math.hypot(x, y, self.vertical_weight * sum(z))
+
     def place(self, rows: list[int]) -> _Place:
-        return _Place(_median(self.position[rows]), _median(self.ranges[rows]))
+        """An antenna that was seldom heard may have been heard only as the tag came or left."""
+        ranges = self.ranges[rows]
+        is_usual = np.isfinite(ranges).mean(axis=0) >= 0.5
+        return _Place(_median(self.position[rows]), np.where(is_usual, _median(ranges), np.nan))
 
     def distance(self, old: _Place, new: _Place, suspects: float = _SUSPECT_SHARE) -> float:
         """How far the tag has moved, as far as the ranges bear it out."""
-        shift = float(np.hypot(*(new.position - old.position)[:2]))
+        shift = self.shift(old, new)
         expected = self._ranges_at(new.position) - self._ranges_at(old.position)
         support = expected * (new.ranges - old.ranges)
         heard = np.flatnonzero(np.isfinite(support))
@@ -97,7 +112,8 @@ class _Windows:
         sight = float(expected[trusted] @ expected[trusted])
         if sight <= _LEAST_SIGHT * shift**2 * (suspects == _SUSPECT_SHARE) + 1e-12:
             return shift
-        return shift * min(max(float(support[trusted].sum()) / sight, 0.0), 1.0)
+        borne_out = shift * min(max(float(support[trusted].sum()) / sight, 0.0), 1.0)
+        return max(borne_out, shift - _MOST_PUSH)
 
     def _ranges_at(self, position: Floats) -> Floats:
         gaps = self.antennas.copy()
@@ -111,6 +127,7 @@ def find_stops(run: Run, progress: Progress = silent) -> list[Stop]:
         return []
     settings = _REFERENCE | {"sigma": max(run.settings.sigma, run.radio.nominal_noise)}
     spec = TrackerSpec("ekf", "ekf", settings, smooth=True)
+    run = replace(run, pauses=pauses_for(run.raw))  # with calibration off too
     windows = _windows(run, run.track_by(spec, part_of(progress, 0, 0.3)))
     stays: list[list[int]] = []
     first = 0
@@ -131,7 +148,7 @@ def _stop(windows: _Windows, rows: list[int], before: list[int]) -> Stop:
     place, may_continue = windows.place(rows), False
     if before and _follows(windows, before, rows):
         old = windows.place(before)
-        shift = np.hypot(*(place.position - old.position)[:2])
+        shift = windows.shift(old, place)
         may_continue = bool(windows.distance(old, place, _MANY_SUSPECTS) <= _HARDLY * shift)
     return Stop(
         float(windows.start[rows[0]]),
@@ -148,8 +165,7 @@ def _stay_from(windows: _Windows, first: int) -> list[int]:
     rows, place = [first], windows.place([first])
     for row in range(first + 1, len(windows.start)):
         here, radius = _Place(windows.position[row], windows.ranges[row]), windows.radius[rows[-1]]
-        is_near = np.hypot(*(here.position - place.position)[:2]) < radius
-        if is_near or windows.distance(place, here) < radius:
+        if windows.shift(place, here) < radius or windows.distance(place, here) < radius:
             rows.append(row)
             if len(rows) < 8 or len(rows) % 8 == 0:  # a median soon changes little
                 place = windows.place(rows[-_REMEMBERED:])
@@ -190,7 +206,9 @@ def _windows(run: Run, track: Track) -> _Windows:
         np.sqrt(abs(_medians(of_step, variance, count)))
         for variance in (track.table[:, XX] + track.table[:, YY], stated)
     )
-    known = np.isfinite(position[:, 0])
+    known, weight = np.isfinite(position[:, 0]), 0.0
+    if track.heights is not None and known.any():
+        weight = float(np.median(own[known]) / np.sqrt(np.nanmedian(track.heights[:, ZZ])))
     return _Windows(
         seconds,
         (origin + numbers * seconds)[known],
@@ -199,6 +217,7 @@ def _windows(run: Run, track: Track) -> _Windows:
         np.fmax(_RADIUS_SIGMAS * own[known], _LEAST_RADIUS),
         whole[known] / np.sqrt(2),
         antennas - (0, 0, run.settings.tag_height * (track.heights is None)),
+        min(weight, 1.0),
     )
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Flags, Floats
+from kfviewer.estimation.calibration.jumps import Pauses
 from kfviewer.estimation.custom.files import FilterError
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.estimation.data.ranges import Ranges
@@ -51,6 +52,8 @@ class Run:
     """Where obstruction is allowed for: the ranges less the excess that later ones confirm."""
     excess: Floats | float = 0.0
     """For each range, what was taken off it as the excess of an obstructed link."""
+    pauses: Pauses = field(default_factory=Pauses)
+    """The trackers get the ranges with these put in, where the tag seems to jump."""
     whole: "Run | None" = None
     """The run that this one was cut from, if it is only a span of one."""
     _errors: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
@@ -75,10 +78,12 @@ class Run:
 
     def track_by(self, spec: TrackerSpec, progress: Progress = silent) -> Track:
         """Run one tracker over all the ranges."""
-        tracker = self.tracker(spec)
+        tracker, ranges = self.tracker(spec), self.recording.ranges
         if spec.smooth:
-            return tracker.smooth(self.hindsight or self.recording.ranges, progress)
-        return tracker.run(self.recording.ranges, progress)
+            track = tracker.smooth(self.pauses.put_into(self.hindsight or ranges), progress)
+        else:
+            track = tracker.run(self.pauses.put_into(ranges), progress)
+        return replace(track, time=self.recording.time) if self.pauses.at else track
 
     def excess_filter(self) -> "ExcessFilter | None":
         """A new one, if obstruction is allowed for."""
@@ -163,7 +168,8 @@ def rows_between(time: Floats, span: Span) -> slice:
 
 def prepare(recording: Recording, setup: Setup, calibration: Calibration = NOTHING) -> Run:
     """A run with no tracks yet: the calibration is applied to the setup, ranges and truth."""
-    run = corrected(recording, setup, calibration)
+    pauses = calibration.of_tag(recording.tag).pauses if setup.calibrate else Pauses()
+    run = replace(corrected(recording, setup, calibration), pauses=pauses)
     return cleared(run, run.excess_filter())
 
 
@@ -172,7 +178,7 @@ def cleared(run: Run, excess_filter: "ExcessFilter | None") -> Run:
     if excess_filter is None:
         return run
     ranges = run.recording.ranges
-    excess = excess_filter.run(ranges)
+    excess = excess_filter.run(run.pauses.put_into(ranges))
     known, later = (Ranges(ranges.time, ranges.antenna, ranges.metres - one) for one in excess[:2])
     recording = replace(run.recording, ranges=known)
     return replace(run, recording=recording, hindsight=later, excess=excess.filtered)

@@ -109,7 +109,10 @@ class _Likelihood:
 
     def __init__(self, run: Run, progress: Progress) -> None:
         self._settings = replace(run.settings, reject_outliers=True)
-        self._antennas, self._ranges = run.recording.antennas, _sample(run.recording.ranges)
+        self._antennas, self._ranges = (
+            run.recording.antennas,
+            run.pauses.put_into(_sample(run.recording.ranges)),
+        )
         self._progress, self._trials = progress, 0
         usable = np.isfinite(self._innovations(np.log([1.0, 1.0]))[0]).sum()
         if usable < FEWEST_RANGES:

@@ -23,6 +23,8 @@ _DASHES = ((), (4.0, 2.0), (1.2, 1.8), (5.0, 1.5, 1.2, 1.5))
 _MOST_PANELS, _MOST_CURVES = 6, 200
 _NOTHING = "No track has a score. Errors need the true path."
 _BOX_SHARES = np.searchsorted(SHARES, np.array([0.05, 0.25, 0.5, 0.75, 0.95]) - 1e-9)
+_MOST_NAMED = 24
+"""With more boxes there may be no room for their names, so the legend tells their colours."""
 _LABELLED_ROW = 20
 """Pixels that a box needs to have its name above it."""
 
@@ -112,10 +114,11 @@ def row_styles(rows: Sequence[Row], theme: Theme) -> list[Style]:
         name: track_style(name, theme) if is_plain else numbered_style(n)
         for n, name in enumerate(tracks)
     }
-    return [
-        replace(colours[row.track or ""], dashes=_DASHES[variants.index(row.variant)])
-        for row in rows
-    ]
+    styles = []
+    for row in rows:  # in the legend, a marker would cover the dashes
+        style, dashes = colours[row.track or ""], _DASHES[variants.index(row.variant)]
+        styles.append(replace(style, dashes=dashes, marker=None if dashes else style.marker))
+    return styles
 
 
 def _label(row: Row) -> str:
@@ -153,6 +156,7 @@ def _box_chart(rows: Sequence[Row], styles: Sequence[Style], runs: dict[str, str
         Series(_label(r), none, none, Style(s.colour, fill=0.5), none, _label(r))
         for r, s in zip(rows, styles, strict=True)
     ]
+    keys = keys if len(rows) > _MOST_NAMED else []
     spans = (0.0, max(1.05 * float(boxes.max()), 1e-3)), (-len(rows) - 0.1, 0.0)
     x_label = "Error (m): the median, the quartiles, and whiskers from 5 to 95 %"
     return Chart(x_label, "", keys, spans=spans, scales=("linear", "none"), overlay=paint)

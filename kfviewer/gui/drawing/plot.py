@@ -53,10 +53,10 @@ class Axis(pg.AxisItem):
         spacing = self.spacing_for(high - low, size)
         if self.kind != "log" or spacing >= 1:
             return [] if self.kind == "none" else _multiples(spacing, low, high)
-        if high - low < 0.7:  # hardly a curve, so round values will do
+        if high - low < 0.6:  # hardly a curve, so round values will do
             least, most = 10**low, 10**high
             return [*map(math.log10, _multiples(self.spacing_for(most - least, size), least, most))]
-        digits = np.log10((1, 3) if spacing > 0.3 else (1, 2, 5)).tolist()
+        digits = np.log10((1, 3) if spacing > 0.3 and high - low > 1.2 else (1, 2, 5)).tolist()
         each = (n + one for n in range(math.floor(low), math.ceil(high) + 1) for one in digits)
         return [tick for tick in each if low <= tick <= high]
 

@@ -16,7 +16,7 @@ from kfviewer.gui.room.map_colours import UNCOVERED, ColourBar, scale_of
 from kfviewer.gui.room.paint_points import paint_points, point_entries
 from kfviewer.gui.room.paint_step import paint_step, step_extent, step_legend
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, ELLIPSE, LINKS, Picture
-from kfviewer.gui.room.tint import paint_tint
+from kfviewer.gui.room.tint import paint_tint, tint_entries
 from kfviewer.pipeline.setup import DEVICE, TRUE, track_label
 
 TRAIL = 100
@@ -113,9 +113,10 @@ class RoomPlot(Plot):
                 self._forward.draw(sketch, self._paint_forward)
         if not picture.inspection:
             paint_tags.paint_tags(sketch, picture)
-            paint_points(sketch, picture)
         if picture.handles:
             paint_room.paint_handles(sketch, picture)
+        if not picture.inspection:
+            paint_points(sketch, picture)
         paint_room.paint_real_places(sketch, picture)
         paint_room.paint_antennas(sketch, picture)
 
@@ -173,6 +174,7 @@ def _legend(picture: Picture) -> list[Entry]:
     picture = picture if picture.step is not None else replace(picture, run=None)
     entries = _track_entries(picture) + _overlay_entries(picture)
     entries += [Entry(one.label, one.style(picture.theme), one.key) for one in picture.ghosts]
+    entries += tint_entries(picture.tint) if picture.tint else []
     entries += _floor_entries(picture) + point_entries(picture)
     if picture.accuracy and picture.map_view != "heard":
         entries.append(Entry("Not covered", UNCOVERED))

@@ -94,6 +94,7 @@ class Timeline(QWidget):
         )
         self._whole = QToolButton(autoRaise=True)
         self._whole.setText("✕ Span")
+        self._whole.setFixedHeight(self.fontMetrics().height() + 2)
         self._whole.setToolTip("Go back to the whole run")
         self._clock.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         layout = QHBoxLayout(self)

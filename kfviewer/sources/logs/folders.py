@@ -32,7 +32,8 @@ def kind_of_file(path: Path) -> Kind:
             with contents(path, None) as found:
                 words = words_of(path.stem)
                 is_numbered = bool(re.search(r"\d", path.stem))
-                if holds_points(found, bool(POINTS_NAME.search(words))):
+                is_one_stop = is_numbered and "points" not in words  # as "point 2" is a log
+                if holds_points(found, bool(POINTS_NAME.search(words)) and not is_one_stop):
                     return "points"
                 if holds_antennas(found, bool(ANTENNAS_NAME.search(words)) and not is_numbered):
                     return "antennas"

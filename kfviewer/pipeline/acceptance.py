@@ -205,6 +205,11 @@ def _stops_at(
     matched, findings, undecided = match_stops(free, names, places, run.start)
     for index, stop in matched.items():
         spans[waiting[index]] = _at_rest(stop, track)
+    if brief := [names[n] for n in matched if np.ptp(spans[waiting[n]] or 0) < SHORTEST_STOP]:
+        summary = f"Less than {SHORTEST_STOP:g} s could be scored at {listed(brief)}."
+        findings.append(
+            Finding("points", summary, advice="The tag may only have slowed down there.")
+        )
     missed = [name for n, name in enumerate(names) if n not in matched and n not in undecided]
     return spans, [*_not_visited(missed, bool(stops)), *findings]
 
@@ -213,7 +218,7 @@ def _not_visited(names: Sequence[str], has_stops: bool) -> Iterator[Finding]:
     if names:
         verb = "was" if len(names) == 1 else "were"
         cause = "no stop lies there" if has_stops else "the tag never stands still"
-        advice = f"Stand the tag on each point for well over {SHORTEST_STOP:g} s."
+        advice = "Stand the tag on each point for five seconds or more."
         yield Finding("points", f"{listed(names)} {verb} not visited: {cause}.", advice=advice)
 
 

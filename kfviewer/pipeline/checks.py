@@ -1,9 +1,10 @@
 """What is wrong with a layout or a run, and what to do about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.data.settings import SAME_SPOT, Settings
 from kfviewer.estimation.fixes.mirror import mirror_plane
 from kfviewer.estimation.registry import MEASURED
@@ -17,6 +18,8 @@ from kfviewer.sources.truths import overlap
 
 _MANY_MISSING = 0.25
 """The share of the steps with no fix that is worth a warning."""
+_LONG_PAUSE = 5.0
+"""Seconds with no step, in which the tag may have been carried anywhere."""
 _TOGETHER = 2.0
 """Seconds within which antennas count as answering together."""
 
@@ -133,11 +136,22 @@ def _jumps(run: Run) -> Iterator[Finding]:
 
 
 def _restarts(run: Run) -> Iterator[Finding]:
-    """One finding for all the filters."""
-    times = {name: run.tracks[name].time[run.tracks[name].restarted] for name in run.filters}
+    """One finding for all the filters. To start afresh after a jump needs no word of its own."""
+    time = run.recording.time
+
+    def follows(moments: Sequence[float], restarts: Floats) -> Flags:
+        known = np.sort([-np.inf, *moments])
+        return np.asarray(restarts - known[known.searchsorted(restarts, "right") - 1] <= _TOGETHER)
+
+    times = {name: time[run.tracks[name].restarted] for name in run.filters}
+    times = {name: own[~follows(run.pauses.at, own)] for name, own in times.items()}
     if lost := {track_label(name): own for name, own in times.items() if len(own)}:
         first, most = min(own[0] for own in lost.values()), max(map(len, lost.values()))
-        when = f"{first - run.recording.time[0]:.1f} s into the run"
+        when = f"{first - time[0]:.1f} s into the run"
         often = when if most == 1 else f"{'up to ' * (len(lost) > 1)}{most} times, first {when}"
         who = " and ".join(lost) if len(lost) < 3 else ", ".join(lost)
-        yield Finding("restart", f"{who} lost the tag and restarted from a fresh fix {often}.")
+        resumed = time[1:][np.diff(time) > _LONG_PAUSE].tolist()
+        is_expected = all(follows(resumed, own).all() for own in lost.values())
+        cause = "That is to be expected after a pause in the log." * is_expected
+        summary = f"{who} lost the tag and restarted from a fresh fix {often}."
+        yield Finding("restart", summary, advice=cause)

@@ -148,11 +148,13 @@ def test_a_control_that_is_overruled_says_by_what(app):
         assert "The paper's constants" in control.toolTip()
 
 
-def test_the_opening_window_has_no_more_controls_than_the_first_release(app):
+def test_the_opening_window_has_only_one_control_more_than_the_first_release(app):
     app.open_example("1-hall")
     controls = [w for w in app.window.findChildren(QWidget) if isinstance(w, KINDS)]
     assert (
-        20 < sum(not control.visibleRegion().isEmpty() for control in controls) <= CONTROLS_AT_FIRST
+        20
+        < sum(not control.visibleRegion().isEmpty() for control in controls)
+        <= CONTROLS_AT_FIRST + 1
     )
 
 

@@ -159,12 +159,15 @@ def test_of_several_tags_the_one_that_made_the_visits_is_the_sites():
 
 
 @pytest.mark.parametrize("name", [*RECORDINGS, "plaza2"])
-def test_no_stop_is_found_where_a_real_tag_was_on_its_way(name):
+def test_a_real_tag_on_its_way_gives_no_stop_or_one_that_is_doubted(name):
     data = read_log(real(name))
     (truth,) = data.truths.values()
     points = {str(n): tuple(at) for n, at in enumerate(truth.position[:: len(truth.time) // 25])}
-    for point in track(data, points=points).acceptance.points:
-        if point.start is not None:
+    result = track(data, points=points)
+    for point in result.acceptance.points:
+        if point.start is not None and point.end - point.start < 2:
+            assert "may only have slowed down" in said(result)
+        elif point.start is not None:
             ends = truth.at(np.clip([point.start, point.end], *truth.time[[0, -1]]))
             assert np.hypot(*np.diff(ends, axis=0)[0]) / (point.end - point.start) < 0.2
 

@@ -65,7 +65,8 @@ def _changes(old: Score, new: Score) -> tuple[str, ...]:
     """An error's change in per cent of what it was, and the share inside in percentage points."""
     factors = [b / a if a and b is not None else None for a, b in zip(old[:-1], new, strict=False)]
     texts = (
-        figure(None) if f is None else f"×{f:.0f}" if f >= 10 else f"{f - 1:+z.0%}" for f in factors
+        figure(None) if f is None else f"×{f:.{int(f < 10)}f}" if f >= 2 else f"{f - 1:+z.0%}"
+        for f in factors
     )
     has_both = old.inside is not None and new.inside is not None
     points = f"{100 * ((new.inside or 0) - (old.inside or 0)):+z.0f}" if has_both else figure(None)

@@ -36,7 +36,12 @@ class StatusBar(QStatusBar):
         for signal in (workspace.display.changed, workspace.accuracy.changed):
             signal.connect(self._refresh_place)
         workspace.document.replaced.connect(self._start_over)
-        for worker in (workspace.engine, workspace.accuracy, workspace.diagnosis):
+        for worker in (
+            workspace.engine,
+            workspace.accuracy,
+            workspace.diagnosis,
+            workspace.acceptance,
+        ):
             worker.changed.connect(self._note_progress)
 
     def show_place(self, place: Point | None) -> None:

@@ -41,6 +41,7 @@ class ComparisonTab(Tab):
         self.table.horizontalHeader().setResizeContentsPrecision(50)
         self.kind.addItems(list(COMPARISON_KINDS.values()))
         self.kind.setAccessibleName("Comparison plot")
+        self.kind.setToolTip("How the errors are drawn.")
         self._note, self._warnings = plain_label(wraps=False), button("", self._show_warnings)
         self._note.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         controls = (

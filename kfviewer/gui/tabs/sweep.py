@@ -37,8 +37,10 @@ class SweepTab(Tab):
         self.is_log = QCheckBox("Logarithmic")
         for end, name in zip(self.ends, ("Sweep from", "Sweep to"), strict=True):
             end.setAccessibleName(name)
+            end.setToolTip("The sweep tries 20 values between these two.")
             end.setFixedWidth(84)
             end.valueChanged.connect(self.refresh_if_shown)
+        self.is_log.setToolTip("The values rise by equal factors, and not by equal steps.")
         export = button("Save…", lambda: save(self.charts.charts, "sweep"), "Saves the figure")
         words = [plain_label(word, wraps=False) for word in ("From", "to")]
         span = words[0], self.ends[0], words[1], self.ends[1], self.is_log

@@ -26,6 +26,7 @@ from kfviewer.scene.examples import example_files
 from tests.driving import NO_KEYS, SHIFT, spin
 
 _LEFT_OUT = {"quit", "new", "System", "Light", "Dark", "copy_figure"}
+_MAY_BE_REFUSED = ("monte-carlo", "consistency", "cdf", "step")
 
 
 class RandomUser:
@@ -137,9 +138,7 @@ class RandomUser:
             )
 
     def export(self):
-        kind = self.draw.choice(
-            [kind for kind in FIGURE_KINDS if kind not in ("monte-carlo", "consistency")]
-        )
+        kind = self.draw.choice([kind for kind in FIGURE_KINDS if kind not in _MAY_BE_REFUSED])
         suffix = self.draw.choice([".png", ".svg", ".pdf"])
         request = Request(kind, Paper(400, 300), whole_room=self.draw.random() < 0.5)
         with TemporaryDirectory() as folder:

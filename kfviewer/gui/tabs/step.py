@@ -84,6 +84,8 @@ class StepTab(Tab):
         )
         self._note.setMargin(8)
         self._enlarge = button_for(enlarge)
+        self.equations = QWidget(self)
+        self.equations.hide()
         self._add_controls()
         self.column.addWidget(self._note)
         self.column.addWidget(scrolling(self.sheet), 1)

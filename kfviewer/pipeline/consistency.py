@@ -132,14 +132,16 @@ def _verdict_of_nis(track: Track, name: str, drifts: bool) -> Finding:
     ratio, is_ours = mean_nis(track), name in FILTERS
     low, high = chi_square_band(min(float(np.nansum(track.freedom)), _WINDOW_FREEDOM))
     if ratio > high:
-        advice = "Raise Assumed noise." if is_ours else "It expects too little of either noise."
+        advice = (
+            "Raise Measurement noise R." if is_ours else "It expects too little of either noise."
+        )
         return _judged("overconfident", f"the mean NIS is {ratio:.2g}, above its band", advice)
     if ratio < low:
         cause = "It expects larger innovations than it meets."
         if drifts:
-            cause = "The ranges' errors drift slowly, and the assumed noise covers that too."
+            cause = "The ranges' errors drift slowly, and the measurement noise R covers that too."
         elif is_ours:
-            cause += " For a tighter ellipse, lower Assumed noise."
+            cause += " For a tighter ellipse, lower Measurement noise R."
         return _judged("underconfident", f"the mean NIS is {ratio:.2g}, below its band", cause)
     facts = "its errors are as large as its covariance says"
     return _CONSISTENT if is_ours else _judged("consistent", facts, "Results says how large.")
@@ -170,12 +172,12 @@ def _sigma_verdict(assumed: float, found: float, drifts: bool) -> Finding:
     drift = ", with their slow drift," if drifts else ""
     facts = f"it assumes {assumed:.2g} m of noise, and the ranges{drift} show {found:.2g} m"
     if found > assumed:
-        return _judged("overconfident", facts, "Raise Assumed noise.")
-    return _judged("underconfident", facts, "Lower Assumed noise.")
+        return _judged("overconfident", facts, "Raise Measurement noise R.")
+    return _judged("underconfident", facts, "Lower Measurement noise R.")
 
 
 def _process_noise_verdict(assumed: float, found: float) -> Finding:
-    goal = f"Process noise to about {found:.2g}."
+    goal = f"Process noise Q to about {found:.2g}."
     if found > assumed:
         summary = "It lags: the tag changes course faster than the filter allows."
         return Finding("lagging", summary, advice=f"Raise {goal}")

@@ -39,7 +39,7 @@ def setup_of(scenario: Scenario, simulated: bool = False, **overrides: Any) -> S
     chosen, calibration = scenario.filter, scenario.calibration
     shared = {name: getattr(chosen, name) for name in _SAME_IN_SETTINGS}
     shared |= {"dimension": scenario.dimension, "seed": scenario.seed, **overrides}
-    trackers, tuned = _trackers(scenario), {one.name: one for one in chosen.tags}
+    trackers, tuned = _trackers(scenario, simulated), {one.name: one for one in chosen.tags}
 
     def of_tag(tag: str | None) -> Setup:
         radio, settings = radio_of(scenario, tag, simulated), shared
@@ -109,9 +109,13 @@ def _simulated_obstruction(scenario: Scenario) -> Obstruction | None:
     )
 
 
-def _trackers(scenario: Scenario) -> tuple[TrackerSpec, ...]:
+def _trackers(scenario: Scenario, simulated: bool) -> tuple[TrackerSpec, ...]:
     """The measured track, the built-in filters, and the filter files that the user has loaded."""
-    chosen, specs = scenario.filter, [TrackerSpec(MEASURED, MEASURED)]
+    chosen = scenario.filter
+    # Simulated fixes belong to the world, so what the filters assume must not move them.
+    is_unlinked = simulated and (chosen.assumed_sigma is not None or chosen.tags)
+    world = {"sigma": scenario.ranging.sigma} if is_unlinked else {}
+    specs = [TrackerSpec(MEASURED, MEASURED, world)]
     for name in (name for name in FILTERS if name in chosen.trackers):
         settings = _paper_settings(scenario) if name == "kf" else {}
         specs.append(TrackerSpec(name, name, settings))

@@ -31,6 +31,8 @@ class Score(NamedTuple):
 SCORE_LABELS = ("RMSE", "Median", "95 %", "Max", "3-D", "Inside")
 ELLIPSE_NEES = -2 * math.log(0.05)
 """The 95 % point of χ² with two degrees of freedom."""
+_NEARLY_ALL = 0.98
+"""Tracks that share so many of their steps are compared as they are. Most start a step apart."""
 
 
 def nees(error: Floats, covariance: Floats) -> Floats:
@@ -69,6 +71,27 @@ def evaluate(run: Run) -> dict[str, Score]:
     if own is not None and truth is not None:
         scores[DEVICE] = score(np.hypot(*(own.position - truth.at(own.time)).T))
     return scores
+
+
+def evaluate_on_shared_steps(run: Run) -> tuple[float, dict[str, Score]]:
+    """The share of the steps at which every track has an estimate, and the scores over those.
+
+    A filter coasts through an outage, where there is no measured position. To be compared fairly
+    with such a track, it must be scored without those steps. Only the tracks that lose more than
+    a few steps in this way are given.
+    """
+    errors = {name: run.error(name) for name in run.tracks}
+    known = {name: np.isfinite(error) for name, error in errors.items() if error is not None}
+    known = {name: steps for name, steps in known.items() if steps.any()}
+    if not known:
+        return 1.0, {}
+    shared = np.logical_and.reduce(list(known.values()))
+    scores = {
+        name: score(*(one if one is None else one[shared] for one in _errors_of(run, name)))
+        for name, steps in known.items()
+        if 0 < shared.sum() < _NEARLY_ALL * steps.sum()
+    }
+    return float(shared.sum() / max(steps.sum() for steps in known.values())), scores
 
 
 def evaluate_together(runs: Sequence[Run]) -> dict[str, Score]:

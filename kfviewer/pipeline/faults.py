@@ -230,7 +230,7 @@ def of_unit(factor: float, is_applied: bool, site: Site) -> Finding:
         flags = " or ".join(f"--range-unit {unit}" for unit in units)
         summary = (
             f"The ranges do not fit these antennas as metres, but they do as {words}. Say so with "
-            f"{flags}, or in File > Log Options."
+            f"{flags}, or in File > Real Ranges > Log Options."
         )
         return Finding("unit", summary, advice=advice)
     for unit, metres in UNITS.items():

@@ -143,7 +143,7 @@ def test_every_enabled_button_does_or_says_something(app, mode):
 
 def test_a_control_that_is_overruled_says_by_what(app):
     app.open_example("1-paper")
-    for control in app.control("Process noise"):
+    for control in app.control("Process noise Q"):
         assert not control.isEnabled()
         assert "The paper's constants" in control.toolTip()
 

@@ -88,8 +88,8 @@ def test_pins_are_in_the_exports_and_the_fifth_replaces_the_first(app):
 
 
 def test_a_click_on_a_sweep_takes_that_value_and_keeps_the_curves(app):
-    slider = next(one for one in app.control("Process noise") if isinstance(one, LogSlider))
-    tab = sweep_from(app, slider, "Sweep Process noise")
+    slider = next(one for one in app.control("Process noise Q") if isinstance(one, LogSlider))
+    tab = sweep_from(app, slider, "Sweep Process noise Q")
     found, view = tab.found.value, tab.charts.views[0]
     assert (app.window.tabs.currentWidget(), len(found.values)) == (tab, 20)
     spot = view.position_of((np.log10(found.values[14]), np.mean(view.plot.chart.extent[1])))

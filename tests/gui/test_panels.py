@@ -201,3 +201,39 @@ def test_it_fits_a_small_screen_with_everything_unfolded(app):
         )
         areas = [area for area in app.window.findChildren(QScrollArea) if area.isVisible()]
         assert [area.horizontalScrollBar().maximum() for area in areas] == [0] * len(areas)
+
+
+@pytest.mark.parametrize("name", ["Noise", "Process noise Q"])
+def test_no_key_leaves_a_field_at_zero(app, name):
+    type_into(app, name, 0.4)
+    (box,) = (widget for widget in app.control(name) if isinstance(widget, QAbstractSpinBox))
+    for key in (Qt.Key.Key_Space, Qt.Key.Key_Delete):
+        box.setFocus()
+        box.selectAll()
+        QTest.keyClick(box, key)
+        QTest.keyClick(box, Qt.Key.Key_Return)
+        assert (box.value(), box.cleanText()) == (0.4, "0.4")
+
+
+def test_what_the_filter_assumes_leaves_the_measured_track_alone(app):
+    measured = app.window.workspace.run.tracks["measured"].position
+    for sigma in (0.02, 3):
+        type_into(app, "Measurement noise R", sigma)
+        app.settle()
+        assert np.array_equal(app.window.workspace.run.tracks["measured"].position, measured)
+
+
+def test_tracks_that_cover_other_steps_are_also_scored_on_the_same_ones(app):
+    table = app.window.side.results.table
+    assert table.rowCount() == 2
+    app.load(scenario(ranging__outages=[(5, 8)]))
+    run = app.window.workspace.run
+    heard = np.isfinite(run.error("measured"))
+    assert table.item(2, 0).text() == "On the 85 % of the steps that all tracks have:"
+    assert table.item(3, 1).text() == f"{np.sqrt(np.mean(run.error('kf')[heard] ** 2)):.3f}"
+    assert float(table.item(3, 1).text()) < 0.5 * float(table.item(1, 1).text())
+
+
+def test_the_file_menu_is_short(app):
+    entries = app.window.menuBar().actions()[0].menu().actions()
+    assert sum(not entry.isSeparator() for entry in entries) <= 10

@@ -14,7 +14,7 @@ from tests.rooms import as_log
 from tests.scenes import changed, rmse, run_of, scenario, steady, tracked
 
 REFERENCE = scenario([(0.5, 0.5), (9.5, 0.5), (9.5, 7.5), (0.5, 7.5)])
-LABELS = {"process_noise": "Process noise", "assumed_sigma": "Assumed noise"}
+LABELS = {"process_noise": "Process noise Q", "assumed_sigma": "Measurement noise R"}
 WRONG = [
     ("process_noise", 0.003, "lagging", "raise"),
     ("process_noise", 30, "underconfident", "lower"),

@@ -21,8 +21,8 @@ from kfviewer.sources.logs.folders import recordings_in
 
 _ON_AND_OFF = "true, false"
 _SETTINGS = {
-    "Process noise": ("filter.process_noise", "0.3, 3"),
-    "Assumed noise (m)": ("filter.assumed_sigma", "0.1, 0.3"),
+    "Process noise Q": ("filter.process_noise", "0.3, 3"),
+    "Measurement noise R (m)": ("filter.assumed_sigma", "0.1, 0.3"),
     "Motion": ("filter.motion", "random_walk, constant_velocity, constant_acceleration"),
     "Reject outliers": ("filter.reject_outliers", _ON_AND_OFF),
     "Track the biases": ("filter.estimate_bias", _ON_AND_OFF),

@@ -91,8 +91,8 @@ def _comparison(before: Run, after: Run, name: str, drift: float, scenario: Scen
     runs = before, after
     lines = [
         "Tuned from the ranges alone.\n",
-        "Assumed noise: {:.3g} → {:.3g} m".format(*(r.settings.sigma for r in runs)),
-        "Process noise: {:.3g} → {:.3g}".format(*(r.settings.process_noise for r in runs)),
+        "Measurement noise R: {:.3g} → {:.3g} m".format(*(r.settings.sigma for r in runs)),
+        "Process noise Q: {:.3g} → {:.3g}".format(*(r.settings.process_noise for r in runs)),
         "NIS per degree of freedom: {:.2f} → {:.2f}".format(*(mean_nis(r.leading) for r in runs)),
     ]
     old, new = (score(run.error(name)).rmse for run in runs)

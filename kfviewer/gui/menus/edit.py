@@ -238,7 +238,7 @@ def _add_surveys(menu: QMenu, actions: Actions, workspace: Workspace, commands: 
 
 def _add_studies(menu: QMenu, actions: Actions, document: Document, commands: Commands) -> None:
     add, studies = partial(actions.add, menu), commands.studies
-    tip = "Finds the process noise and the assumed noise from the ranges alone"
+    tip = "Finds the process noise Q and the measurement noise R from the ranges alone"
     add("tune", "Auto-&tune", studies.auto_tune, "Ctrl+T", tip=tip)
     add(
         "monte_carlo",

@@ -18,7 +18,7 @@ from kfviewer.sources.scenarios import load_scenario
 def fill_file_menu(
     menu: QMenu, actions: Actions, commands: Commands, document: Document, figure: Callable[[], str]
 ) -> None:
-    add, files, exports = partial(actions.add, menu), commands.files, commands.exports
+    add, files = partial(actions.add, menu), commands.files
     add("new", "&New", files.new, "Ctrl+N")
     add("open", "&Open Scenario or Log…", files.open, "Ctrl+O")
     add("open_folder", "Open &Folder…", files.open_folder)
@@ -27,12 +27,20 @@ def fill_file_menu(
     add("save", "&Save", files.save, "Ctrl+S")
     add("save_as", "Save &As…", files.save_as, "Ctrl+Shift+S")
     menu.addSeparator()
-    _add_real_ranges(menu, actions, commands, document)
-    menu.addSeparator()
+    _add_real_ranges(menu.addMenu("Rea&l Ranges"), actions, commands, document)
+    add = partial(actions.add, menu.addMenu("&Your Own Filter"))
     tip = "A copy of a textbook filter in Python, which runs again whenever you save it"
     add("new_filter", "Ne&w Filter…", commands.own_filters.new, tip=tip)
     add("load_filter", "Load Filter…", commands.own_filters.load, tip="Runs a filter file")
+    _add_exports(menu.addMenu("&Export"), actions, commands, document, figure)
     menu.addSeparator()
+    actions.add(menu, "quit", "&Quit", actions.window.close, "Ctrl+Q")
+
+
+def _add_exports(
+    menu: QMenu, actions: Actions, commands: Commands, document: Document, figure: Callable[[], str]
+) -> None:
+    add, exports = partial(actions.add, menu), commands.exports
     tip = "A figure for a report, as PNG, SVG or PDF, or the run as a GIF"
     add(
         "export_figure",
@@ -61,8 +69,6 @@ def fill_file_menu(
         surveys.export_calibration,
         enabled=lambda: document.dataset,
     )
-    menu.addSeparator()
-    add("quit", "&Quit", actions.window.close, "Ctrl+Q")
 
 
 def _add_real_ranges(menu: QMenu, actions: Actions, commands: Commands, document: Document) -> None:

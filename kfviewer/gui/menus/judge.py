@@ -8,6 +8,7 @@ from kfviewer.gui.commands.all import Commands
 from kfviewer.gui.menus.actions import Actions
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import Number
+from kfviewer.gui.panels.filters import PROCESS_NOISE
 
 
 def fill_judge_menu(
@@ -25,7 +26,7 @@ def fill_judge_menu(
     def sweep() -> None:
         """The number that has the focus, or else the process noise."""
         numbers = actions.window.findChildren(Number)
-        usual = next(one for one in numbers if one.accessibleName() == "Process noise")
+        usual = next(one for one in numbers if one.accessibleName() == PROCESS_NOISE.label)
         focus = QApplication.focusWidget()
         (focus if isinstance(focus, Number) and focus.can_be_swept else usual).sweep()
 

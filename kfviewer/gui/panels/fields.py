@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from PySide6.QtCore import QPoint, QSignalBlocker, Qt, Signal
-from PySide6.QtGui import QContextMenuEvent, QValidator, QWheelEvent
+from PySide6.QtCore import QEvent, QPoint, QSignalBlocker, Qt, Signal
+from PySide6.QtGui import QContextMenuEvent, QKeyEvent, QValidator, QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QMenu, QSlider, QWidget
 
 from kfviewer.gui.model.document import Document
@@ -107,6 +107,19 @@ class SpinBox(QDoubleSpinBox):
     def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
         result: Any = super().validate(text.replace(",", "."), position)
         return result[0], result[1], result[2]
+
+    def fixup(self, text: str) -> str:
+        """A field that was left with no number keeps its value. Qt would take it for zero."""
+        if any(map(str.isdigit, text.removesuffix(self.suffix()))):
+            return super().fixup(text)
+        return self.textFromValue(self.value()) + self.suffix()
+
+    def event(self, event: QEvent) -> bool:
+        # Enter selects the number, and a space would replace it. The key is left to play and pause.
+        if isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Space:
+            event.ignore()
+            return False
+        return super().event(event)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         _scroll_unless_focused(self, event, super().wheelEvent)

@@ -41,17 +41,19 @@ def _overruled(document: Document) -> str:
     return _needs()(document)
 
 
-_PROCESS_NOISE = Binding.to(
+PROCESS_NOISE = Binding.to(
     "filter.process_noise",
-    "Process noise",
-    "How sharply the filter expects the tag to turn. Too little lags in corners; too much "
-    "follows the noise.",
+    "Process noise Q",
+    "How much the filter expects the tag's motion to change by itself. With too little, the "
+    "estimate lags in corners. With too much, it follows the noise. This is the spectral "
+    "density q, from which each step's matrix Q is made.",
     _overruled,
 )
 _ASSUMED = Binding(
-    "Assumed noise",
-    "The range noise that the filter reckons with. More gives a smoother track and a larger "
-    "ellipse. Moving it unlinks it from the true noise.",
+    "Measurement noise R",
+    "How noisy the filter believes each range to be. More gives a smoother, slower track and a "
+    "larger ellipse. This is the standard deviation σ, and the matrix R is made from σ². "
+    "Moving it unlinks it from the world's noise.",
     lambda scenario: scenario.assumed_sigma,
     lambda scenario, sigma: with_value(scenario, "filter.assumed_sigma", sigma),
     is_learnt=True,
@@ -59,7 +61,7 @@ _ASSUMED = Binding(
 )
 _LINKED = Binding(
     "Linked",
-    "The assumed noise follows the true noise.",
+    "The filter is told the world's true range noise, so R follows it.",
     lambda scenario: scenario.filter.assumed_sigma is None,
     lambda s, linked: with_value(s, "filter.assumed_sigma", None if linked else s.assumed_sigma),
     idle=_overruled,
@@ -72,9 +74,17 @@ _PAPER = Binding(
     idle=_needs("kf"),
 )
 _PAPER_MATRICES = (
-    ("q", "Q", "Added to P at each step. More trusts the measurements more."),
-    ("r", "R", "The variance of a fix. More trusts the measurements less."),
-    ("p0", "P0", "How unsure the first state is."),
+    (
+        "q",
+        "Q",
+        "The process noise, which is added to P at each step. More trusts the measurements more.",
+    ),
+    (
+        "r",
+        "R",
+        "The measurement noise, which is the variance of a fix. More trusts the measurements less.",
+    ),
+    ("p0", "P0", "The covariance of the first state: how unsure the filter is at the start."),
 )
 SWITCHES = [
     Binding.to(
@@ -117,13 +127,13 @@ class FilterPanel(Form):
     def __init__(self, document: Document, tune: QAction, own: QWidget) -> None:
         super().__init__()
         self._document = document
-        self._process_noise = Number(document, _PROCESS_NOISE, (0, 1e6))
+        self._process_noise = Number(document, PROCESS_NOISE, (0, 1e6))
         self._linked = Check(document, _LINKED)
-        self.add_wide(row(heading("Filter"), button_for(tune), stretched=0))
+        self.add_wide(row(heading("What the filter assumes"), button_for(tune), stretched=0))
         checks = [Check(document, binding) for binding in TRACKERS]
         self.add_wide(row(*checks), own)
         self.add_slider(
-            LogSlider(document, _PROCESS_NOISE, PROCESS_NOISE_SPAN, self._process_noise),
+            LogSlider(document, PROCESS_NOISE, PROCESS_NOISE_SPAN, self._process_noise),
             self._process_noise,
         )
         assumed = Number(document, _ASSUMED, (0, 100), "m", 0.05)

@@ -13,7 +13,8 @@ SIGMA_SLIDER = (0.01, 3.0)
 _NOISE = Binding.to(
     "ranging.sigma",
     "Noise",
-    "Standard deviation of each range. More noise scatters the measured positions further.",
+    "The true standard deviation of each simulated range. More noise scatters the measured "
+    "positions further.",
 )
 _REACH = Binding(
     "Maximum range",
@@ -33,22 +34,20 @@ _RARE = (
     ("ranging.dropout", "Dropout", (0.0, 100), "%", 5, "The chance that an antenna misses a step."),
     (
         "ranging.nlos_probability",
-        "Obstructed",
+        "Outliers",
         (0.0, 100),
         "%",
         5,
-        "The chance that a range has no line of sight, and comes out too long.",
+        "The chance that one range takes a detour, and comes out too long.",
     ),
 )
 _EXCESS = Binding.to(
     "ranging.nlos_mean",
-    "Mean excess",
+    "Outlier size",
     "How much too long, on average.",
-    lambda document: (
-        "" if document.scenario.ranging.nlos_probability else "Raise Obstructed first."
-    ),
+    lambda document: "" if document.scenario.ranging.nlos_probability else "Raise Outliers first.",
 )
-_MULTIPATH, _SPELLS = ("multipath", "Multipath"), ("obstruction_share", "Time blocked")
+_MULTIPATH, _SPELLS = ("multipath", "Multipath"), ("obstruction_share", "Obstructed time")
 _LASTING = (
     (
         *_MULTIPATH,
@@ -60,7 +59,7 @@ _LASTING = (
     ),
     (
         "multipath_length",
-        "Changes over",
+        "Multipath length",
         (0.01, 1e4),
         "m",
         0.5,
@@ -77,7 +76,7 @@ _LASTING = (
     ),
     (
         "obstruction_seconds",
-        "Each time for",
+        "Obstruction lasts",
         (0.1, 1e6),
         "s",
         1.0,
@@ -86,7 +85,7 @@ _LASTING = (
     ),
     (
         "obstruction_excess",
-        "Too long by",
+        "Obstruction adds",
         (0, 100),
         "m",
         0.25,
@@ -95,7 +94,7 @@ _LASTING = (
     ),
     (
         "obstruction_fade",
-        "Fades over",
+        "Obstruction fades in",
         (0, 1e6),
         "s",
         0.25,
@@ -121,7 +120,7 @@ class NoisePanel(Form):
         super().__init__()
         self._document, self._nanoseconds = document, plain_label(wraps=False)
         self._nanoseconds.setToolTip("The same noise as a time of arrival.")
-        self.add_wide(heading("Simulation"))
+        self.add_wide(heading("What the world does"))
         number = Number(document, _NOISE, (0, 100), "m", 0.05)
         self.add_slider(
             LogSlider(document, _NOISE, SIGMA_SLIDER, number), number, self._nanoseconds

@@ -6,9 +6,9 @@ from PySide6.QtGui import QAction
 
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import Binding, Check
-from kfviewer.gui.panels.figure_table import FigureTable, ghost_rows, score_rows
+from kfviewer.gui.panels.figure_table import FigureTable, Row, ghost_rows, score_rows
 from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
-from kfviewer.pipeline.evaluate import Score
+from kfviewer.pipeline.evaluate import Score, evaluate_on_shared_steps, percent
 
 ALIGN = Binding.to(
     "calibration.align",
@@ -25,7 +25,7 @@ class ResultsPanel(Form):
     def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
         super().__init__(margin=6)
         self._workspace, self.table = workspace, FigureTable("Results")
-        self._no_truth = plain_label("Errors need the true path: File > Add Truth.")
+        self._no_truth = plain_label("Errors need the true path: File > Real Ranges > Add Truth.")
         self.table.setToolTip(
             "<p>The distance from the true position, over the run. Inside is the share of "
             "the steps at which the truth lies within the track's 95 % ellipse.</p>"
@@ -65,17 +65,22 @@ class ResultsPanel(Form):
     def _show_rows(self, scores: dict[str, Score]) -> None:
         theme, ghosts = self._workspace.display.options.theme, self._workspace.pins.ghosts
         rows = score_rows(scores, theme)
-        self._pin_of_row = [0] * len(rows)
+        rows += self._on_shared_steps()
+        self._pin_of_row = [0] * (own := len(rows))
         for ghost in reversed(ghosts):
             rows += ghost_rows(ghost, scores, theme)
             self._pin_of_row += [ghost.number] * (len(rows) - len(self._pin_of_row))
         self.table.show_rows(rows)
-        most = max(
-            self.table.height_for(len(scores) + 3), int(_MOST_HEIGHT * self.window().height())
-        )
+        most = max(self.table.height_for(own + 3), int(_MOST_HEIGHT * self.window().height()))
         self.table.setFixedHeight(min(self.table.height_for(len(rows)), most))
         self._unpin_all.setVisible(bool(ghosts))
         self._unpin.setVisible(bool(ghosts))
+
+    def _on_shared_steps(self) -> list[Row]:
+        run = self._workspace.run
+        share, scores = evaluate_on_shared_steps(run) if run else (1.0, {})
+        title = Row(f"On the {percent(share)} of the steps that all tracks have:", "", ())
+        return [title, *score_rows(scores, self._workspace.display.options.theme)] if scores else []
 
     def _show_span(self) -> None:
         run, span = self._workspace.run, self._workspace.document.span

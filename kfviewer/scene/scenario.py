@@ -72,6 +72,8 @@ class Antenna(Part):
 class TagPath(Part):
     points: tuple[Point, ...] = Field(default=(), max_length=limits.MAX_WAYPOINTS)
     speed: float = Field(default=1.0, ge=0.001, le=1000)
+    interval: float | None = Field(default=None, ge=0.001, le=1e4)
+    """Seconds from each waypoint to the next, in place of a speed. A steered path has it."""
     smooth: bool = False
     closed: bool = False
     pauses: tuple[Annotated[float, Field(ge=0, le=1e6)], ...] | None = None
@@ -91,15 +93,24 @@ class TagPath(Part):
                 raise ValueError(f"{len(self.points)} points need as many {key}")
         return self
 
+    def changed(self, **changes: Any) -> Self:
+        """A path that is cleared loses its timing too."""
+        is_cleared = "points" in changes and not len(changes["points"])
+        return super().changed(**({"interval": None} if is_cleared else {}) | changes)
+
     @property
     def duration(self) -> float:
+        if self.interval:
+            return max(len(self.points) - 1 + self.closed, 0) * self.interval + sum(
+                self.pauses or ()
+            )
         if self.heights:
             return float(self._timetable()[0][-1])
         return self.curve.length / self.speed + sum(self.pauses or ())
 
     def at(self, time: Floats) -> Floats:
         """Where the tag is, so many seconds after it was put down at the first waypoint."""
-        if not (self.pauses or self.heights):
+        if not (self.pauses or self.heights or (self.interval and self.points)):
             return self.curve.at(time * self.speed)
         return self.curve.at(np.interp(time, *self._timetable()[:2]))
 
@@ -115,7 +126,10 @@ class TagPath(Part):
         heights = np.array(self.heights or [0.0] * count)[[*range(count), 0 if self.closed else -1]]
         pauses = np.append(self.pauses or np.zeros(count), 0)
         legs = np.hypot(np.diff(distances, prepend=0), np.diff(heights, prepend=heights[0]))
-        departures = np.cumsum(legs / self.speed + pauses)
+        seconds = legs / self.speed
+        if self.interval:
+            seconds = self.interval * np.array([0, *[1] * (count - 1), self.closed])
+        departures = np.cumsum(seconds + pauses)
         moments = np.column_stack([departures - pauses, departures]).ravel()
         return moments, distances.repeat(2), heights.repeat(2)
 

@@ -18,6 +18,7 @@ from kfviewer.gui.system import prepare_headless
 from kfviewer.pipeline.acceptance import PointScore, point_table
 from kfviewer.pipeline.api import track
 from kfviewer.pipeline.evaluate import SCORE_LABELS, Score, percent
+from kfviewer.pipeline.monte_carlo import WHY_BEATEN
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.dataset import Dataset
 
@@ -93,6 +94,8 @@ def _print_scores(scores: dict[str, dict[str, Any]], bounds: dict[str, float]) -
     keys = [key for key in next(iter(scores.values())) if not (bounds and key == "inside")]
     table = [(name, *(row.get(key, "") for key in keys)) for name, row in rows.items()]
     print_table(("Error (m)", *map(labels.__getitem__, keys)), table)
+    if bounds:
+        print_text(WHY_BEATEN)
 
 
 def _settings_line(used: dict[str, Any]) -> str:

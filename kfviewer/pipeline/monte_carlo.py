@@ -18,6 +18,11 @@ from kfviewer.sources.simulator import in_outage, simulate
 
 ERROR_EDGES = np.geomspace(1e-6, 1e6, 12_001)
 """Errors are counted in bins 0.23 % wide, so memory does not grow with the runs."""
+WHY_BEATEN = (
+    "The bound of a filter is an average over the random paths that Q describes. "
+    "On a path that is gentler than those, a filter can beat it."
+)
+"""To be said wherever that bound is shown."""
 _STEPS_PER_BATCH = 20_000
 
 

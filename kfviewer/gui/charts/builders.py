@@ -28,6 +28,8 @@ from kfviewer.pipeline.setup import TRUE, track_label
 from kfviewer.pipeline.track import Run
 
 TIME = "Time (s)"
+NIS, NEES, GAIN = "NIS / d.o.f.", "NEES / d.o.f.", "Gain K"
+AXIS_ERRORS = "x error (m)", "y error (m)"
 OUTLIERS = "outliers"
 _CDF_LABELS = "Error (m)", "Share below (%)"
 _MODE_COLOURS = (PALETTE[7], PALETTE[4], PALETTE[3])
@@ -132,29 +134,29 @@ def consistency_charts(run: Run, name: str, theme: Theme) -> list[Chart]:
     track, true, style = run.tracks[name], run.recording.true_position, track_style(name, theme)
     time, plain = _since_start(run, track.time), replace(style, marker=None)
     line = Series(track_label(name), time, track.gain, plain, key=name)
-    nis = _chi_square_chart(run, "NIS", nis_history(track), line, theme)
+    nis = _chi_square_chart(run, NIS, nis_history(track), line, theme)
     updated = np.isfinite(track.gain)
     gain = _over_time(
-        run, "Gain", [replace(line, x=time[updated], y=track.gain[updated])], is_bounded=True
+        run, GAIN, [replace(line, x=time[updated], y=track.gain[updated])], is_bounded=True
     )
     if not updated.any():
-        gain = Chart(TIME, "Gain", note="This filter has no gain.")
+        gain = Chart(TIME, GAIN, note="This filter has no gain.")
     if true is None:
         return [nis, gain]
-    nees = _chi_square_chart(run, "NEES", nees_history(track, true), line, theme)
+    nees = _chi_square_chart(run, NEES, nees_history(track, true), line, theme)
     envelopes = []
-    for axis, (letter, column) in enumerate((("x", XX), ("y", YY))):
+    for axis, (label, column) in enumerate(zip(AXIS_ERRORS, (XX, YY), strict=True)):
         limit = 2 * np.sqrt(np.abs(track.table[:, column]))
         error = replace(line, y=track.position[:, axis] - true[:, axis])
         band = Series("±2σ of its own P", time, limit, Style(style.colour, fill=0.2), -limit)
-        envelopes.append(_over_time(run, f"{letter} error (m)", [band, error]))
+        envelopes.append(_over_time(run, label, [band, error]))
     return [nis, nees, *envelopes, gain]
 
 
 def _chi_square_chart(run: Run, label: str, found: ChiSquare, line: Series, theme: Theme) -> Chart:
     time = _since_start(run, found.time)
     band = Series("95 % band", time, found.high, _band_style(theme), found.low)
-    return _over_time(run, f"{label} / d.o.f.", [band, replace(line, x=time, y=found.ratio)])
+    return _over_time(run, label, [band, replace(line, x=time, y=found.ratio)])
 
 
 def range_charts(diagnosis: Diagnosis, only: Collection[int] = ()) -> list[Chart]:
@@ -218,7 +220,7 @@ def monte_carlo_charts(result: MonteCarlo, theme: Theme) -> list[Chart]:
         rmse.append(Series(track_label(name), result.time, tally.rmse_by_step, style, key=name))
     for label, bound, dashes in (
         ("Bound of a fix", result.fix_bound, (5.0, 2.0)),
-        ("Bound of a filter", result.posterior_bound, (1.0, 2.0)),
+        ("Bound of a filter, on random paths", result.posterior_bound, (1.0, 2.0)),
     ):
         # Where nothing bounds the error, as in an outage, the bound would flatten the rest.
         known, style = np.where(np.isfinite(bound), bound, np.nan), Style(theme.text, 1.4, dashes)

@@ -7,7 +7,7 @@ screen. Mapping points here also keeps map coordinates, millions of metres out, 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +25,11 @@ from PySide6.QtGui import (
     QPen,
     QPixmap,
     QPolygonF,
+    QTransform,
 )
 
 from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.gui.drawing.magnifying import magnification
 from kfviewer.gui.drawing.theme import Style, Theme
 from kfviewer.gui.drawing.thinning import spaced, thin_dots, thin_line
 from kfviewer.scene.scenario import Point
@@ -38,6 +40,8 @@ _FAR = 1e6
 _STROKE = 24
 """Points to a call: the time for a wide line grows faster than its length."""
 _MANY_BREAKS = 8
+_HALL_WEIGHT = 4 / 3
+"""How much wider a magnified plot's lines are than magnifying alone would make them."""
 _CIRCLE = np.column_stack([f(np.linspace(0, 2 * np.pi, 65)) for f in (np.cos, np.sin)])
 _SHAPES = {
     "square": np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * 0.88,
@@ -83,7 +87,12 @@ class Sketch:
     def __init__(self, painter: QPainter, frame: Frame, for_print: bool = False) -> None:
         self.painter, self.frame, self.for_print = painter, frame, for_print
         self._size, self._scale = (frame.width, frame.height), tuple(map(float, frame.scale))
-        self._font, self._ratio = painter.font(), painter.device().devicePixelRatioF()
+        self._font = painter.font()
+        self.ratio = painter.device().devicePixelRatioF() * painter.worldTransform().m11()
+        """The device's pixels to one logical pixel."""
+        is_magnified = magnification() > 1 and not for_print
+        weight = _HALL_WEIGHT if is_magnified else 1.0
+        self._pen = partial(_pen, scales=for_print or is_magnified, weight=weight)
         self._is_vector = painter.paintEngine().type() != QPaintEngine.Type.Raster
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
 
@@ -92,7 +101,7 @@ class Sketch:
         self.pixel_line(thin_line(self.frame.pixels(points), self._size), style)
 
     def pixel_line(self, pixels: Floats, style: Style) -> None:
-        pen = _pen(style, self.for_print)
+        pen = self._pen(style)
         self.painter.setPen(pen)
         stretches = _unbroken(pixels)
         if not (pen.isCosmetic() or self._is_vector):
@@ -114,7 +123,7 @@ class Sketch:
 
     def segments(self, ends: Floats, style: Style) -> None:
         """Separate lines, from rows of (x0, y0, x1, y1)."""
-        pen = QPen(_pen(style, self.for_print))
+        pen = QPen(self._pen(style))
         pen.setCapStyle(Qt.PenCapStyle.SquareCap)
         self.painter.setPen(pen)
         self._pixel_segments(self.frame.pixels(ends).reshape(-1, 4))
@@ -139,7 +148,7 @@ class Sketch:
             self._stamp_all(pixels, style)
 
     def _stamp_all(self, pixels: Floats, style: Style) -> None:
-        ratio = self._ratio
+        ratio = self.ratio
         stamp = QPixmap.fromImage(_stamp(style, ratio))
         copies = pg.Qt.internals.PrimitiveArray(QPainter.PixmapFragment, 10)
         copies.resize(len(pixels))
@@ -162,7 +171,7 @@ class Sketch:
 
     def area(self, points: ArrayLike, style: Style) -> None:
         pixels = self.frame.pixels(points)
-        self.painter.setPen(_pen(style, self.for_print) if style.width else Qt.PenStyle.NoPen)
+        self.painter.setPen(self._pen(style) if style.width else Qt.PenStyle.NoPen)
         self.painter.setBrush(style.qcolor(style.fill))
         self.painter.drawPolygon(_polygon(pixels[np.isfinite(pixels.sum(axis=1))]))
 
@@ -177,13 +186,23 @@ class Sketch:
 
     def ellipse(self, centre: Floats, covariance: Floats, style: Style) -> None:
         """The region that holds 95 % of a normal law."""
-        if np.isfinite(centre).all() and np.isfinite(covariance).all():
+        if not (np.isfinite(centre).all() and np.isfinite(covariance).all()):
+            return
+        if not self._is_vector:  # the screen would only flatten the curve again
             self.area(ellipse_points(centre, covariance), style)
+            return
+        (a, c), (b, d) = (_half_axes(covariance) * np.array(self._scale)[:, None]).tolist()
+        pixel, circle = self._pixel(centre), QPainterPath()
+        circle.addEllipse(QPointF(0, 0), 1, 1)
+        self.painter.setPen(self._pen(style) if style.width else Qt.PenStyle.NoPen)
+        self.painter.setBrush(style.qcolor(style.fill))
+        # The path is mapped and not the painter, which would stretch the pen too.
+        self.painter.drawPath(QTransform(a, b, c, d, pixel.real, pixel.imag).map(circle))
 
     def circle(self, centre: ArrayLike, radius: float, style: Style) -> None:
         pixel, size = self._pixel(centre), radius * self.frame.scale[0]
         if size + abs(pixel) < _FAR / 10:
-            self.painter.setPen(_pen(style, self.for_print))
+            self.painter.setPen(self._pen(style))
             self.painter.setBrush(style.qcolor(style.fill) if style.fill else Qt.BrushStyle.NoBrush)
             self.painter.drawEllipse(QPointF(pixel.real, pixel.imag), size, size)
 
@@ -197,7 +216,7 @@ class Sketch:
         """Plain text, centred `rise` pixels above a point and kept inside the view."""
         pixel, (width, height) = self._pixel(point), self._size
         if 0 <= pixel.real <= width and 0 <= pixel.imag <= height:
-            label = _label(text, self._font, theme, self._ratio)
+            label = _label(text, self._font, theme, self.ratio)
             left = min(max(pixel.real - label.width / 2, 1), width - label.width - 1)
             top = pixel.imag - rise - label.ascent
             top = top if top > 0 else pixel.imag + rise
@@ -237,10 +256,10 @@ class Sketch:
 
 
 @lru_cache(maxsize=256)
-def _pen(style: Style, for_print: bool) -> QPen:
-    pen = QPen(style.qcolor(), style.width, Qt.PenStyle.SolidLine, Qt.PenCapStyle.FlatCap)
+def _pen(style: Style, scales: bool, weight: float = 1.0) -> QPen:
+    pen = QPen(style.qcolor(), weight * style.width, Qt.PenStyle.SolidLine, Qt.PenCapStyle.FlatCap)
     # One device pixel takes Qt's fast path, ten times quicker than any wider line.
-    pen.setCosmetic(style.width <= 1 and not for_print)
+    pen.setCosmetic(style.width <= 1 and not scales)
     if style.dashes:
         pen.setDashPattern(list(style.dashes))
     return pen
@@ -260,8 +279,13 @@ def hairline(style: Style) -> Style:
 
 
 def ellipse_points(centre: Floats, covariance: Floats) -> Floats:
+    return np.asarray(centre + _CIRCLE @ _half_axes(covariance).T)
+
+
+def _half_axes(covariance: Floats) -> Floats:
+    """Those of the 95 % ellipse, as columns."""
     variances, axes = np.linalg.eigh(covariance)
-    return np.asarray(centre + (_CIRCLE * np.sqrt(CHI_SQUARE_95 * np.abs(variances))) @ axes.T)
+    return np.asarray(axes * np.sqrt(CHI_SQUARE_95 * np.abs(variances)))
 
 
 def _polygon(pixels: Floats) -> QPolygonF:

@@ -1,4 +1,4 @@
-"""Colours. A track keeps its colour in every plot and theme, and differs by line or marker too."""
+"""Colours. A track keeps its colour in every plot, and differs by line or marker too."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -41,15 +41,37 @@ class Theme:
     faint: str
     text: str
     notice: str
+    filters: tuple[str, ...]
+    """The built-in filters' colours. With the measured and the true track, each has a lightness of
+    its own, for grey print, and stays apart from the others without red or green cones."""
     accent: str = "#2f80d1"
 
 
-LIGHT = Theme("#f2f3f5", "#ffffff", "#f8f9fb", "#e1e4e9", "#69707b", "#1d2229", "#fff3cd")
-DARK = Theme("#272b31", "#181b1f", "#1f2328", "#31363e", "#99a1ad", "#e7eaee", "#51431a")
+LIGHT = Theme(
+    "#f2f3f5",
+    "#ffffff",
+    "#f8f9fb",
+    "#e1e4e9",
+    "#69707b",
+    "#1d2229",
+    "#fff3cd",
+    ("#2f80d1", "#0dac60", "#ae4079", "#722813", "#610feb"),
+)
+DARK = Theme(
+    "#272b31",
+    "#181b1f",
+    "#1f2328",
+    "#31363e",
+    "#99a1ad",
+    "#e7eaee",
+    "#51431a",
+    ("#2f80d1", "#5bf09c", "#f26595", "#cc2a19", "#72ccf7"),
+)
 
 # After Okabe and Ito's palette, which stays distinct under colour blindness.
 PALETTE = ("#2f80d1", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8f6bd8", "#b5a400", "#8c8c8c")
-MARKERS: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle")
+MARKERS: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle", "down")
+_SMOOTHED_DASHES = ((3, 1.5), (7, 2), (1, 1), (6, 1.5, 1, 1.5), (4, 1, 1, 1, 1, 1))
 OUTLIER = Style("#e0314b", marker="cross", size=7)
 
 
@@ -64,8 +86,12 @@ def track_style(name: str, theme: Theme) -> Style:
 def _built_in_style(name: str, theme: Theme) -> Style:
     base = name.removesuffix(SMOOTHED)
     if base in FILTERS:
-        style = numbered_style(list(FILTERS).index(base))
-        return style if base == name else replace(style, dashes=(3, 1.5), marker=None)
+        index = list(FILTERS).index(base)
+        style = numbered_style(index)
+        if index < len(theme.filters):
+            style = replace(style, colour=theme.filters[index])
+        dashes = _SMOOTHED_DASHES[index % len(_SMOOTHED_DASHES)]
+        return style if base == name else replace(style, dashes=dashes, marker=None)
     if name == MEASURED:
         return Style("#e69f00", marker="circle", size=4, opacity=0.8)
     return Style(theme.text, 1.3) if name == TRUE else Style(theme.faint, 1.3, dashes=(1, 2))
@@ -90,6 +116,16 @@ def widget_palette(theme: Theme) -> QPalette:
         (role.Highlight, theme.accent),
         (role.Accent, theme.accent),
         (role.HighlightedText, "#ffffff"),
+        (role.Link, "#7db8f5" if theme is DARK else "#1f66b0"),
     ):
         palette.setColor(part, QColor(colour))
+    # A slider's groove is filled with the highlight, and its handle is a button.
+    for part, colour in (
+        (role.Highlight, theme.grid),
+        (role.Accent, theme.grid),
+        (role.HighlightedText, theme.faint),
+        (role.Button, theme.window),
+        (role.Base, theme.window),
+    ):
+        palette.setColor(QPalette.ColorGroup.Disabled, part, QColor(colour))
     return palette

@@ -69,6 +69,14 @@ def fill_view_menu(
     add(
         "warnings", "&Warnings…", lambda: inform(canvas, "\n\n".join(workspace.warnings) or "None.")
     )
+    add(
+        "lecture_hall",
+        "Lec&ture Hall",
+        appearance.toggle_hall,
+        "Ctrl+Shift+L",
+        tip="Large type and thick lines, for a projector",
+        checked=lambda: appearance.is_for_hall,
+    )
     themes = menu.addMenu("T&heme")
     for choice in THEME_CHOICES:
         is_chosen = partial(lambda own: appearance.choice == own, choice)

@@ -9,13 +9,12 @@ from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 from kfviewer.estimation.registry import MEASURED
 from kfviewer.gui.charts.ghosts import Ghost
+from kfviewer.gui.drawing.magnifying import follow_font
 from kfviewer.gui.drawing.theme import Theme, track_style
 from kfviewer.gui.panels.layout import plain_tip
 from kfviewer.gui.panels.table_clipboard import TableClipboard
 from kfviewer.pipeline.evaluate import SCORE_LABELS, Score, percent
 from kfviewer.pipeline.setup import track_label
-
-_ROW_HEIGHT = 20
 
 
 class Row(NamedTuple):
@@ -90,14 +89,19 @@ class FigureTable(QTableWidget):
         self.setTabKeyNavigation(False)
         self.setIconSize(QSize(8, 8))
         self.verticalHeader().hide()
-        self.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
-        self.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
         self.horizontalHeader().setHighlightSections(False)
         self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        for column, title in enumerate(titles[1:], 1):
-            widest = max(map(self.fontMetrics().horizontalAdvance, (title, "+0.000")))
-            self.setColumnWidth(column, widest + 6)
+        follow_font(self, self._measure)
         self._show_what_is_known()
+
+    def _measure(self) -> None:
+        metrics = self.fontMetrics()
+        self.verticalHeader().setMinimumSectionSize(height := max(20, metrics.height() + 2))
+        self.verticalHeader().setDefaultSectionSize(height)
+        for column in range(1, self.columnCount()):
+            title = self.model().headerData(column, Qt.Orientation.Horizontal)
+            widest = max(map(metrics.horizontalAdvance, (str(title), "+0.000")))
+            self.setColumnWidth(column, widest + 6)
 
     def _show_what_is_known(self) -> None:
         """A table of scores has room for four figures, so two columns can take others' places."""
@@ -137,7 +141,7 @@ class FigureTable(QTableWidget):
 
     def height_for(self, rows: int) -> int:
         header = self.horizontalHeader().sizeHint().height()
-        return header + _ROW_HEIGHT * rows + 2 * self.frameWidth()
+        return header + self.verticalHeader().defaultSectionSize() * rows + 2 * self.frameWidth()
 
     def _item(self, row: int, column: int) -> QTableWidgetItem:
         if (item := self.item(row, column)) is None:

@@ -18,6 +18,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from kfviewer.gui.drawing.magnifying import fix_width
+
 
 def plain_label(text: str = "", wraps: bool = True) -> QLabel:
     """A label that never takes its text for markup."""
@@ -122,7 +124,7 @@ class Form(QWidget):
             self.rows.addRow(widget)
 
     def add_slider(self, slider: QWidget, number: QWidget, *beside: QWidget) -> None:
-        number.setFixedWidth(118)
+        fix_width(number, 15)
         caption = plain_label(slider.accessibleName(), wraps=False)
         caption.setToolTip(slider.toolTip())
         self.add_wide(row(caption, *beside, number, stretched=0), slider)

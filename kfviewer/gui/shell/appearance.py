@@ -1,8 +1,9 @@
-"""Light or dark: the system's choice, or the user's."""
+"""Light or dark, and the usual size or the lecture hall's. Both choices are remembered."""
 
 from PySide6.QtCore import QObject, QSettings, Qt
 from PySide6.QtWidgets import QApplication
 
+from kfviewer.gui.drawing.magnifying import magnification, magnify
 from kfviewer.gui.drawing.theme import DARK, LIGHT, widget_palette
 from kfviewer.gui.model.display import Display
 
@@ -15,6 +16,17 @@ class Appearance(QObject):
         self._display, self.choice = display, str(QSettings().value("theme", "System"))
         QApplication.styleHints().colorSchemeChanged.connect(self._apply)
         self._apply()
+        magnify(bool(QSettings().value("lecture_hall", False, bool)))
+
+    @property
+    def is_for_hall(self) -> bool:
+        """Whether type is large and lines are thick."""
+        return magnification() > 1
+
+    def toggle_hall(self) -> None:
+        magnify(not self.is_for_hall)
+        QSettings().setValue("lecture_hall", self.is_for_hall)
+        self._display.changed.emit()
 
     def choose(self, choice: str) -> None:
         self.choice = choice

@@ -12,12 +12,13 @@ from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 from kfviewer.gui.charts.builders import TIME
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.drawing.legend import Entry, Legend, merged
+from kfviewer.gui.drawing.magnifying import MagnifiedView, magnification
 from kfviewer.gui.model.display import Display
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.tabs.chart_view import ChartView
 
 
-class LegendView(pg.GraphicsView):
+class LegendView(MagnifiedView):
     def __init__(self, display: Display) -> None:
         super().__init__()
         self._display, self.legend = display, Legend(most_rows=3)
@@ -36,8 +37,8 @@ class LegendView(pg.GraphicsView):
         self._fit()
 
     def _fit(self) -> None:
-        self.legend.resize(self.width() - 64, self.legend.size().height())
-        self.setFixedHeight(int(self.legend.size().height()))
+        self.legend.resize(self.width() / magnification() - 64, self.legend.size().height())
+        self.setFixedHeight(int(self.legend.size().height() * magnification()))
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         self._display.set(forward=self.legend.key_at(self.mapToScene(event.position().toPoint())))

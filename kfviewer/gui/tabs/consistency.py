@@ -1,11 +1,13 @@
 """Whether the filter's confidence is justified."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QComboBox
 
 from kfviewer.findings import Finding
-from kfviewer.gui.charts.builders import consistency_charts
+from kfviewer.gui.charts.builders import AXIS_ERRORS, GAIN, NEES, NIS, consistency_charts
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.charts.ghosts import Ghost, with_ghosts
 from kfviewer.gui.drawing.theme import Theme
@@ -19,6 +21,36 @@ from kfviewer.pipeline.track import Run
 from kfviewer.progress import Progress
 
 
+class _Topic(NamedTuple):
+    y_labels: tuple[str, ...]
+    """Of the charts that it shows."""
+    meaning: str
+
+
+_TOPICS = {
+    "Innovation (NIS)": _Topic(
+        (NIS,),
+        "NIS is the squared innovation over its covariance S. Above the band, the measurements "
+        "miss the prediction by more than the filter expects.",
+    ),
+    "Error (NEES)": _Topic(
+        (NEES,),
+        "NEES is the squared error over the covariance P. Above the band, the filter is further "
+        "from the truth than it claims.",
+    ),
+    "Error and ±2σ": _Topic(
+        AXIS_ERRORS,
+        "The band is two standard deviations, from the covariance P. It should hold the error "
+        "95 % of the time.",
+    ),
+    "Gain K": _Topic(
+        (GAIN,),
+        "The gain is how far an update moves the estimate: 0 keeps the prediction, and 1 takes "
+        "the measurement.",
+    ),
+}
+
+
 class ConsistencyTab(Tab):
     figure = "consistency"
 
@@ -28,8 +60,14 @@ class ConsistencyTab(Tab):
         self._choice = FilterChoice(workspace)
         self._plots: Derived[list[Chart]] = Derived(workspace.engine, "consistency")
         self._verdict: Derived[Finding] = Derived(workspace.engine, "verdict")
-        self.add_header(row(self._choice, self.verdict, button_for(tune), stretched=1))
+        self.topic, self.meaning = QComboBox(), plain_label()
+        self.topic.addItems(list(_TOPICS))
+        self.topic.setAccessibleName("Chart shown")
+        self.topic.setToolTip("Which chart to show.")
+        self.topic.currentIndexChanged.connect(self._show_charts)
+        self.add_header(row(self._choice, self.topic, self.verdict, button_for(tune), stretched=2))
         self.column.addWidget(self.charts, 1)
+        self.add_header(self.meaning)
         self._plots.changed.connect(self._show_charts)
         self._verdict.changed.connect(self._show_verdict)
 
@@ -46,8 +84,12 @@ class ConsistencyTab(Tab):
             self._show_charts()
 
     def _show_charts(self) -> None:
-        if self._plots.value:
-            self.charts.show_charts(self._plots.value)
+        topic, plots = _TOPICS[self.topic.currentText()], self._plots.value or []
+        self.meaning.setText(topic.meaning)
+        if chosen := [chart for chart in plots if chart.y_label in topic.y_labels]:
+            self.charts.show_charts(chosen)
+        elif plots:
+            self.charts.show_note("Errors need the true path.")
         else:
             self.charts.show_note(self.waiting_note)
 

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QHeaderView, QTableWidget
 
 from kfviewer.gui.charts.builders import TIME
 from kfviewer.gui.charts.chart import Chart, Series
+from kfviewer.gui.drawing.magnifying import fix_width
 from kfviewer.gui.drawing.sketch import Sketch
 from kfviewer.gui.drawing.theme import Style, Theme, track_style
 from kfviewer.gui.model.workspace import Workspace
@@ -108,7 +109,7 @@ class PointsTab(Tab):
         )
         self.charts = ChartRow(workspace, make_view=partial(StopsView, table=self.table))
         target = Number(document, _TARGET, (0.001, 100), "m", 0.05)
-        target.setFixedWidth(76)
+        fix_width(target, 10)
         self._again = button("Find Again", self._forget_times, "Forgets the times that were given")
         remove = partial(document.set, "Remove test points", "test_points", ())
         controls = (

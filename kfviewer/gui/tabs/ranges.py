@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QTableWidget
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.gui.charts.builders import TIME, logged_ranges_chart, range_charts
 from kfviewer.gui.charts.chart import Chart
+from kfviewer.gui.drawing.magnifying import fix_width
 from kfviewer.gui.drawing.theme import numbered_style
 from kfviewer.gui.model.engine import Derived
 from kfviewer.gui.model.workspace import Workspace
@@ -33,7 +34,7 @@ class RangesTab(Tab):
             "Judged against an EKF that tracks the biases. Select rows to plot only those."
         )
         self.table.setSelectionMode(QTableWidget.SelectionMode.MultiSelection)
-        self.table.setFixedWidth(self.fontMetrics().horizontalAdvance("0" * 41))
+        fix_width(self.table, 41)
         self._plots: Derived[list[Chart]] = Derived(workspace.engine, "ranges")
         self.column.addWidget(
             row(self.charts, column(self.table, button_for(simulate)), stretched=0)

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QSizePolicy
 
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.charts.studies import sweep_charts
+from kfviewer.gui.drawing.magnifying import fix_width
 from kfviewer.gui.model.engine import Derived
 from kfviewer.gui.model.setting import Setting
 from kfviewer.gui.model.workspace import Workspace
@@ -38,7 +39,7 @@ class SweepTab(Tab):
         for end, name in zip(self.ends, ("Sweep from", "Sweep to"), strict=True):
             end.setAccessibleName(name)
             end.setToolTip("The sweep tries 20 values between these two.")
-            end.setFixedWidth(84)
+            fix_width(end, 11)
             end.valueChanged.connect(self.refresh_if_shown)
         self.is_log.setToolTip("The values rise by equal factors, and not by equal steps.")
         export = button("Save…", lambda: save(self.charts.charts, "sweep"), "Saves the figure")

@@ -7,32 +7,36 @@ from PySide6.QtCore import QEvent, QObject, QRectF
 from PySide6.QtGui import QFont, QResizeEvent, QTransform
 from PySide6.QtWidgets import QApplication, QWidget
 
-_TYPE, _PLOTS = 1.3, 1.5
-"""The controls grow less than the plots, or they would leave a projector no room for those."""
+_LEAST, _MOST, _LINES = 4 / 3, 1.6, 600
+"""All grows until the screen is so many of the usual pixels high, within these factors."""
+_factor = 1.0
 _usual_font: QFont | None = None
 """The font to go back to. It is None unless all is magnified."""
 
 
 def magnification() -> float:
-    """How many times their usual size plots are drawn on the screen. Exports keep theirs."""
-    return 1.0 if _usual_font is None else _PLOTS
+    """How many times their usual size type and plots have on the screen. Exports keep theirs."""
+    return _factor
 
 
 def magnify(is_on: bool) -> None:
     """Every widget learns of it by a change of its font."""
-    global _usual_font
+    global _factor, _usual_font
     if is_on == (_usual_font is not None):
         return
     font = QApplication.font() if _usual_font is None else _usual_font
     _usual_font = QFont(font) if is_on else None
+    height = QApplication.primaryScreen().size().height()
+    _factor = min(max(height / _LINES, _LEAST), _MOST) if is_on else 1.0
     if is_on and font.pixelSize() > 0:
-        font.setPixelSize(round(_TYPE * font.pixelSize()))
+        font.setPixelSize(round(_factor * font.pixelSize()))
     elif is_on:
-        font.setPointSizeF(_TYPE * font.pointSizeF())
+        font.setPointSizeF(_factor * font.pointSizeF())
     QApplication.setFont(font)
     for widget in QApplication.allWidgets():
         if sheet := widget.styleSheet():  # it holds on to the font that it was set with
             widget.setStyleSheet(sheet)
+    QApplication.sendPostedEvents(None, QEvent.Type.ApplicationFontChange)
 
 
 def follow_font(widget: QWidget, measure: Callable[[], object]) -> None:

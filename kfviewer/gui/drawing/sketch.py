@@ -40,7 +40,7 @@ _FAR = 1e6
 _STROKE = 24
 """Points to a call: the time for a wide line grows faster than its length."""
 _MANY_BREAKS = 8
-_HALL_WEIGHT = 4 / 3
+_HALL_WEIGHT = 1.5
 """How much wider a magnified plot's lines are than magnifying alone would make them."""
 _CIRCLE = np.column_stack([f(np.linspace(0, 2 * np.pi, 65)) for f in (np.cos, np.sin)])
 _SHAPES = {

@@ -10,10 +10,11 @@ from kfviewer.findings import Finding
 from kfviewer.gui.charts.builders import AXIS_ERRORS, GAIN, NEES, NIS, consistency_charts
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.charts.ghosts import Ghost, with_ghosts
+from kfviewer.gui.drawing.magnifying import fix_width
 from kfviewer.gui.drawing.theme import Theme
 from kfviewer.gui.model.engine import Derived
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.layout import button_for, plain_label, row
+from kfviewer.gui.panels.layout import Form, button_for, column, plain_label, row, scrolling
 from kfviewer.gui.tabs.chart_row import ChartRow
 from kfviewer.gui.tabs.tab import OWN_COVARIANCE, FilterChoice, Tab
 from kfviewer.pipeline.consistency import verdict
@@ -65,9 +66,14 @@ class ConsistencyTab(Tab):
         self.topic.setAccessibleName("Chart shown")
         self.topic.setToolTip("Which chart to show.")
         self.topic.currentIndexChanged.connect(self._show_charts)
-        self.add_header(row(self._choice, self.topic, self.verdict, button_for(tune), stretched=2))
-        self.column.addWidget(self.charts, 1)
-        self.add_header(self.meaning)
+        # The words stand beside the chart, since the tab is wide and low.
+        words = Form(margin=4)
+        words.add_wide(self.verdict, self.meaning)
+        choices = row(self._choice, self.topic, button_for(tune), stretched=1)
+        choices.setContentsMargins(4, 3, 4, 0)
+        beside = column(choices, scrolling(words), stretched=1)
+        fix_width(beside, 42)
+        self.column.addWidget(row(self.charts, beside, stretched=0))
         self._plots.changed.connect(self._show_charts)
         self._verdict.changed.connect(self._show_verdict)
 

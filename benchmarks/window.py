@@ -1,4 +1,4 @@
-"""How long the real window takes to answer a drag, and to draw a frame."""
+"""How long the real window takes to answer a drag and steering, and to draw a frame."""
 
 import tempfile
 import time
@@ -56,6 +56,35 @@ def drag_latencies(driver, is_current):
     return times
 
 
+def steering_latencies(driver, lead=100):
+    """Seconds from each reading of the mouse until the tag and the tracks are drawn there.
+
+    The mouse is read at each ranging step. The run is timed once it is `lead` steps long.
+    """
+    plot, drawn, times = driver.canvas.plot, [], []
+    paint = plot.paint_foreground
+    plot.paint_foreground = lambda sketch: (paint(sketch), drawn.append(plot.picture))
+    driver.choose("tool_steer")
+    driver.click((8, 4))
+    tool = driver.canvas.tool
+    while len(times) < lead + MOVES:
+        turn, before = len(times) / 12, driver.scenario
+        driver.move((5 + 3 * np.cos(turn), 4 + 2.5 * np.sin(1.3 * turn)))
+        while driver.scenario is before:
+            QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+        begun, steps = tool.read_at, driver.scenario.step_count
+        while not (
+            drawn and drawn[-1].run and drawn[-1].step >= steps - 1 and driver.is_up_to_date
+        ):
+            assert time.monotonic() < begun + 30, "steering drew nothing"
+            QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+        times.append(time.monotonic() - begun)
+        drawn.clear()
+    driver.click((5, 4))
+    del plot.paint_foreground
+    return times[lead:]
+
+
 def frame_times(driver):
     driver.player.seek(driver.player.last - 400)
     driver.settle()
@@ -110,9 +139,13 @@ def main():
         return driver.is_up_to_date
 
     everything = {"filter__trackers": FILTER_NAMES, "filter__smooth": True}
-    for what, values in (("Kalman filter", {}), ("every filter and smoother", everything)):
+    cases = ("Kalman filter", {}, 16), ("every filter and smoother", everything, 33)
+    for what, values, goal in cases:
         driver.load(walk_of(1000, **values))
-        _report(f"Drag, 1,000 steps, {what}", drag_latencies(driver, track_follows), 33)
+        _report(f"Drag, 1,000 steps, {what}", drag_latencies(driver, track_follows), goal)
+    for what, values, goal in cases:
+        driver.load(scenario(**values))
+        _report(f"Steering, 10 to 22 s, {what}", steering_latencies(driver), goal)
     for steps in (1000, 100_000):
         driver.load(walk_of(steps))
         _report(f"Frame while playing, {steps:,} steps", frame_times(driver), 16)

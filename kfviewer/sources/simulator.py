@@ -83,7 +83,7 @@ def _findings(scenario: Scenario) -> Iterator[Finding]:
         summary = "The noise is zero, so there is nothing to filter out."
         yield Finding("settings", summary, advice="Raise Noise to see the filter work.")
     if scenario.assumed_sigma < SMALLEST_SIGMA <= sigma:
-        summary = "The assumed noise is next to zero: the filter takes 1 mm."
+        summary = "The measurement noise R is next to zero: the filter takes 1 mm."
         yield Finding("settings", summary, advice="Raise it.")
 
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
-from PySide6.QtGui import QImage, QWheelEvent
+from PySide6.QtGui import QColor, QImage, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QSlider
 
+from kfviewer.gui.drawing.theme import track_style
 from kfviewer.gui.room.notices import Notices
 from tests.driving import LEFT, NO_KEYS, pixels_of, pressing, typing, wait_until
 from tests.scenes import rmse, run_of, scenario
@@ -175,3 +176,36 @@ def test_the_playhead(app):
     app.keys("N")
     assert app.settled_scenario().seed == 2
     assert app.player.is_playing
+
+
+def test_an_antenna_can_be_dragged_just_after_drawing_a_path(app):
+    app.keys("P")
+    app.drag((2, 3), (4, 5), (7, 3))
+    drawn = app.scenario.path
+    app.drag((10, 8), (9, 7), (7, 7.5))
+    assert app.scenario.path == drawn
+    assert (app.scenario.antennas[2].x, app.scenario.antennas[2].y) == near((7, 7.5))
+
+
+def test_the_whole_track_is_shown_during_a_drag(app):
+    def track_pixels():
+        app.settle()
+        colour = QColor(track_style("kf", app.display.options.theme).colour).rgb()
+        gaps = pixels_of(app.canvas.grab().toImage()).view(np.uint8).reshape(-1, 4).astype(int)
+        return (np.abs(gaps - np.array([colour], np.uint32).view(np.uint8)).max(axis=1) < 60).sum()
+
+    app.player.seek(3)
+    before = track_pixels()
+    app.press((10, 8))
+    app.move((9, 7))
+    assert track_pixels() > before + 300
+    app.release((9, 7))
+    assert track_pixels() < before + 100
+
+
+def test_a_new_room_fills_most_of_the_canvas(app):
+    app.load(scenario(room__width=40, room__depth=30))
+    app.keys("Ctrl+N")
+    app.settle()
+    frame, room = app.canvas.plot.frame, app.scenario.room
+    assert room.width * room.depth > (frame.right - frame.left) * (frame.top - frame.bottom) / 2

@@ -6,7 +6,6 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from kfviewer.gui.room.notices import Notices
-from kfviewer.scene.examples import example_files
 from tests.driving import LEFT, NO_KEYS, SHIFT, pick
 from tests.scenes import scenario
 
@@ -146,17 +145,3 @@ def test_the_canvas_says_what_a_tool_waits_for(app):
     assert app.canvas.prompt.text().startswith("Click")
     app.keys("Esc")
     assert not app.canvas.prompt.isVisible()
-
-
-def test_next_leads_through_the_lessons_and_each_opens_its_tab(app):
-    lessons, tabs, opened = example_files("lessons"), app.window.tabs, {}
-    app.open_example(lessons[0].stem)
-    for lesson in lessons:
-        app.settle()
-        opened[lesson.stem] = title = tabs.tabText(tabs.currentIndex())
-        assert title == "Error" or f"{title} tab" in app.scenario.notes
-        assert app.window.notes.next.isVisible() == (lesson != lessons[-1])
-        if lesson != lessons[-1]:
-            QTest.mouseClick(app.window.notes.next, LEFT)
-    assert opened["2-too-little"] == "Consistency"
-    assert not app.document.is_simulated

@@ -131,6 +131,11 @@ class Document(QObject):
         return self._gesture is not None
 
     @property
+    def gesture(self) -> str:
+        """The label of the gesture that is under way, or ""."""
+        return self._gesture[0] if self._gesture else ""
+
+    @property
     def data_files(self) -> list[Path | str | None]:
         """The files that its ranges and its filters are in, which nothing may be saved over."""
         read = self.dataset.files if self.dataset else ()

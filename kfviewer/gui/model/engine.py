@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from PySide6.QtCore import QObject, QTimer, Signal
@@ -9,6 +10,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from kfviewer.estimation.custom.files import LOADED
 from kfviewer.gui.model.calibrator import Calibrator
 from kfviewer.gui.model.document import Document
+from kfviewer.gui.model.growth import Growth
 from kfviewer.gui.model.lane import PATIENCE, Lane
 from kfviewer.gui.model.results import PartialResult, completed, inputs_of, quick_result
 from kfviewer.pipeline.result import Result, analyse
@@ -65,6 +67,8 @@ class Engine(QObject):
         super().__init__(document)
         self.document = document
         self.results: PartialResult | None = None
+        self.growth: Growth | None = None
+        """Set while the run only grows at its end."""
         self._lanes: list[Lane] = []
         self._quick, self._slow = self.add_lane("tracks"), self.add_lane("slow tracks")
         self._inputs: object = None
@@ -141,12 +145,13 @@ class Engine(QObject):
         # A device never stops overtaking the work on its earlier ranges.
         for lane in self._lanes:
             lane.patience = math.inf if self.document.live else PATIENCE
-        self._quick.submit(lambda report: quick_result(*given, report), self._receive_quick)
+        self._quick.submit(partial(quick_result, *given, growth=self.growth), self._receive_quick)
 
     def _receive_quick(self, results: PartialResult) -> None:
         self.results = results.with_stand_ins(self.results) if self.results else results
         if results.pending:
-            waits = self._slow.seconds > _QUICK_ENOUGH and not self.document.live
+            never_pauses = self.document.live or self.growth
+            waits = self._slow.seconds > _QUICK_ENOUGH and not never_pauses
             self._slow_start.start(_PAUSE_MILLISECONDS * waits)
         else:
             self._slow.drop()

@@ -5,11 +5,12 @@ from functools import cached_property
 
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.findings import Finding
+from kfviewer.gui.model.growth import Growth, lengthened
 from kfviewer.pipeline.calibration import Calibration
 from kfviewer.pipeline.checks import run_findings
 from kfviewer.pipeline.door import setup_of
 from kfviewer.pipeline.evaluate import Score, evaluate
-from kfviewer.pipeline.setup import Setup
+from kfviewer.pipeline.setup import SMOOTHED, Setup
 from kfviewer.pipeline.track import Run, Span, prepare, run_trackers
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
@@ -49,10 +50,15 @@ class PartialResult:
         """Show another run's version of the pending tracks, so that they don't blink."""
         shape = len(self.run.recording.time), len(self.run.recording.ranges)
         one, two = ((r.run.recording.tag, r.scenario.dimension) for r in (self, other))
+        older = {
+            name: lengthened(track, self.run) if name.endswith(SMOOTHED) else track
+            for name, track in other.run.tracks.items()
+            if name in self.pending and one == two
+        }
         usable = {
             name: track
-            for name, track in other.run.tracks.items()
-            if name in self.pending and (len(track), len(track.weights)) == shape and one == two
+            for name, track in older.items()
+            if (len(track), len(track.weights)) == shape
         }
         if not usable:
             return self
@@ -86,13 +92,16 @@ def quick_result(
     span: Span | None,
     calibration: Calibration,
     progress: Progress = silent,
+    growth: Growth | None = None,
 ) -> PartialResult:
     """All but the tracks that would hold the others back."""
     dataset, setup = inputs_of(scenario, real, tag)
     run = prepare(dataset.recording(tag), setup, calibration)
     is_long = len(run.raw) * len(scenario.filter.trackers) > _QUICK_SMOOTHING
-    slow = tuple(s.label for s in setup.trackers if s.is_slow or (is_long and s.smooth))
-    run = run_trackers(run, [spec for spec in setup.trackers if spec.label not in slow], progress)
+    run = growth.followed(scenario, run, progress) if growth else run
+    missing = [spec for spec in setup.trackers if spec.label not in run.tracks]
+    slow = tuple(s.label for s in missing if s.is_slow or (is_long and s.smooth))
+    run = run_trackers(run, [spec for spec in missing if spec.label not in slow], progress)
     return PartialResult.of(scenario, run, slow, span)
 
 

@@ -60,6 +60,10 @@ _WAYPOINT_COLUMNS = (
 )
 
 
+def _is_steered(document: Document) -> str:
+    return "A steered path keeps the pace of your hand." if document.scenario.path.interval else ""
+
+
 class RoomPanel(Form):
     def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
         super().__init__(margin=6)
@@ -101,7 +105,8 @@ class RoomPanel(Form):
             button_for(actions["clear_path"], "Clear"),
         )
         self._path.add_wide(row(heading("Path"), *buttons, stretched=0))
-        speed = Binding.to("path.speed", "Speed", "A faster tag turns more sharply for the filter.")
+        tip = "A faster tag turns more sharply for the filter."
+        speed = Binding.to("path.speed", "Speed", tip, _is_steered)
         self._path.add(Number(self._document, speed, (0.001, 1000), "m/s"))
         self._path.add_wide(row(*(Check(self._document, binding) for binding in PATH_SWITCHES)))
         self._waypoints = ItemTable(workspace, "path.points", _WAYPOINT_COLUMNS)

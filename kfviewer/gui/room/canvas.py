@@ -89,7 +89,7 @@ class Canvas(PlotView):
 
     def _follow(self) -> None:
         # The floor must not slide under something that is being dragged or drawn.
-        if self._fits and self._press is None:
+        if self._fits and self._press is None and not self.tool.is_running:
             self.plot.fit(min(self._notices.covered, self.plot.frame.height / 3))
 
     def _start_over(self) -> None:
@@ -113,7 +113,11 @@ class Canvas(PlotView):
         for tool in self._tools.values():
             tool.stroke = tool.stroke if tool is self.tool else []
         self.set_theme(picture.theme)
-        self.plot.show_picture(replace(picture, stroke=tuple(self.tool.stroke)))
+        # A drag changes all of a track, and not only the part that has been played.
+        whole_run = picture.whole_run or self._workspace.document.is_in_gesture
+        self.plot.show_picture(
+            replace(picture, stroke=tuple(self.tool.stroke), whole_run=whole_run)
+        )
         self._fits |= bool(old.inspection) != bool(picture.inspection)
         if old.scenario.room != picture.scenario.room or old.inspection is not picture.inspection:
             self._follow()
@@ -142,7 +146,9 @@ class Canvas(PlotView):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.setFocus()
         is_left, display = event.button() == Qt.MouseButton.LeftButton, self._workspace.display
-        if key := self.plot.legend.key_at(self.mapToScene(event.position().toPoint())):
+        if self.tool.is_running:
+            self.tool.stop()
+        elif key := self.plot.legend.key_at(self.mapToScene(event.position().toPoint())):
             display.set_shown(key, key in display.options.hidden)
         elif self.is_over_data(event.position()) and self._press is None:
             pointer = self._pointer(event)
@@ -160,7 +166,9 @@ class Canvas(PlotView):
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         pointer, press = self._pointer(event), self._press
         self.hovered.emit(pointer.at if self.is_over_data(event.position()) else None)
-        if press is None:
+        if self.tool.is_running:
+            self.tool.hover(pointer)
+        elif press is None:
             self._hover(event, pointer)
         elif press.has_moved:
             self._drag(press, pointer)
@@ -216,7 +224,7 @@ class Canvas(PlotView):
             key = item_of(self._tools["select"].grip_at(press.pointer))
             self.selection.select(key, adds=key in self.selection.keys)
             self.menu_wanted.emit(event.globalPosition().toPoint(), press.pointer)
-        elif not press.pans and self.tool.stroke:
+        elif not press.pans and (self.tool.stroke or self.tool.is_running):
             self.tool.finish_drawing(self._pointer(event))
         self._press = None
         self._show()
@@ -229,6 +237,8 @@ class Canvas(PlotView):
             self.selection.deselect(item_of(press.grip))
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        if self.tool.is_running:  # the first click has only just started it
+            return
         pointer, is_left = self._pointer(event), event.button() == Qt.MouseButton.LeftButton
         grip = self.tool.grip_at(pointer)
         inserts = is_left and (self.tool.pans or self.tool is self._tools["select"])
@@ -243,7 +253,10 @@ class Canvas(PlotView):
             self.menu_wanted.emit(event.globalPos(), None)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() == Qt.Key.Key_Escape:
+        if event.key() == Qt.Key.Key_Escape and self.tool.is_running:
+            self._press = None
+            self.tool.stop()
+        elif event.key() == Qt.Key.Key_Escape:
             was_busy = self._press is not None or bool(self.tool.stroke)
             self._abandon()
             self._workspace.display.set(**{} if was_busy else {"tool": "select", "selected": ()})
@@ -264,6 +277,7 @@ class Canvas(PlotView):
 
     def focusOutEvent(self, event: QFocusEvent) -> None:
         """A dialog that opens in mid-drag takes the release with it."""
+        self.tool.stop()
         if self._press and self._press.grip:
             self._workspace.document.end_gesture()
             self._press = None

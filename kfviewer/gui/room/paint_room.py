@@ -23,7 +23,7 @@ def antenna_style(theme: Theme) -> Style:
     return Style(theme.text, marker="triangle", size=12)
 
 
-def doubt_style(theme: Theme) -> Style:
+def uncertainty_style(theme: Theme) -> Style:
     return Style(theme.accent, 1, fill=0.18)
 
 
@@ -81,7 +81,7 @@ def paint_antennas(sketch: Sketch, picture: Picture) -> None:
     theme = picture.theme
     for antenna in picture.scenario.antennas:
         if antenna.uncertainty:
-            sketch.circle((antenna.x, antenna.y), antenna.uncertainty, doubt_style(theme))
+            sketch.circle((antenna.x, antenna.y), antenna.uncertainty, uncertainty_style(theme))
         style = replace(antenna_style(theme), opacity=1.0 if antenna.used else 0.3)
         sketch.marker((antenna.x, antenna.y), style, theme.paper)
         label = f"{antenna.name} (pinned)" if antenna.pinned and picture.handles else antenna.name
@@ -95,7 +95,7 @@ def paint_real_places(sketch: Sketch, picture: Picture) -> None:
     for fault in picture.faults:
         if fault.place and (name := fault.antennas[0]) in given:
             found, colour = fault.place[:2], OUTLIER.colour
-            sketch.circle(found, fault.place[2], replace(doubt_style(theme), colour=colour))
+            sketch.circle(found, fault.place[2], replace(uncertainty_style(theme), colour=colour))
             sketch.line([given[name], found], Style(colour, 1.5, (3, 3)))
             sketch.marker(found, replace(antenna_style(theme), colour=colour), theme.paper)
             sketch.text(found, f"{name}?", theme, rise=11)
@@ -104,7 +104,8 @@ def paint_real_places(sketch: Sketch, picture: Picture) -> None:
 def paint_handles(sketch: Sketch, picture: Picture) -> None:
     """Waypoints, the selection, and any line being drawn."""
     theme, points = picture.theme, picture.scenario.path.points
-    if TRUE not in picture.hidden and len(points) <= _MOST_HANDLES:
+    has_handles = len(points) <= _MOST_HANDLES and not picture.scenario.path.interval
+    if TRUE not in picture.hidden and has_handles:
         sketch.markers(points, Style(theme.text, marker="circle", size=8))
         sketch.markers(points[1:], Style(theme.paper, marker="circle", size=5.5))
         for point, seconds in zip(points, picture.scenario.path.pauses or (), strict=False):

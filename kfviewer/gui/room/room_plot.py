@@ -189,7 +189,7 @@ def _track_entries(picture: Picture) -> list[Entry]:
     names += [DEVICE] if run and run.recording.device_track else []
     entries = [Entry(track_label(name), track_style(name, theme), name) for name in names]
     if any(antenna.uncertainty for antenna in picture.scenario.antennas):
-        entries.insert(0, Entry("Its uncertainty", paint_room.doubt_style(theme)))
+        entries.insert(0, Entry("Its uncertainty", paint_room.uncertainty_style(theme)))
     entries += [Entry("Other tags", paint_tags.other_style(theme))] * bool(picture.others)
     return [Entry("Antenna", replace(paint_room.antenna_style(theme), size=9)), *entries]
 

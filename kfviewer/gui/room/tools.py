@@ -47,6 +47,14 @@ class Tool:
     def scenario(self) -> Scenario:
         return self.document.scenario
 
+    @property
+    def is_running(self) -> bool:
+        """Whether it is at work with no button held, until `stop` is called."""
+        return False
+
+    def stop(self) -> None:
+        """End that work, and keep what it has made."""
+
     def grip_at(self, pointer: Pointer) -> str:
         """The dotted key of what a press here would drag."""
         return ""
@@ -66,8 +74,13 @@ class Tool:
     def finish_drawing(self, pointer: Pointer) -> None:
         """The end of that drag."""
 
+    @property
+    def _has_handles(self) -> bool:
+        """A steered path has a waypoint at every step, and moving one would only make a spike."""
+        return self.document.is_simulated and not self.scenario.path.interval
+
     def _waypoint_at(self, pointer: Pointer) -> str:
-        if not self.document.is_simulated:
+        if not self._has_handles:
             return ""
         return hits.waypoint_at(self.scenario, pointer.at, pointer.reach)
 
@@ -75,8 +88,7 @@ class Tool:
         self.workspace.display.set(selected=(key,) if key else ())
 
     def leg_at(self, pointer: Pointer) -> int | None:
-        is_drawn = self.document.is_simulated
-        return hits.leg_at(self.scenario, pointer.at, pointer.reach) if is_drawn else None
+        return hits.leg_at(self.scenario, pointer.at, pointer.reach) if self._has_handles else None
 
     def insert_waypoint(self, pointer: Pointer) -> bool:
         """Add a waypoint if the mouse is on the path."""
@@ -145,10 +157,14 @@ class PathTool(Tool):
     )
 
     def grip_at(self, pointer: Pointer) -> str:
-        return "" if pointer.shift else self._waypoint_at(pointer)
+        """An antenna is dragged here too. With Shift, the path is drawn from anywhere."""
+        if pointer.shift:
+            return ""
+        antenna = hits.antenna_at(self.scenario, pointer.at, pointer.reach)
+        return self._waypoint_at(pointer) or antenna
 
     def click(self, pointer: Pointer) -> None:
-        if self._may_edit() and not self.insert_waypoint(pointer):
+        if self._may_edit(extends=True) and not self.insert_waypoint(pointer):
             self._add_waypoint(len(self.scenario.path.points), pointer)
 
     def click_grip(self, key: str) -> None:
@@ -164,22 +180,28 @@ class PathTool(Tool):
         # A click that slips a little must not replace the path.
         if np.ptp(stroke, axis=0).max() < 1.5 * pointer.reach:
             self.click(pointer)
-        elif self._may_edit():
+        elif self._may_edit(extends=pointer.shift):
             points, kept = (
                 edits.simplified(stroke, pointer.reach / 2.5),
                 len(path.points) * pointer.shift,
             )
-            drawn = path.changed(smooth=path.smooth or not pointer.shift, closed=False)
+            drawn = path.changed(
+                smooth=path.smooth or not pointer.shift, closed=False, interval=None
+            )
             self._select("")
             self.document.edit(
                 "Draw path",
                 lambda s: s.changed(path=drawn.spliced(kept, len(path.points), *points)),
             )
 
-    def _may_edit(self) -> bool:
+    def _may_edit(self, extends: bool) -> bool:
         if not self.document.is_simulated:
             self.workspace.told.emit("Real ranges have no path to draw: see Tools > Simulate This.")
-        return self.document.is_simulated
+        elif extends and self.scenario.path.interval:
+            self.workspace.told.emit("A steered path cannot be added to. Drag to draw a new one.")
+        else:
+            return True
+        return False
 
 
 class TwoPointTool(Tool):
@@ -267,9 +289,10 @@ class LayoutTool(Tool):
 
 
 def selectable(document: Document) -> dict[str, Piece]:
-    """By key. Beside real ranges the drawn path is not shown."""
+    """By key. The waypoints are not shown beside real ranges, nor on a steered path."""
     found = keyed(document.scenario)
-    return {k: piece for k, piece in found if document.is_simulated or not k.startswith(WAYPOINTS)}
+    is_drawn = document.is_simulated and not document.scenario.path.interval
+    return {k: piece for k, piece in found if is_drawn or not k.startswith(WAYPOINTS)}
 
 
 def add_antenna(workspace: Workspace, point: Point) -> None:

@@ -33,7 +33,7 @@ _KEYS_OF_2 = (
     *("path.pauses", "path.heights", "path.name", "path.height", "path.stream"),
 )
 _KEYS_OF_3 = (
-    *("test_points", "path.interval"),
+    *("test_points", "path.interval", "filter.parameters"),
     *("filter.tags", "calibration.stuck", "ranging.multipath", "ranging.multipath_length"),
     *("filter.track_obstruction", "calibration.lasting_error", "calibration.obstruction"),
     *(f"ranging.obstruction_{name}" for name in ("share", "seconds", "excess", "fade")),

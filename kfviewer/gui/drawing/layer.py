@@ -26,7 +26,7 @@ class Layer:
         if onto.for_print:
             paint(onto)
             return
-        key = onto.frame, onto.painter.device().devicePixelRatioF()
+        key = onto.frame, onto.ratio
         if key != self._key:
             self._key, extend = key, paint
             self._clear(*key, paper)

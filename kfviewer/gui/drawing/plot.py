@@ -46,6 +46,7 @@ class Axis(pg.AxisItem):
         if high == low or size <= 0:
             return []
         low, high = sorted((low, high))
+        size /= self.getViewWidget().transform().m11()  # as the grid counts it, if magnified
         return [(self.spacing_for(high - low, size), self.ticks(low, high, size))]
 
     def ticks(self, low: float, high: float, size: float) -> list[float]:

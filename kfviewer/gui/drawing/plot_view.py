@@ -1,15 +1,15 @@
 """The widget that shows one plot."""
 
-import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QGraphicsView
 
+from kfviewer.gui.drawing.magnifying import MagnifiedView
 from kfviewer.gui.drawing.plot import Plot
 from kfviewer.gui.drawing.theme import Theme
 from kfviewer.scene.scenario import Point
 
 
-class PlotView(pg.GraphicsView):
+class PlotView(MagnifiedView):
     def __init__(self, plot: Plot, name: str) -> None:
         super().__init__()
         self._plot = plot

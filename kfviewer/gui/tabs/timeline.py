@@ -6,6 +6,7 @@ from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QHBoxLayout, QSlider, QStyle, QToolButton, QWidget
 
 from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.gui.drawing.magnifying import follow_font
 from kfviewer.gui.drawing.theme import Style
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import plain_label
@@ -110,6 +111,7 @@ class Timeline(QWidget):
         self.slider.sliderPressed.connect(self._hold)
         self.slider.sliderReleased.connect(self._release)
         self._player.moved.connect(self._refresh)
+        follow_font(self, self._refresh)
 
     def _hold(self) -> None:
         self._was_playing = self._player.is_playing

@@ -10,9 +10,34 @@ _REFUSALS = {
     "string_too_short": "A name cannot be empty.",
     "string_too_long": "A name can have up to {max_length} characters.",
     "too_long": "There can be up to {max_length:,} {what}.",
+    "too_short": "There must be at least {min_length} of these.",
     "less_than_equal": "The most that it can be is {le:g}.",
     "greater_than_equal": "The least that it can be is {ge:g}.",
 }
+_DEMANDS = {
+    "greater_than": "should be more than {gt:g}",
+    "greater_than_equal": "should be at least {ge:g}",
+    "less_than": "should be less than {lt:,}",
+    "less_than_equal": "should be at most {le:,.10g}",
+    "finite_number": "should be a finite number",
+    "literal_error": "should be {expected}",
+    "string_pattern_mismatch": "should hold no control character",
+    **dict.fromkeys(("float_type", "float_parsing"), "should be a number"),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "should be a whole number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "should be true or false"),
+    **dict.fromkeys(("string_type", "string_unicode"), "should be text in quotes"),
+    **dict.fromkeys(("model_type", "dict_type"), "should be an object in {{ }}"),
+    "tuple_type": "should be a list in [ ]",
+}
+"""By pydantic's name for a fault, what the value should be. The value is quoted after it."""
+_CAUSES = {
+    "missing": "this is missing.",
+    "too_short": "this list is too short: it needs at least {min_length}, and has {actual_length}.",
+    "too_long": "this list is too long: it can hold at most {max_length:,}.",
+    "string_too_short": "this cannot be empty.",
+    "string_too_long": "this text is too long: it can have up to {max_length:,} characters.",
+}
+"""The same for faults that need no quotation."""
 
 
 class RepeatedNameError(ValueError):
@@ -50,14 +75,14 @@ def _cause(fault: ErrorDetails, model: type[BaseModel] | None) -> str:
         close = get_close_matches(str(fault["loc"][-1]), keys, n=1)
         hint = f"Did you mean {close[0]!r}?" if close else f"The keys here: {', '.join(keys)}."
         return f"unknown key. {hint}"
-    if fault["type"] == "missing":
-        return "this is missing."
-    if fault["type"] in ("value_error", "too_long", "string_too_long"):
-        text = fault["msg"].removeprefix("Value error, ").replace(" after validation", "")
-        return text.replace("Tuple should", "should").replace("String should", "should") + "."
-    expected = {"model_type": "should be an object in { }", "tuple_type": "should be a list in [ ]"}
-    text = expected.get(fault["type"], fault["msg"].removeprefix("Input ").split(", unable")[0])
-    return f"{text}, not {repr(fault['input'])[:40]}."
+    kind, facts, given = fault["type"], fault.get("ctx", {}), repr(fault["input"])[:40]
+    if kind == "value_error":
+        return f"{facts['error']}."
+    if kind in _CAUSES:
+        return _CAUSES[kind].format(**facts)
+    if kind in _DEMANDS:
+        return f"{_DEMANDS[kind].format(**facts)}, not {given}."
+    return f"this cannot be {given}."
 
 
 def _keys_at(model: type[BaseModel] | None, place: tuple[int | str, ...]) -> list[str]:

@@ -275,7 +275,7 @@ def test_set_changes_any_key_and_has_the_last_word(command):
     [
         ("filter.proces_noise=3", "Did you mean 'filter.process_noise'"),
         ("process_noise=3", "Did you mean 'filter.process_noise'"),
-        ("filter.process_noise=much", "filter.process_noise: should be a valid number"),
+        ("filter.process_noise=much", "filter.process_noise: should be a number"),
         ("filter.process_noise", "is not KEY=VALUE"),
         ("filter.trackers=efk", "is not one of"),
         ("antennas.9.x=1", "has no '9'"),

@@ -73,7 +73,7 @@ def test_any_usual_encoding_and_case_reads_the_same(encoding, tmp_path):
         ('{"antennas": [{"name": "A", "x": 1}]}', "antennas[0].y: this is missing"),
         ('{"antennas": [{"name": "A", "x": NaN, "y": 0}]}', "antennas[0].x: should be a finite"),
         ('{"antennas": [{"name": "A", "x": true, "y": 0}]}', "antennas[0].x: should be a number"),
-        ('{"ranging": {"sigma": -1}}', "ranging.sigma: should be greater than or equal to 0"),
+        ('{"ranging": {"sigma": -1}}', "ranging.sigma: should be at least 0"),
         ('{"version": 4, "future": 1}', "format 4, and this kfviewer reads up to format 3"),
         ('{"seed": 1, "seed": 2}', "'seed' stands twice"),
         ('{"walls": [{"start": [1, 1], "end": [1, 1]}]}', "walls[0]: the wall has no length"),

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from kfviewer.errors import InputError
+    from kfviewer.estimation.custom.parameters import parameter
     from kfviewer.estimation.data.ranges import Ranges
     from kfviewer.estimation.data.settings import Settings
     from kfviewer.estimation.data.track import Track
@@ -48,6 +49,7 @@ __all__ = [
     "kf_update",
     "load_scenario",
     "make_tracker",
+    "parameter",
     "read_log",
     "save_scenario",
     "simulate",
@@ -73,6 +75,7 @@ _HOMES = {
     "kf_update": "estimation.paper",
     "load_scenario": "sources.scenarios",
     "make_tracker": "estimation.registry",
+    "parameter": "estimation.custom.parameters",
     "read_log": "sources.reading",
     "save_scenario": "scene.storage",
     "simulate": "sources.simulator",

@@ -63,6 +63,7 @@ def track(
             `offset` in metres, `scale`, and `biases` by the antennas' names, to correct the ranges
             by. `obstruction=False` never allows for obstruction that lasts, and a dict gives its
             model. What is given here is never overruled by calibration.
+            `parameters={"q": 2}` gives values to what a filter of your own declares.
 
     Returns:
         A `Result`, with `tracks`, `errors`, `calibration` and `findings`.

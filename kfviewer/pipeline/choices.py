@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kfviewer.errors import InputError
-from kfviewer.estimation.custom.files import load_filter
+from kfviewer.estimation.custom.files import FilterError, load_filter, parameters_of
+from kfviewer.estimation.custom.parameters import keys_of
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.registry import FILTERS, MEASURED, make_tracker
 from kfviewer.limits import MAX_OWN_FILTERS
@@ -64,13 +65,31 @@ class Choice(NamedTuple):
     classes: tuple[type[Any], ...] = ()
     labels: tuple[str, ...] = ()
     """Of the filters that were asked for, in that order."""
+    parameters: tuple[str, ...] = ()
+    """The names of those that were given by keyword."""
 
     def setup(self, simulated: bool) -> Setup:
         """All of it together, for the stages."""
         overrides = {k: v for k, v in self.overrides.items() if simulated or k not in _KEYS}
         setup = setup_of(self.scenario, simulated, **overrides)
         own = (TrackerSpec(own_name(kind.__name__), kind) for kind in self.classes)
-        return setup.with_trackers((*setup.trackers, *own))
+        setup = setup.with_trackers((*setup.trackers, *own))
+        _check_parameters(self.scenario.filter.parameters or {}, self.parameters, setup)
+        return setup
+
+
+def _check_parameters(saved: Iterable[str], given: Iterable[str], setup: Setup) -> None:
+    """Refuse a mistyped name. A scenario may also hold values for filters that do not run now."""
+    try:
+        own = [parameters_of(s.filter) for s in setup.trackers if not isinstance(s.filter, str)]
+    except FilterError:  # it is told when the filter is to run
+        return
+    known = [key for owner, declared in own for name in declared for key in keys_of(owner, name)]
+    owners = {"", *(owner.lower() for owner, _ in own)} if own else set()
+    names = [*given, *(key for key in saved if key.rpartition(".")[0] in owners)]
+    if names and not known:
+        raise InputError(f"{names[0][:40]}: none of these filters declares a parameter.")
+    check_names(names, known, "parameter")
 
 
 def chosen(
@@ -84,9 +103,11 @@ def chosen(
     given = {name: _plain(value) for name, value in settings.items() if value is not None}
     if isinstance(given.get("obstruction"), bool):  # True leaves it to the evidence
         given["obstruction"] = None if given["obstruction"] else {}
+    values = _parameter_values(given.pop("parameters", {}))
     keys: dict[str, Any] = {key: on for key, on in switches.items() if on is not None}
     keys |= {_KEYS[name]: value for name, value in given.items() if name in _KEYS}
     keys |= _bias_keys(scenario, given.pop("biases", {}))
+    keys |= {f"filter.parameters.{name}": value for name, value in values.items()}
     scenario = with_keys(starting_scenario(scenario, given.pop("tag_height", None)), keys)
     overrides = {k: v for k, v in given.items() if k not in _KEYS or k in _OF_REAL_RANGES}
     if "dimension" in given:
@@ -96,12 +117,22 @@ def chosen(
     except (TypeError, ValueError) as error:
         raise InputError(f"{error}.") from error
     if filters is None:
-        return Choice(with_known_filters(scenario, "The scenario"), overrides)
+        return Choice(
+            with_known_filters(scenario, "The scenario"), overrides, parameters=tuple(values)
+        )
     wanted = [filters] if isinstance(filters, str | os.PathLike | type) else list(filters)
     names = [str(one) for one in wanted if not isinstance(one, type)]
     classes = tuple(one for one in wanted if isinstance(one, type))
     labels = tuple(dict.fromkeys(map(_label_of, wanted))) or (MEASURED,)
-    return Choice(with_filters(scenario, names), overrides, classes, labels)
+    return Choice(with_filters(scenario, names), overrides, classes, labels, tuple(values))
+
+
+def _parameter_values(given: Mapping[str, float]) -> dict[str, float]:
+    """Those for all filters come first, so that one for a single filter overrules them."""
+    if not isinstance(given, Mapping):
+        raise InputError("parameters: give them by their names, as a dict.")
+    values = {str(name).lower(): _plain(value) for name, value in given.items()}
+    return dict(sorted(values.items(), key=lambda pair: "." in pair[0]))
 
 
 def _label_of(one: Filter) -> str:

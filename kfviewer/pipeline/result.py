@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from kfviewer.errors import InputError
+from kfviewer.estimation.data.history import History
 from kfviewer.estimation.data.obstruction import Obstruction
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.track import Track
@@ -29,6 +30,7 @@ from kfviewer.pipeline.tables import Table, table_of, write_csv
 from kfviewer.pipeline.track import Run, Span, prepare, run_trackers
 from kfviewer.pipeline.tune import PAPER_DROPPED, Tuning, tune
 from kfviewer.progress import Progress, part_of, silent
+from kfviewer.scene.keys import check_names
 from kfviewer.scene.scenario import Scenario
 from kfviewer.scene.storage import save_scenario
 from kfviewer.sources.dataset import Dataset
@@ -65,6 +67,8 @@ class Result:
         >>> result = kfviewer.track(room, filters=["ekf"])
         >>> result.errors["ekf"].rmse < result.errors["measured"].rmse
         True
+        >>> result.history("ekf").K[-1].shape
+        (4, 4)
         >>> list(result.to_table())
         ['time', 'true_x', 'true_y', 'measured_x', 'measured_y', 'ekf_x', 'ekf_y']
     """
@@ -99,6 +103,25 @@ class Result:
                 f"result.tags[{next(iter(self.parts))!r}].tracks."
             )
         return self.runs[0].tracks
+
+    def history(self, name: str) -> History:
+        """A filter's full state X, its covariance P and its gain K at each step.
+
+        The filter runs once more to give them, so keep the answer if you need it twice.
+
+        Args:
+            name: "kf", "ekf", "ukf", "imm" or a filter of your own, as it is named in `tracks`.
+
+        Returns:
+            A `History` with a row for each step of the track. The IMM's X and P are the blend of
+            its modes, for which there is no prior and no gain.
+
+        Raises:
+            InputError: If there is no such track, or if it is measured, smoothed or the particle
+                filter's.
+        """
+        check_names([name], self.tracks, "track")
+        return self.runs[0].history(name)
 
     @property
     def calibration(self) -> Calibration | None:

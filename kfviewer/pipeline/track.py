@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from kfviewer.errors import InputError
 from kfviewer.estimation.algebra.arrays import Flags, Floats
 from kfviewer.estimation.calibration.jumps import Pauses
 from kfviewer.estimation.custom.files import FilterError
+from kfviewer.estimation.data.history import History
 from kfviewer.estimation.data.positions import Positions
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import Settings
@@ -84,6 +86,23 @@ class Run:
         else:
             track = tracker.run(self.pauses.put_into(ranges), progress)
         return replace(track, time=self.recording.time) if self.pauses.at else track
+
+    def history(self, label: str) -> History:
+        """Run that filter again from the whole run's start, and note its numbers at each step."""
+        from kfviewer.estimation.history import replay
+
+        whole, spec, time = self.whole or self, self.setup.tracker(label), self.recording.time
+        first = int(np.searchsorted(whole.recording.time, time[0])) if len(time) else 0
+        ranges = self.pauses.put_into(whole.recording.ranges)
+        needed = ranges[: whole.recording.bounds[first + len(time)]]
+        if spec.smooth or (noted := replay(self.tracker(spec), needed)) is None:
+            raise InputError(
+                f"{label}: this track has no state, covariance and gain to read. The tracks kf, "
+                "ekf, ukf and imm have them, and so do your own filters."
+            )
+        names, shown = self.recording.site.names, noted[first:]
+        antennas = [tuple(names[i] for i in used) for _, used in shown]
+        return History.of(time, [snapshot for snapshot, _ in shown], antennas)
 
     def excess_filter(self) -> "ExcessFilter | None":
         """A new one, if obstruction is allowed for."""

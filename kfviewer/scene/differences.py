@@ -11,7 +11,7 @@ from kfviewer.scene.scenario import Antenna, Scenario
 
 SHORT_NAMES = {
     "filter.process_noise": "q",
-    "filter.assumed_sigma": "assumed noise",
+    "filter.assumed_sigma": "R",
     "filter.trackers": "filters",
     "filter.smooth": "smoother",
     "filter.estimate_bias": "bias states",
@@ -67,10 +67,14 @@ def _differences(old: BaseModel, new: BaseModel, prefix: str) -> Iterator[str]:
             continue
         if key == "antennas":
             yield from _of_antennas(value, other)
+        elif key == "filter.parameters":
+            before, after = value or {}, other or {}
+            changed = (one for one in before | after if before.get(one) != after.get(one))
+            yield from (f"{one} = {value_text(before.get(one))}" for one in changed)
         elif key == "log":
             yield "simulated" if value is None else PurePath(value.path).name
         elif key == "filter.assumed_sigma" and value is None:
-            yield "assumed noise linked"
+            yield "R linked"
         elif isinstance(value, BaseModel) and isinstance(other, BaseModel):
             yield from _differences(value, other, f"{key}.")
         elif isinstance(value, BaseModel) or isinstance(other, BaseModel):

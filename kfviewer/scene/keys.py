@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from kfviewer.errors import InputError
 from kfviewer.scene.messages import explain, model_in
-from kfviewer.scene.scenario import Scenario
+from kfviewer.scene.scenario import Filtering, Scenario
 
 _WORD_LISTS = ("filter.trackers", "filter.files")
 """Keys whose list may be typed as a,b with no brackets."""
@@ -86,6 +86,9 @@ def _assign(
     part: Any, model: type[BaseModel] | None, path: list[str], value: Any, key: str
 ) -> None:
     place: int | str = path[0].lower()
+    if model is Filtering and place == "parameters" and len(path) > 1:
+        part[place] = _with_parameter(part.get(place), ".".join(path[1:]).lower(), value)
+        return
     if isinstance(part, list):
         place = _item_of(part, path[0], key)
     elif isinstance(part, dict) and model and place in model.model_fields:
@@ -100,6 +103,13 @@ def _assign(
         part.pop(place, None)
     else:
         part[place] = value
+
+
+def _with_parameter(old: Any, name: str, value: Any) -> dict[str, Any]:
+    """These keys are the user's own. A value for "q" overrules an earlier one for "mine.q"."""
+    earlier = old.items() if isinstance(old, dict) else ()
+    kept = {key: one for key, one in earlier if name not in (key, str(key).rpartition(".")[2])}
+    return kept if value is None else kept | {name: value}
 
 
 def _item_of(items: list[Any], name: str, key: str) -> int:

@@ -1,7 +1,7 @@
 """A scenario: the room, what stands in it, how the tag moves, and how it is tracked."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -30,6 +30,11 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Variance = Annotated[float, Field(ge=0, le=1e10)]
 Point = tuple[Coordinate, Coordinate]
 FileName = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+
+
+def _or_none(items: Any) -> Any:
+    """An empty list says the same as none at all."""
+    return items or None
 
 
 class Room(Part):
@@ -230,11 +235,23 @@ class Filtering(Part):
     """For simulated ranges. For real ones, calibration decides."""
     particles: int = Field(default=1000, ge=10, le=limits.MAX_PARTICLES)
     paper: PaperNoise | None = None
-    files: tuple[FileName, ...] | None = Field(
-        default=None, min_length=1, max_length=limits.MAX_OWN_FILTERS
-    )
+    files: tuple[FileName, ...] | None = Field(default=None, max_length=limits.MAX_OWN_FILTERS)
     """The user's own filters. Naming one here does not run it."""
+    parameters: dict[str, float] | None = Field(default=None, max_length=1000)
+    """Values for what those declare: "mine.q" is the q of mine.py, and "q" that of them all."""
     tags: tuple[TagTuning, ...] = Field(default=(), max_length=limits.MAX_TAGS)
+
+    _none_if_empty = field_validator("files", "parameters")(_or_none)
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _in_small_letters(cls, values: Any) -> Any:
+        """As all keys of a scenario are."""
+        if not isinstance(values, Mapping):
+            return values
+        if any(isinstance(value, bool) for value in values.values()):
+            raise ValueError("a parameter should be a number, not true or false")
+        return {str(key).lower(): value for key, value in values.items()}
 
     def changed(self, **changes: Any) -> Self:
         """A noise that is set for all tags overrules what was tuned for each."""
@@ -292,12 +309,14 @@ class LogLink(Part):
 
     path: FileName
     """A log, or a folder of them."""
-    more: tuple[FileName, ...] | None = Field(default=None, min_length=1)
+    more: tuple[FileName, ...] | None = None
     """Further files of the same recording."""
     truth: FileName | None = None
     options: LogOptions = LogOptions()
     assumed: LogOptions | None = None
     """What was worked out from the content, so that it reads the same after the antennas change."""
+
+    _none_if_empty = field_validator("more")(_or_none)
 
     @property
     def paths(self) -> list[Path]:

@@ -41,4 +41,4 @@ class Filter:
         # kf_update takes the innovation as Y - H X. With this Y, that is ranges - h.
         Y = ranges - h + H @ self.X
         # S = H P H' + R, K = P H' / S, X = X + K V, P = P - K S K'
-        self.X, self.P, *_ = kf_update(self.X, self.P, Y, H, R)
+        self.X, self.P, self.K, *_ = kf_update(self.X, self.P, Y, H, R)

@@ -38,4 +38,4 @@ class Filter:
             return
         H = np.eye(self.n, 2 * self.n)  # it shows the position, and not the velocity
         # V = Y - H X, S = H P H' + R, K = P H' / S, X = X + K V, P = P - K S K'
-        self.X, self.P, *_ = kf_update(self.X, self.P, Y, H, R)
+        self.X, self.P, self.K, *_ = kf_update(self.X, self.P, Y, H, R)

@@ -46,6 +46,6 @@ class Filter:
         V = ranges - expected  # the innovation
         S = (weights * dh.T) @ dh + self.sigma**2 * np.eye(len(ranges))  # its covariance
         C = (weights * dX.T) @ dh  # how state and ranges vary together
-        K = C @ np.linalg.inv(S)  # the gain
+        self.K = K = C @ np.linalg.inv(S)  # the gain
         self.X = self.X + K @ V
         self.P = self.P - K @ S @ K.T

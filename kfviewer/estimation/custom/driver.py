@@ -5,10 +5,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats, Indices
+from kfviewer.estimation.data.history import Moments, Snapshot
 from kfviewer.estimation.data.settings import SMALLEST_SIGMA, Settings
 
 _DIVERGED = 1e12
 """Metres. A filter this far out has no estimate, and squaring its numbers would soon overflow."""
+
+
+class Start(NamedTuple):
+    """What a filter begins with."""
+
+    position: Floats
+    covariance: Floats
+    settings: Settings
+    values: dict[str, float]
+    """Of its parameters."""
+    takes_snapshots: bool
 
 
 class Batch(NamedTuple):
@@ -27,40 +39,88 @@ class Estimates(NamedTuple):
     covariance: Floats
     nis: Floats
     gain: Floats
+    snapshots: list[Snapshot]
+    """Empty unless they were asked for."""
 
 
 class Driver:
-    def __init__(self, kind: Any, position: Floats, covariance: Floats, settings: Settings) -> None:
+    def __init__(self, kind: Any, start: Start) -> None:
+        position, covariance, settings, values, self._takes_snapshots = start
         self._axes, self._variance = len(position), max(settings.sigma, SMALLEST_SIGMA) ** 2
+        if values:  # in a subclass, so that `__init__` has them and the user's class stays as it is
+            kind = type(kind.__name__, (kind,), values)
         self._filter = kind(position.copy(), covariance.copy(), settings)
         self.steps = 0
         """How many it has taken, for a watchdog to see."""
 
     def first(self) -> Estimates:
         position, covariance = self._read()
-        return Estimates(position[None], covariance[None], *np.full((2, 1), np.nan))
+        nis, gain = np.full((2, 1), np.nan)
+        snapshots = [Snapshot(self._moments())] if self._takes_snapshots else []
+        return Estimates(position[None], covariance[None], nis, gain, snapshots)
 
     def advance(self, batch: Batch) -> Estimates:
         count, axes = len(batch.dt), self._axes
-        found = Estimates(
-            np.empty((count, axes)), np.empty((count, axes, axes)), *np.full((2, count), np.nan)
-        )
+        nis, gain = np.full((2, count), np.nan)
+        found = Estimates(np.empty((count, axes)), np.empty((count, axes, axes)), nis, gain, [])
         for k, dt in enumerate(batch.dt.tolist()):
             own = slice(batch.bounds[k], batch.bounds[k + 1])
             antennas, metres = batch.antennas[own], batch.metres[own]
             self._filter.predict(dt)
             predicted, P = found.position[k], found.covariance[k] = self._read()
+            prior = self._moments() if self._takes_snapshots else None
             if len(metres):
                 found.nis[k] = self._nis(predicted, P, antennas, metres)
                 self._filter.update(antennas, metres)
                 found.position[k], found.covariance[k] = self._read()
                 found.gain[k] = 1 - found.covariance[k].trace() / (P.trace() + 1e-300)
+            if prior:
+                found.snapshots.append(self._snapshot(prior))
             self.steps += 1
         return found
 
+    def _snapshot(self, prior: Moments) -> Snapshot:
+        posterior, K = self._moments(), self._numbers("K")
+        # If nothing has changed, the update was skipped, and K is still that of an earlier step.
+        pairs = zip(prior, posterior, strict=True)
+        is_same = all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
+        return Snapshot(posterior, prior, None if is_same else K)
+
+    def _moments(self) -> Moments:
+        """The whole state, or only the position for a filter that keeps none."""
+        return self._state() or self._read()
+
+    def _state(self) -> Moments | None:
+        """X, or x as many books have it, and P. None unless there is one such vector."""
+        X, P = self._numbers("X" if hasattr(self._filter, "X") else "x"), self._numbers("P")
+        if X is None or (X := X.squeeze()).ndim != 1:
+            return None
+        square = len(X), len(X)
+        return X, P if P is not None and P.shape == square else np.full(square, np.nan)
+
+    def _numbers(self, name: str) -> Floats | None:
+        """A copy of the filter's attribute. None if it has none, or keeps something else in it."""
+        try:
+            value = getattr(self._filter, name, None)
+            return None if value is None else np.array(value, dtype=float)
+        except (TypeError, ValueError):
+            return None
+
+    def _stated(self) -> tuple[Any, Any]:
+        """The position and its covariance as the filter gives them, or else as X and P begin."""
+        own, axes = self._filter, self._axes
+        if not hasattr(type(own), "position") and not hasattr(own, "position"):
+            if (state := self._state()) is None:
+                raise ValueError("the filter needs a position, or a vector X that begins with it")
+            if hasattr(own, "P") and np.shape(own.P) != state[1].shape:
+                shapes = f"{np.shape(own.P)}, not {state[1].shape}"
+                raise ValueError(f"the filter's P has the shape {shapes}")
+            return state[0][:axes], getattr(own, "covariance", state[1][:axes, :axes])
+        return own.position, getattr(own, "covariance", None)
+
     def _read(self) -> tuple[Floats, Floats]:
-        position = np.array(self._filter.position, dtype=float).squeeze()
-        covariance = getattr(self._filter, "covariance", None)
+        stated, covariance = self._stated()
+        position = np.array(stated, dtype=float).squeeze()
         square = self._axes, self._axes
         P = np.full(square, np.nan) if covariance is None else np.array(covariance, dtype=float)
         for name, value, shape in (

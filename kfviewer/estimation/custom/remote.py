@@ -13,7 +13,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from kfviewer.estimation.custom.driver import Batch, Estimates
+from kfviewer.estimation.custom.driver import Batch, Estimates, Start
 from kfviewer.estimation.custom.files import FilterError, FilterFile
 from kfviewer.estimation.custom.worker import STEP_SECONDS, Failure
 
@@ -81,9 +81,10 @@ def _idle_or_new() -> _Process:
 class RemoteDriver:
     """Like `Driver`. While it waits it calls `still_wanted`, which may raise to stop the filter."""
 
-    def __init__(self, file: FilterFile, start: tuple[Any, ...], still_wanted: Callable[[], None]):
-        if file.hangs:
-            raise FilterError(file.hangs[0])
+    def __init__(self, file: FilterFile, start: Start, still_wanted: Callable[[], None]):
+        self._values = tuple(start.values.values())
+        if self._values in file.hangs:
+            raise FilterError(file.hangs[self._values])
         self._file, self._start, self._still_wanted = file, start, still_wanted
         self._process = _idle_or_new()
         self.release = weakref.finalize(self, _idle.put, self._process)
@@ -106,7 +107,8 @@ class RemoteDriver:
         if answer.is_hang or answer is _ENDED:
             self._process.kill()
         self.release()
-        self._file.hangs.extend([answer.message] * answer.is_hang)
+        if answer.is_hang:
+            self._file.hangs[self._values] = answer.message
         raise FilterError(answer.message or f"{self._file.path}: its process ended abruptly.")
 
     def _wait(self) -> Estimates | Failure:

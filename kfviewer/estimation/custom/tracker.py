@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from kfviewer.estimation.algebra.vectors import ORIGIN, ZERO
 from kfviewer.estimation.compiled import loop
-from kfviewer.estimation.custom.driver import Batch, Driver, Estimates
-from kfviewer.estimation.custom.files import FilterFile
+from kfviewer.estimation.custom.driver import Batch, Driver, Estimates, Start
+from kfviewer.estimation.custom.files import FilterError, FilterFile, parameters_of
+from kfviewer.estimation.custom.parameters import values_for
 from kfviewer.estimation.custom.remote import RemoteDriver
+from kfviewer.estimation.data.history import Snapshot
 from kfviewer.estimation.data.ranges import Ranges
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.steps import WILD, Output, Steps, output_of
@@ -48,6 +50,13 @@ class CustomTracker(Tracker):
         self._recovery.state.is_running = self._recovery.state.has_run = False
         self._driver: Driver | RemoteDriver | None = None
         self._time = np.nan
+        self._snapshots: list[Snapshot] | None = None
+
+    def snapshots(self, ranges: Ranges) -> list[Snapshot | None]:
+        """Run a new tracker, and give its numbers at each step; None until it has started."""
+        self._snapshots = []
+        unstarted = len(self.run(ranges)) - len(self._snapshots)
+        return [*[None] * unstarted, *self._snapshots]
 
     def _block_length(self) -> int:
         return 200
@@ -70,10 +79,19 @@ class CustomTracker(Tracker):
     def _start(self) -> Driver | RemoteDriver:
         axes, recovery = self._model.dimension, self._recovery
         position = recovery.mean[:axes] + self._origin[:axes]
-        start = position, recovery.covariance[:axes, :axes], self.settings
+        covariance, takes_snapshots = recovery.covariance[:axes, :axes], self._snapshots is not None
+        start = Start(position, covariance, self.settings, self._values(), takes_snapshots)
         if isinstance(self._kind, FilterFile):
             return RemoteDriver(self._kind, start, self._reporter.again)
-        return Driver(self._kind, *start)
+        return Driver(self._kind, start)
+
+    def _values(self) -> dict[str, float]:
+        owner, declared = parameters_of(self._kind)
+        try:
+            return values_for(owner, declared, self.settings.parameters or {})
+        except ValueError as error:
+            origin = self._kind.path if isinstance(self._kind, FilterFile) else owner
+            raise FilterError(f"{origin}: {error}.") from error
 
     def _batch(self, steps: Steps, first: int) -> Batch:
         answered = abs(steps.metres) < WILD
@@ -91,6 +109,8 @@ class CustomTracker(Tracker):
         )
         track.table[rows, NIS], track.table[rows, GAIN] = found.nis, found.gain
         track.table[rows, FREEDOM] = np.where(np.isfinite(found.nis), counts, np.nan)
+        if self._snapshots is not None:
+            self._snapshots += found.snapshots
         if track.heights is not None:
             track.heights[rows] = np.column_stack([position[:, 2], P[:, 2]])
 

@@ -59,7 +59,7 @@ class _Worker:
         exec(compile(source, self._path, "exec"), vars(module))
         if not hasattr(module, "Filter"):
             raise LookupError("the file has no class called Filter")
-        self._driver = Driver(module.Filter, *start)
+        self._driver = Driver(module.Filter, start)
         return self._driver.first()
 
     def _send(self, answer: object) -> None:

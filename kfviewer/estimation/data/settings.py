@@ -1,6 +1,7 @@
 """What a tracker assumes."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -66,6 +67,8 @@ class Settings:
         lasting_sigma: The standard deviation of each link's errors that last, such as multipath.
             It widens the stated covariance, and leaves the track as it is.
         shared_sigma: The same for an error that all ranges share, such as the tag's own delay.
+        parameters: Values for what a filter of your own declares with `parameter`. The key "q"
+            is for every filter that has a q, and "mine.q" only for the file mine.py.
 
     Raises:
         ValueError: If a value is out of its range. `make_tracker` checks the arrays' shapes.
@@ -97,6 +100,7 @@ class Settings:
     vertical_share: float = 0.1
     lasting_sigma: float = 0.0
     shared_sigma: float = 0.0
+    parameters: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         if self.motion not in MOTION_ORDERS:

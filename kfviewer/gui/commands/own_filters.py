@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from PySide6.QtCore import QObject, QTimer
+from PySide6.QtCore import QObject, QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
 from kfviewer.errors import InputError
@@ -14,7 +14,8 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.pipeline.door import own_name
 from kfviewer.scene.examples import resource
 
-TEXTBOOK = {
+TEMPLATES = {
+    "Twenty-line template": "template",
     "Kalman filter": "kalman",
     "Extended Kalman filter": "extended",
     "Unscented Kalman filter": "unscented",
@@ -26,18 +27,23 @@ _LOOK_MILLISECONDS = 250
 class OwnFilterCommands(QObject):
     """Consent lasts while the document is open."""
 
+    sweep_wanted = Signal(object)
+    """Of the `Setting` of a filter's parameter."""
+
     def __init__(self, window: QWidget, workspace: Workspace) -> None:
         super().__init__(window)
         self._window, self._workspace, self._document = window, workspace, workspace.document
         # Many editors save by replacing the file, which a watcher of the file would lose.
         self._timer = QTimer(self, interval=_LOOK_MILLISECONDS)
         self._timer.timeout.connect(self._reload)
+        self.sweep_wanted.connect(workspace.sweep_wanted)
         self._document.replaced.connect(LOADED.clear)
 
     def new(self) -> None:
-        question = "Your filter starts as a copy of a textbook one, which you then edit:"
-        name = TEXTBOOK[choose_one(self._window, question, list(TEXTBOOK))]
-        if path := choose_target(self._window, "New Filter", f"my_{name}.py", "Python"):
+        question = "Your filter starts as a copy of one of these, which you then edit:"
+        name = TEMPLATES[choose_one(self._window, question, list(TEMPLATES))]
+        offered = f"my_{name.replace('template', 'filter')}.py"
+        if path := choose_target(self._window, "New Filter", offered, "Python"):
             source = resource("filters", f"{name}.py").read_bytes()
             with replacing(path) as file:
                 file.write(source)
@@ -78,6 +84,8 @@ class OwnFilterCommands(QObject):
             load_filter(Path(path)) if is_on else LOADED.pop(path, None)
         except InputError as error:
             self._workspace.told.emit(str(error))
+        if path in LOADED:  # it is the one that the user now wants to judge
+            self._workspace.display.set(focus=own_name(path))
         self._timer.start()
         self._document.changed.emit()
 

@@ -36,7 +36,8 @@ class Setting:
         """From where to where a sweep goes unless it is told, and whether by equal factors."""
         now, (least, most) = self.read(), self.limits
         if self.usual:
-            return min(self.usual[0], now or np.inf), max(self.usual[1], now), True
+            low = min(self.usual[0], now or np.inf)
+            return low, max(self.usual[1], now), low > 0
         if least < 0 or (self.is_whole and self.step == 1):
             low = max(now - _STEPS * self.step, least)
             return low, min(low + 2 * _STEPS * self.step, most), False
@@ -52,9 +53,11 @@ class Setting:
         if is_log:
             exact = [float(f"{one:.3g}") for one in np.geomspace(low, high, VALUES)]
         else:
-            decimals = 2 - int(np.floor(np.log10(max(high - low, 1e-4))))
+            decimals = 2 - int(np.floor(np.log10(max(high - low, 1e-12))))
             exact = np.linspace(low, high, VALUES).round(decimals).tolist()
-        return sorted({round(one) if self.is_whole else one for one in exact})
+        least, most = self.limits  # rounding must not carry a value beyond them
+        within = (min(max(one, least), most) for one in exact)
+        return sorted({round(one) if self.is_whole else one for one in within})
 
     def applied(self, scenario: Scenario, value: float) -> Scenario | None:
         """None if the scenario cannot have that value."""

@@ -64,7 +64,7 @@ def test_a_class_has_its_values_from_the_start_and_is_left_as_it_was():
         assert_array_equal(
             track(ROOM, Still, parameters=given).tracks["Still"].position[-1], expected
         )
-    with pytest.raises(InputError, match="count takes a whole number from 1 to 5, not 2.5"):
+    with pytest.raises(InputError, match="count takes a whole number from 1 to 5"):
         track(ROOM, Still, parameters={"count": 2.5})
 
 

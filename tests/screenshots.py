@@ -4,6 +4,7 @@ import os
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
@@ -14,12 +15,61 @@ from kfviewer.gui.app import configure
 from kfviewer.gui.commands.export_dialog import Request
 from kfviewer.gui.exporting.formats import save_png
 from kfviewer.gui.exporting.gif import gif_frame, palette_of, save_gif
+from kfviewer.gui.room import steering
 from kfviewer.progress import Cancelled
-from tests.driving import Driver, isolate_settings
+from tests.driving import Driver, isolate_settings, wait_until
 from tests.sources.logs.layouts import WALK, lines
 
 FOLDER = Path(__file__).resolve().parents[1] / "screenshots"
 _POINTER = [(0, 0), (0, 18), (4, 14), (7, 21), (10, 20), (7, 13), (13, 13)]
+
+
+def save(driver, name):
+    driver.canvas.setFocus()
+    driver.settle()
+    assert not driver.window.status.activity.text().startswith("Working")
+    save_png(driver.window.grab().toImage(), FOLDER / f"{name}.png")
+
+
+def seek(driver, share):
+    driver.player.step(int(share * driver.player.last) - driver.player.index)
+
+
+def shoot_tutorial(driver):
+    """The pictures of docs/tutorial.md, by the steps that it describes."""
+    driver.open_example("1-hall")
+    seek(driver, 0.8)
+    save(driver, "tutorial-start")
+    driver.choose("end")
+    driver.document.set("", "filter.reject_outliers", False)
+    driver.choose("pin_run")
+    driver.document.set("", "filter.process_noise", 0.01)
+    save(driver, "tutorial-lag")
+    driver.choose("clear_pins")
+    driver.open_example("1-hall")
+    driver.choose("end")
+    driver.choose("map_bound")
+    for antenna, place in zip(driver.scenario.antennas[1:3], [(4, 0.6), (4, 6.4)], strict=True):
+        driver.drag((antenna.x, antenna.y), (8, 3), place)
+    save(driver, "tutorial-geometry")
+    driver.choose("map_bound")
+    driver.open_example("1-hall")
+    shoot_steering(driver)
+
+
+def shoot_steering(driver):
+    """A dash, a sharp turn and a halt, on a clock that moves one ranging step at a time."""
+    places = [*np.linspace((2, 2), (10, 2), 40)[1:], *np.linspace((10, 2), (10, 5), 16)[1:]]
+    with patch.object(steering, "monotonic", return_value=0.0) as clock:
+        driver.keys("S")
+        driver.click((2, 2))
+        for place in [*places, *[places[-1]] * 6]:
+            before = driver.scenario
+            driver.move(tuple(place))
+            clock.return_value += 1 / before.ranging.rate
+            wait_until(lambda before=before: driver.scenario is not before)
+        save(driver, "tutorial-steer")
+        driver.keys("Esc")
 
 
 def shoot_import(driver):
@@ -83,20 +133,18 @@ def main():
     isolate_settings(tempfile.mkdtemp())
     configure(QApplication([]))
     FOLDER.mkdir(exist_ok=True)
-    driver = Driver((1280, 760))
+    driver = Driver((1280, 720))
 
     def shoot(name, example, share, *entries):
         driver.open_example(example)
-        driver.player.step(int(share * driver.player.last) - driver.player.index)
+        seek(driver, share)
         for entry in entries:
             driver.choose(entry)
             driver.settle()
-        driver.canvas.setFocus()
-        driver.settle()
-        assert not driver.window.status.activity.text().startswith("Working")
-        save_png(driver.window.grab().toImage(), FOLDER / f"{name}.png")
+        save(driver, name)
 
     driver.choose("Light")
+    shoot_tutorial(driver)
     driver.open_example("1-hall")
     save_png(driver.window.commands.exports.figure(Request()), FOLDER / "export.png")
     shoot("step", "1-hall", 0.3, "Step", "step", "step")

@@ -209,3 +209,11 @@ def test_a_new_room_fills_most_of_the_canvas(app):
     app.settle()
     frame, room = app.canvas.plot.frame, app.scenario.room
     assert room.width * room.depth > (frame.right - frame.left) * (frame.top - frame.bottom) / 2
+
+
+def test_the_panels_have_caught_up_when_a_drag_ends(app):
+    seen = []
+    app.document.changed.connect(lambda: seen.append(app.scenario))
+    app.drag((10, 8), (9, 7), (8, 7), (7, 7), (6, 7))
+    assert seen[-1] is app.scenario
+    assert len(seen) < 4

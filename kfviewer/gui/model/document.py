@@ -11,6 +11,7 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from kfviewer.errors import InputError
 from kfviewer.gui.model.renaming import cut_off, with_columns_renamed
+from kfviewer.gui.model.throttle import Throttle
 from kfviewer.pipeline.calibration import NOTHING, Calibration
 from kfviewer.pipeline.companions import Companion
 from kfviewer.pipeline.door import setup_of, showing
@@ -23,6 +24,8 @@ from kfviewer.sources.logs.names import listed
 from kfviewer.sources.scenarios import scenario_for_real_ranges
 
 Change = Callable[[Scenario], Scenario]
+_PANELS_EVERY = 0.2
+"""Seconds. A drag on the canvas changes little in the panels, which have dozens of controls."""
 
 
 @dataclass(eq=False)
@@ -44,6 +47,8 @@ class Document(QObject):
     """Every edit goes through here. Widgets hold no state of the scenario themselves."""
 
     changed = Signal()
+    dragged = Signal()
+    """At each edit of a gesture on the canvas, during which `changed` comes only now and then."""
     replaced = Signal()
     refused = Signal(str)
     gesture_ended = Signal()
@@ -67,6 +72,8 @@ class Document(QObject):
         self._opened, self._tag = Scenario(), ""
         self._settled: tuple[object, Scenario, Scenario] = None, self.scenario, self.scenario
         self._gesture: tuple[str, Scenario] | None = None
+        self._is_on_canvas = False
+        self._panels = Throttle(self, self.changed.emit, _PANELS_EVERY)
 
     @property
     def dataset(self) -> Dataset | None:
@@ -221,10 +228,10 @@ class Document(QObject):
     def set(self, label: str, key: str, value: Any) -> bool:
         return self.edit(label, lambda scenario: with_value(scenario, key, value))
 
-    def begin_gesture(self, label: str) -> None:
+    def begin_gesture(self, label: str, on_canvas: bool = False) -> None:
         """Edits from now until `end_gesture`, such as those of one drag, are one undo step."""
         self.end_gesture()
-        self._gesture = label, self.scenario
+        self._gesture, self._is_on_canvas = (label, self.scenario), on_canvas
 
     def end_gesture(self) -> None:
         gesture, self._gesture = self._gesture, None
@@ -232,6 +239,7 @@ class Document(QObject):
             before, after = _State(gesture[1], self.live), _State(self.scenario, self.live)
             self.history.push(_Edit(self, gesture[0], before, after))
         if gesture:
+            self._panels.finish()
             self.gesture_ended.emit()
 
     def cancel_gesture(self) -> None:
@@ -259,7 +267,11 @@ class Document(QObject):
             if files[0] != files[1] or live is not self.live:  # other ranges have another clock
                 self.span = None
             self.scenario, self.live = scenario, live
-            self.changed.emit()
+            if self._gesture and self._is_on_canvas:
+                self.dragged.emit()
+                self._panels.request()
+            else:
+                self.changed.emit()
 
 
 class _Edit(QUndoCommand):

@@ -78,6 +78,7 @@ class Engine(QObject):
         document.calibrated.connect(self._refresh)
         document.replaced.connect(self._forget)
         document.changed.connect(self._refresh)
+        document.dragged.connect(self._refresh)
 
     def add_lane(self, name: str, yields: bool = False) -> Lane:
         self._lanes.append(Lane(self, name))

@@ -19,6 +19,11 @@ class Throttle(QObject):
         if not self._pause.isActive():
             self._answer()
 
+    def finish(self) -> None:
+        """Answer any request that waits, and let the next be answered at once."""
+        self._answer()
+        self._pause.stop()
+
     def _answer(self) -> None:
         if self.is_waiting:
             self.is_waiting = False

@@ -114,6 +114,7 @@ class Canvas(PlotView):
             tool.stroke = tool.stroke if tool is self.tool else []
         self.set_theme(picture.theme)
         # A drag changes all of a track, and not only the part that has been played.
+        self.plot.is_hurried = self._workspace.document.is_in_gesture
         whole_run = picture.whole_run or self._workspace.document.is_in_gesture
         self.plot.show_picture(
             replace(picture, stroke=tuple(self.tool.stroke), whole_run=whole_run)
@@ -178,7 +179,8 @@ class Canvas(PlotView):
                 self._press = None  # it was deleted between the press and the first move
                 return
             if press.grip:
-                self._workspace.document.begin_gesture(f"Move {noun(*self.selection.keys)}")
+                label = f"Move {noun(*self.selection.keys)}"
+                self._workspace.document.begin_gesture(label, on_canvas=True)
             self._drag(press, pointer)
 
     def _hover(self, event: QMouseEvent, pointer: Pointer) -> None:

@@ -8,6 +8,7 @@ from kfviewer.gui.drawing.sketch import Sketch, hairline
 from kfviewer.gui.drawing.theme import DARK, OUTLIER, Style, Theme, track_style
 from kfviewer.gui.plans.images import far_corner, ink_of
 from kfviewer.gui.room.map_colours import map_image
+from kfviewer.gui.room.paint_tracks import MOST_WIDE_IN_A_HURRY
 from kfviewer.gui.room.picture import Picture
 from kfviewer.pipeline.setup import TRUE
 from kfviewer.pipeline.track import rows_between
@@ -64,13 +65,15 @@ def paint_walls(sketch: Sketch, picture: Picture) -> None:
         sketch.segments(ends, wall_style(theme, blocks))
 
 
-def paint_path(sketch: Sketch, picture: Picture) -> None:
+def paint_path(sketch: Sketch, picture: Picture, is_hurried: bool = False) -> None:
     if TRUE in picture.hidden:
         return
     recording = picture.run.recording if picture.run else None
     style = track_style(TRUE, picture.theme)
     if recording is None or recording.simulated:
-        sketch.line(picture.scenario.path.curve.vertices, style)
+        vertices = picture.scenario.path.curve.vertices
+        is_thin = is_hurried and len(vertices) > MOST_WIDE_IN_A_HURRY
+        sketch.line(vertices, hairline(style) if is_thin else style)
     elif truth := recording.truth:
         time, is_cut = recording.time, picture.run and picture.run.whole and len(recording.time)
         rows = rows_between(truth.time, (time[0], time[-1])) if is_cut else slice(None)

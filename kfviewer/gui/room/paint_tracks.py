@@ -22,6 +22,8 @@ LINK_STYLES = {
     "Blocked": Style(OUTLIER.colour, 1, (2, 4)),
 }
 _MOST_WIDE_POINTS = 1200
+MOST_WIDE_IN_A_HURRY = 400
+"""A wide line through so many points takes about a millisecond."""
 _MOST_PARTICLES_SHOWN = 1500
 
 
@@ -37,7 +39,9 @@ def cloud_style(picture: Picture, name: str) -> Style:
     return Style(track_style(name, picture.theme).colour, marker="circle", size=2.5, opacity=0.4)
 
 
-def paint_stretch(sketch: Sketch, picture: Picture, run: Run, steps: slice, faded: bool) -> None:
+def paint_stretch(
+    sketch: Sketch, picture: Picture, run: Run, steps: slice, faded: bool, is_hurried: bool = False
+) -> None:
     """Some steps of every track. Faded ones are thinner, and hairlines where that saves time."""
     joined = slice(max(steps.start - 1, 0), steps.stop)
     own, time = run.recording.device_track, run.recording.time[joined]
@@ -51,7 +55,7 @@ def paint_stretch(sketch: Sketch, picture: Picture, run: Run, steps: slice, fade
         if not style.width:
             sketch.markers(track.plan[steps], replace(style, opacity=0.45) if faded else style)
         else:
-            sketch.line(track.plan[joined], _faded(style, run) if faded else style)
+            sketch.line(track.plan[joined], _faded(style, run, is_hurried) if faded else style)
         if style.width and style.marker and len(run.filters) > 1:
             marked = _marked_steps(steps, len(track), run.filters.index(name))
             sketch.markers(track.plan[marked], replace(style, size=6))
@@ -67,8 +71,9 @@ def paint_ghosts(sketch: Sketch, picture: Picture) -> None:
             sketch.line(ghost.run.tracks[name].plan, _faded(style, ghost.run))
 
 
-def _faded(style: Style, run: Run) -> Style:
-    is_short = len(run.recording.time) * (len(run.tracks) - 1) <= _MOST_WIDE_POINTS
+def _faded(style: Style, run: Run, is_hurried: bool = False) -> Style:
+    most = MOST_WIDE_IN_A_HURRY if is_hurried else _MOST_WIDE_POINTS
+    is_short = len(run.recording.time) * (len(run.tracks) - 1) <= most
     return replace(style, width=1.4) if is_short else hairline(style)
 
 

@@ -32,6 +32,9 @@ class RoomPlot(Plot):
     def __init__(self, for_print: bool = False) -> None:
         super().__init__(for_print)
         self.picture = Picture()
+        self.is_hurried = False
+        """Whether all is painted anew at every frame, as in a drag. Long lines are then thin."""
+        self._was_hurried, self._floor = False, Layer(True)
         self._colour_bar = ColourBar()
         self._painted_to, self._truth, self._forward = 0, Layer(False), Layer(False)
         self._ghosts, self._tint = Layer(False), Layer(False)
@@ -51,6 +54,11 @@ class RoomPlot(Plot):
         is_new = any(getattr(old, name) is not getattr(picture, name) for name in _BACKDROP_FIELDS)
         is_new |= picture.whole_run and [*map(id, old.others)] != [*map(id, picture.others)]
         is_new |= len(old.others) != len(picture.others)
+        if self.is_hurried != self._was_hurried:
+            self._was_hurried, is_new = self.is_hurried, True
+            self._truth.forget()
+        if _floor_of(old) != _floor_of(picture):
+            self._floor.forget()
         if _truth_of(old) != _truth_of(picture):
             self._truth.forget()
         if _ghosts_of(old) != _ghosts_of(picture):
@@ -72,11 +80,14 @@ class RoomPlot(Plot):
         low, high = centre - half, centre + half
         self.box.setRange(xRange=(low[0], high[0]), yRange=(low[1], high[1]), padding=0)
 
-    def paint_backdrop(self, sketch: Sketch) -> None:
+    def _paint_floor(self, sketch: Sketch) -> None:
         paint_room.paint_floor(sketch, self.picture)
         self.paint_grid(sketch)
         paint_room.paint_map(sketch, self.picture)
         paint_room.paint_walls(sketch, self.picture)
+
+    def paint_backdrop(self, sketch: Sketch) -> None:
+        self._floor.draw(sketch, self._paint_floor, self.theme.paper)
         paint_tags.paint_other_paths(sketch, self.picture)
         if _ghosts_of(self.picture):  # they stay as they are through a drag
             self._ghosts.draw(sketch, lambda layer: paint_tracks.paint_ghosts(layer, self.picture))
@@ -90,7 +101,7 @@ class RoomPlot(Plot):
         run, steps = self.picture.run, slice(self._painted_to, self._history_end())
         if run and steps.stop:
             faded = not self.for_print or steps.stop > _BOLD_IN_PRINT
-            paint_tracks.paint_stretch(sketch, self.picture, run, steps, faded)
+            paint_tracks.paint_stretch(sketch, self.picture, run, steps, faded, self.is_hurried)
         self._painted_to = steps.stop
 
     def paint_foreground(self, sketch: Sketch) -> None:
@@ -103,7 +114,9 @@ class RoomPlot(Plot):
         if (tint := picture.tint) and not picture.inspection:
             self._tint.draw(sketch, lambda layer: paint_tint(layer, tint, picture.theme))
         # The truth is what the rest is compared with, so no track may bury it.
-        self._truth.draw(sketch, lambda layer: paint_room.paint_path(layer, picture))
+        self._truth.draw(
+            sketch, lambda layer: paint_room.paint_path(layer, picture, self.is_hurried)
+        )
         if picture.inspection:
             paint_step(sketch, picture, picture.inspection)
         elif run and step is not None:
@@ -152,6 +165,13 @@ def fitted_extent(picture: Picture) -> Floats:
         return picture.view
     extent = step_extent(picture.inspection) if picture.inspection else None
     return picture.extent() if extent is None else extent
+
+
+def _floor_of(picture: Picture) -> tuple[object, ...]:
+    """All that the floor's looks depend on."""
+    scenario = picture.scenario
+    plan = scenario.room, scenario.floor, scenario.walls, scenario.floor_plan
+    return plan, picture.accuracy, picture.map_view, picture.theme
 
 
 def _ghosts_of(picture: Picture) -> list[object]:

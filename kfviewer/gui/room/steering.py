@@ -90,7 +90,7 @@ class SteerTool(Tool):
         )
         self.document.select_span(None)
         workspace.display.set(selected=(), stage=None)
-        self.document.begin_gesture(STEERING)
+        self.document.begin_gesture(STEERING, on_canvas=True)
         workspace.engine.growth, workspace.player.follows = Growth(), True
         workspace.player.play()
         self._begun = monotonic() - interval

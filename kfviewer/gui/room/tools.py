@@ -273,7 +273,7 @@ class LayoutTool(Tool):
     def draw(self, start: Pointer, pointer: Pointer) -> None:
         if not self.stroke:
             self.stroke, self._before = [start.at], self.scenario
-            self.document.begin_gesture("Move layout")
+            self.document.begin_gesture("Move layout", on_canvas=True)
         if not self._before.antennas:
             return
         centre, old, new = centre_of(self._before), complex(*start.at), complex(*pointer.at)

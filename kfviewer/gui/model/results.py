@@ -77,7 +77,7 @@ def inputs_of(
         unread = Finding(
             "reading",
             f"{scenario.log.path} is not read.",
-            advice="Find it with File > Link to Log.",
+            advice="Find it with File > Real Ranges > Link to Log.",
         )
         dataset = Dataset({"": Ranges.join([])}, (), site_of(scenario), scenario, {}, (unread,))
     else:

@@ -78,7 +78,8 @@ def write_figures(
         return
     from kfviewer.gui.figure import figure
 
-    drawn = figure(shown, plot)
+    given = {key: vars(arguments)[key] for key in ("at", "title", "caption") if key in arguments}
+    drawn = figure(shown, plot, **given)
     for path in arguments.figure:
         drawn.save(path, arguments.size, arguments.dpi)
     if arguments.png:  # whatever its name ends in, and in the shape that scripts count on

@@ -150,7 +150,7 @@ def _compare(parser: ArgumentParser) -> None:
     _from_a_scenario(parser)
     _filters(parser, "each run's own", MEASURED)
     _whole_runs(parser)
-    _outputs(parser, _STILL_FORMATS)
+    _outputs(parser, _STILL_FORMATS, has_settings=False)
     parser.add_argument("--plot", choices=COMPARISON_KINDS, help="the figure; default: cdf")
     _reading(parser, "reading the logs, where it cannot tell", LogOptions.model_fields)
 
@@ -324,9 +324,15 @@ def _afterwards(parser: ArgumentParser) -> None:
     )
     _outputs(parser, list(FIGURE_FORMATS))
     parser.add_argument("--plot", choices=FIGURE_KINDS, help="what the figure shows; default: both")
+    parser.add_argument(
+        "--at",
+        type=values.number(0, 1e9),
+        metavar="S",
+        help="for --plot step: seconds from the start; default: the middle of the run",
+    )
 
 
-def _outputs(parser: ArgumentParser, formats: Sequence[str]) -> None:
+def _outputs(parser: ArgumentParser, formats: Sequence[str], has_settings: bool = True) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
         "--figure",
@@ -345,4 +351,9 @@ def _outputs(parser: ArgumentParser, formats: Sequence[str]) -> None:
         metavar="WxH",
         help="in pixels; default: a shape that fits the room",
     )
+    parser.add_argument("--title", default="", metavar="TEXT", help="a title above the figure")
+    if has_settings:
+        parser.add_argument(
+            "--caption", action="store_true", help="a line of settings above the figure"
+        )
     parser.add_argument("--dpi", type=values.whole(30, 2400), default=200, help="default: 200")

@@ -3,6 +3,7 @@
 FIGURE_KINDS = {
     "both": "Room and error",
     "room": "Room",
+    "step": "One step, with its equations",
     "error": "Error",
     "cdf": "Distribution of the error (CDF)",
     "consistency": "Consistency",

@@ -62,7 +62,14 @@ class Figure:
         return self._drawing.png(_IN_A_NOTEBOOK)
 
 
-def figure(result: Result | Scenario | Comparison, plot: str | None = None) -> Figure:
+def figure(
+    result: Result | Scenario | Comparison,
+    plot: str | None = None,
+    *,
+    at: float | None = None,
+    title: str = "",
+    caption: bool = False,
+) -> Figure:
     """Draw a result as the window would export it. This loads Qt, and needs no display.
 
     Args:
@@ -70,31 +77,43 @@ def figure(result: Result | Scenario | Comparison, plot: str | None = None) -> F
             one track each; `result.tags[NAME]` draws that tag alone. A `Scenario` gives its map.
             What `compare` gave is drawn as "cdf", the default, or as "box".
         plot: "both" for the room above the error, which is the default; "room"; "error"; "cdf";
-            "consistency"; "ranges"; "height"; "map"; or "monte-carlo", the default after `runs`.
+            "consistency"; "ranges"; "height"; "map"; "monte-carlo", the default after `runs`; or
+            "step", for one step of the first filter with its equations.
+        at: The time of that step, in seconds from the run's start. By default it is the middle.
+            Giving it makes "step" the default plot.
+        title: Plain text to stand above the figure.
+        caption: Whether to add a line with the settings of the filters and of the simulator.
 
     Returns:
         A `Figure`, to `save` as PNG, SVG, PDF or GIF.
 
     Raises:
-        InputError: If the plot is unknown, or the result has nothing for it.
+        InputError: If the plot is unknown, or the result has nothing for it or for that time.
 
     Example:
         >>> import kfviewer
         >>> corners = [{"name": f"A{x}{y}", "x": x, "y": y} for x in (0, 9) for y in (0, 7)]
         >>> room = Scenario(antennas=corners, path={"points": [(2, 2), (7, 2)]})
         >>> figure(kfviewer.track(room), plot="room").save("room.svg")
+        >>> figure(kfviewer.track(room), plot="step", at=2, title="One step").save("step.pdf")
     """
     is_table = isinstance(result, Comparison)
     check_names([plot] if plot else [], COMPARISON_KINDS if is_table else FIGURE_KINDS, "plot")
+    if at is not None and (is_table or plot not in (None, "step")):
+        raise InputError('A time can be given only for the plot "step".')
+    if caption and is_table:
+        raise InputError("A comparison has no line of settings, since each run has its own.")
+    plot = plot if at is None else "step"
     prepare_headless()
     from kfviewer.gui.exporting.headless import Drawing
 
     if isinstance(result, Comparison):
-        return Figure(Drawing.of_comparison(plot or "cdf", result), result.inputs)
+        return Figure(Drawing.of_comparison(plot or "cdf", result, title), result.inputs)
     if isinstance(result, Scenario):
-        return Figure(Drawing.of_run(plot or "map", result), ())
+        return Figure(Drawing.of_run(plot or "map", result, title=title, caption=caption), ())
     first, *others = result.tags.values()
     scenario = result.dataset.scenario.following(first.runs[0].recording.tag)
     companions = [Companion.of(other.runs[0]) for other in others]
     kind = plot or ("monte-carlo" if first.monte_carlo else "both")
-    return Figure(Drawing.of_run(kind, scenario, first, companions), result.dataset.inputs)
+    drawing = Drawing.of_run(kind, scenario, first, companions, at, title, caption)
+    return Figure(drawing, result.dataset.inputs)

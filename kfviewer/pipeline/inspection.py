@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kfviewer.estimation.algebra.arrays import Floats
+from kfviewer.estimation.algebra.arrays import Floats, Indices
 from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
+from kfviewer.estimation.data.settings import Settings
+from kfviewer.estimation.data.steps import WILD
 from kfviewer.estimation.paper import kf_update
 from kfviewer.estimation.registry import FILTERS
 from kfviewer.pipeline.track import Run
@@ -33,6 +35,23 @@ class Inspection:
     index: int
     step: KalmanStep | ParticleStep | None
     """None before the filter has started, and for a user's own."""
+
+    @property
+    def settings(self) -> Settings:
+        """What this filter assumes."""
+        return self.run.settings_of(self.run.setup.tracker(self.name))
+
+    @property
+    def axes(self) -> int:
+        """How many coordinates of the position are estimated."""
+        return int(self.run.tracks[self.name].position.shape[1])
+
+    @property
+    def ranges(self) -> tuple[Indices, Floats]:
+        """The antennas that answered in this step, and their ranges."""
+        ranges = self.run.recording.step(self.index)
+        heard = np.abs(ranges.metres) < WILD
+        return ranges.antenna[heard], ranges.metres[heard]
 
 
 def update_of(step: KalmanStep) -> Update | None:

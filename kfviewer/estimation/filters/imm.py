@@ -34,9 +34,10 @@ from kfviewer.estimation.algebra.matrices import (
 from kfviewer.estimation.algebra.vectors import trace
 from kfviewer.estimation.compiled import loop, step
 from kfviewer.estimation.compiling.loops import Call
-from kfviewer.estimation.data.explanation import MODE_NAMES, KalmanStep
+from kfviewer.estimation.data.explanation import MODE_NAMES, KalmanStep, Mixing
 from kfviewer.estimation.data.settings import Settings
 from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
+from kfviewer.estimation.data.track import Track
 from kfviewer.estimation.filters.gaussian import (
     Gaussian,
     GaussianTracker,
@@ -65,6 +66,7 @@ from kfviewer.estimation.models.switching import (
     Modes,
     mix,
     modes_around,
+    switch_probability,
 )
 from kfviewer.estimation.smoothers.imm import ImmSmoother
 
@@ -109,16 +111,34 @@ class ImmTracker(GaussianTracker):
     def _make_smoother(self) -> ImmSmoother:
         return ImmSmoother(self._bank.motions, self._size)
 
+    def _explained(self, steps: Steps, track: Track) -> KalmanStep | None:
+        bank = self._bank
+        self._before = tuple(map(self._moments, bank.x, bank.P)), bank.probability.copy()
+        return super()._explained(steps, track)
+
     def _step_of(
         self, steps: Steps, rows: Floats, previous: tuple[Floats, Floats], dt: float, is_new: bool
     ) -> KalmanStep:
-        """The likeliest mode's own step, from its mixed start."""
-        bank, mode = self._bank, int(self._bank.probability.argmax())
-        mixed = self._moments(bank.mixed[2][mode], bank.mixed[3][mode])
-        updated = self._moments(bank.x[mode], bank.P[mode])
-        measurement = self._measurement(steps, rows[mode])
-        own = kalman_step(bank.motions[mode], dt, mixed, measurement, updated, is_new)
-        return replace(own, mode=MODE_NAMES[mode])
+        """The likeliest mode's own step, with those of all the modes and their mixing."""
+        bank, each = self._bank, range(self._MODES)
+        predicted, weights, mixed_x, mixed_P = bank.mixed
+        modes = []
+        for m in each:
+            start = self._moments(mixed_x[m], mixed_P[m])
+            updated = self._moments(bank.x[m], bank.P[m])
+            measurement = self._measurement(steps, rows[m])
+            own = kalman_step(bank.motions[m], dt, start, measurement, updated, is_new)
+            modes.append(replace(own, mode=MODE_NAMES[m]))
+        mixing = Mixing(
+            *self._before,
+            switching=np.array([[switch_probability(i, j, dt) for j in each] for i in each]),
+            predicted=predicted.copy(),
+            weights=weights.copy(),
+            modes=tuple(modes),
+            updated=bank.probability.copy(),
+            combined=self._moments(self._state.x, self._state.P),
+        )
+        return replace(modes[int(bank.probability.argmax())], mixing=mixing)
 
 
 @loop

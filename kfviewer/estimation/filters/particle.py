@@ -41,7 +41,7 @@ from kfviewer.estimation.data.steps import (
     write_position,
     write_range,
 )
-from kfviewer.estimation.data.track import Track
+from kfviewer.estimation.data.track import RESTART, Track
 from kfviewer.estimation.filters.folding import Mirror, face, fold, make_mirror, share_out
 from kfviewer.estimation.filters.recovery import (
     Recovery,
@@ -126,13 +126,28 @@ class ParticleTracker(Tracker):
         particle_filter(self._particles, self._recovery, *given)
 
     def _explained(self, steps: Steps, track: Track) -> ParticleStep | None:
-        axes = self._model.dimension
+        cloud, was_running = self._particles.cloud, bool(self._recovery.state.is_running)
+        previous = self._positions(cloud.state)
+        weights = np.exp(cloud.log_weights - cloud.log_weights.max(), dtype=float)
         history = make_history(1, self._size, self.settings.particles)._replace(is_folded=False)
         self._advance(steps, track, history)
         if np.isnan(track.position[0, 0]):
             return None
-        positions = history.states[0, :axes].T + self._origin[:axes]
-        return ParticleStep(positions, history.weights[0].astype(float))
+        is_folded = self._particles.mirror.ambiguous
+        return ParticleStep(
+            positions=self._positions(history.states[0]),
+            weights=history.weights[0].astype(float),
+            previous=previous,
+            previous_weights=weights / weights.sum(),
+            folded=self._positions(self._particles.shown) if is_folded else None,
+            parents=history.parents[0].astype(np.intp),
+            survivors=self._positions(cloud.state),
+            restarted=not was_running or bool(track.table[0, RESTART] > 0),
+        )
+
+    def _positions(self, state: Singles) -> Floats:
+        axes = self._model.dimension
+        return np.asarray(state[:axes].T + self._origin[:axes])
 
     def _smooth(self, steps: Steps, track: Track, progress: Progress) -> None:
         """Fixed-lag smoothing: further back, all particles descend from too few."""

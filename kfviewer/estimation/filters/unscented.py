@@ -36,7 +36,7 @@ from kfviewer.estimation.algebra.matrices import (
 from kfviewer.estimation.algebra.vectors import ORIGIN, Vector, plus, trace
 from kfviewer.estimation.compiled import loop, step
 from kfviewer.estimation.compiling.loops import Call
-from kfviewer.estimation.data.explanation import Measurement
+from kfviewer.estimation.data.explanation import KalmanStep, Measurement, SigmaPoints
 from kfviewer.estimation.data.steps import Notes, Output, Steps, answered, write_range, write_row
 from kfviewer.estimation.filters.gaussian import Gaussian, end_step, note_state
 from kfviewer.estimation.filters.iterated import IteratedTracker
@@ -73,6 +73,29 @@ class UnscentedKalmanTracker(IteratedTracker):
         extra_R = curvatures @ (PAIR_WEIGHT * np.eye(axes) - PAIR_WEIGHT**2) @ curvatures.T
         offset = plain.offset + PAIR_WEIGHT * curvatures.sum(axis=1)
         return replace(plain, offset=offset, R=plain.R + extra_R)
+
+    def _step_of(
+        self, steps: Steps, rows: Floats, previous: tuple[Floats, Floats], dt: float, is_new: bool
+    ) -> KalmanStep:
+        """With the textbook's 2n + 1 points written out, and the ranges that the loop had there."""
+        own = super()._step_of(steps, rows, previous, dt, is_new)
+        plain = super()._measurement(steps, rows[0])
+        before, points, after = (
+            _all_points(*one) for one in (previous, own.predicted, own.updated)
+        )
+        curvatures = rows[0, ~np.isnan(rows[0, :, 0]), 3 + self._size :]
+        ranges = plain.offset + points @ plain.H.T
+        ranges[1 : 1 + 2 * self._model.dimension] += curvatures.T.repeat(2, axis=0)
+        weights = np.full(len(points), PAIR_WEIGHT / 2)
+        weights[0] = 1 - self._size * PAIR_WEIGHT
+        drawn = SigmaPoints(weights, before, points, after, ranges, plain.R)
+        return replace(own, sigma_points=drawn)
+
+
+def _all_points(x: Floats, P: Floats) -> Floats:
+    root = np.zeros_like(P)
+    cholesky(P, root, _LEAST_VARIANCE)
+    return np.array([x, *(x + side * column for column in root.T for side in (SPREAD, -SPREAD))])
 
 
 @loop

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QPixmap
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDialogButtonBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDialogButtonBox, QLineEdit, QWidget
 
 from kfviewer.errors import InputError
 from kfviewer.gui import FIGURE_FORMATS, FIGURE_KINDS
@@ -31,22 +31,27 @@ class Request:
     """Whether the height follows from the width and the room."""
     whole_room: bool = True
     suffix: str = ".png"
-
-    def paper_for(self, panels: list[Panel]) -> Paper:
-        return self.paper.fitting(panels) if self.fits else self.paper
+    title: str = ""
+    caption: bool = False
+    """Whether a line of settings stands under the title."""
 
 
 class ExportDialog(FormDialog):
     def __init__(
-        self, parent: QWidget, request: Request, panels_for: Callable[[Request], list[Panel]]
+        self,
+        parent: QWidget,
+        request: Request,
+        figure_for: Callable[[Request], tuple[list[Panel], Paper]],
     ) -> None:
         super().__init__(parent, "Export Figure", "Save…")
-        self._panels_for, self._preview, self._suffix = panels_for, plain_label(), request.suffix
+        self._figure_for, self._preview, self._suffix = figure_for, plain_label(), request.suffix
         self.kind, self.area, self.format = QComboBox(), QComboBox(), QComboBox()
         self.sides = [SpinBox(EXPORT_SIDES, "px", 100, decimals=0) for _ in range(2)]
         self.dpi = SpinBox((30, 2400), "dpi", 50, decimals=0)
         self.whole_run = QCheckBox("The whole run")
         self.fits, self.dark = QCheckBox("Fit the height"), QCheckBox("Dark background")
+        self.title, self.caption = QLineEdit(request.title), QCheckBox("Line of settings")
+        self.caption.setChecked(request.caption)
         self._show(request)
         self._lay_out()
         copy = self.buttons.addButton("Copy to Clipboard", QDialogButtonBox.ButtonRole.ActionRole)
@@ -55,7 +60,8 @@ class ExportDialog(FormDialog):
         self.format.currentIndexChanged.connect(self._change_format)
         for signal in (
             *(box.currentIndexChanged for box in (self.kind, self.area, self.format)),
-            *(box.toggled for box in (self.whole_run, self.fits, self.dark)),
+            *(box.toggled for box in (self.whole_run, self.fits, self.dark, self.caption)),
+            self.title.textChanged,
             *(side.valueChanged for side in self.sides),
         ):
             signal.connect(self._refresh)
@@ -71,6 +77,8 @@ class ExportDialog(FormDialog):
             self.fits.isChecked(),
             self.area.currentIndex() == 0,
             self._suffix,
+            self.title.text(),
+            self.caption.isChecked(),
         )
 
     def _show(self, request: Request) -> None:
@@ -100,15 +108,20 @@ class ExportDialog(FormDialog):
             self._show_size(usual_paper(self._suffix))
 
     def _lay_out(self) -> None:
-        height = min(_PREVIEW[1], self.screen().availableSize().height() - 240)
+        height = min(_PREVIEW[1], self.screen().availableSize().height() - 270)
         self._preview.setFixedSize(_PREVIEW[0], max(height, 100))
         self._preview.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.column.insertWidget(0, self._preview, alignment=Qt.AlignmentFlag.AlignHCenter)
-        self.kind.setToolTip("Consistency is that of the filter which is chosen on its tab.")
+        self.kind.setToolTip(
+            "Consistency and the step are of the filter that is chosen on their tabs."
+        )
         self.dpi.setToolTip("Sets how large the figure is on a page. The pixels stay the same.")
         self.whole_run.setToolTip("Unticked, the figure shows the present moment.")
         self.fits.setToolTip("The height follows from the width, so that the room fills it.")
         self.form.add(self.kind, self.area, label="Plot")
+        self.title.setPlaceholderText("None")
+        self.caption.setToolTip("Adds what the filters assume and what the simulator does.")
+        self.form.add(self.title, self.caption, label="Title")
         self.form.add(self.format, label="Format")
         self.form.add(*self.sides, self.dpi, label="Size")
         self.form.add_wide(row(self.fits, self.whole_run, self.dark))
@@ -121,7 +134,7 @@ class ExportDialog(FormDialog):
         )
         self.dpi.setEnabled(request.suffix != ".gif")
         try:
-            panels = self._panels_for(request)
+            panels, paper = self._figure_for(request)
         except (InputError, Cancelled) as error:
             self._preview.setText(str(error))
             panels = []
@@ -130,7 +143,7 @@ class ExportDialog(FormDialog):
             button.setEnabled(is_cancel or bool(panels))
         if not panels:
             return
-        self._show_size(paper := request.paper_for(panels))
+        self._show_size(paper)
         scale = ratio * min(room.width() / paper.width, room.height() / paper.height)
         image = render(
             panels, replace(paper, width=int(paper.width * scale), height=int(paper.height * scale))

@@ -18,13 +18,15 @@ from kfviewer.gui.commands.dialogs import choose_target, run_dialog, telling_fai
 from kfviewer.gui.commands.export_dialog import COPY, ExportDialog, Request
 from kfviewer.gui.commands.files import file_stem
 from kfviewer.gui.commands.jobs import Jobs
-from kfviewer.gui.exporting.figure_kinds import animated_times, panels_of
+from kfviewer.gui.exporting.figure_kinds import animated_times, heading_of, panels_of
 from kfviewer.gui.exporting.figures import Panel, Paper, render
 from kfviewer.gui.exporting.formats import save_figure
+from kfviewer.gui.exporting.heading import Heading
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS
 from kfviewer.pipeline.tables import with_other_runs, write_csv
 from kfviewer.pipeline.track import Run
+from kfviewer.progress import Progress
 
 
 class ExportCommands:
@@ -33,7 +35,7 @@ class ExportCommands:
         self._request = Request()
 
     def export_figure(self, kind: str) -> None:
-        dialog = ExportDialog(self._window, replace(self._request, kind=kind), self._panels)
+        dialog = ExportDialog(self._window, replace(self._request, kind=kind), self._drawn)
         if not (answer := run_dialog(dialog)):
             return
         request = self._request = dialog.request
@@ -47,9 +49,9 @@ class ExportCommands:
         """A name with another format's ending gets that format."""
         if (suffix := path.suffix.lower()) in FIGURE_FORMATS:
             request = replace(request, suffix=suffix)
-        panels, time = self._panels(request), animated_times(request.kind, self._run())
+        (panels, paper), time = self._drawn(request), animated_times(request.kind, self._run())
         with self._jobs.here("Drawing") as progress:
-            save_figure(path, request.suffix, panels, request.paper_for(panels), time, progress)
+            save_figure(path, request.suffix, panels, paper, time, progress)
         self._workspace.reported.emit(f"Saved {path}")
 
     def copy_figure(self, kind: str) -> None:
@@ -85,30 +87,34 @@ class ExportCommands:
             self._workspace.reported.emit(f"Saved {path}")
 
     def figure(self, request: Request) -> QImage:
-        panels = self._panels(request)
-        return render(panels, request.paper_for(panels))
+        return render(*self._drawn(request))
 
     def _run(self) -> Run:
         return self._jobs.run("Tracking", self._workspace.engine.final_results()).shown
 
-    def _panels(self, request: Request) -> list[Panel]:
+    def _drawn(self, request: Request) -> tuple[list[Panel], Paper]:
         workspace = self._workspace
         results, many = workspace.engine.final_results(), workspace.monte_carlo
         view = None if request.whole_room else workspace.view
         picture = replace(workspace.picture(), theme=request.paper.theme, view=view)
         if request.suffix == ".gif":
             picture = replace(picture, inspection=None, cloud=None)
-        if (request.whole_run or request.suffix == ".gif") and not picture.inspection:
+        if request.kind == "step":
+            picture = replace(picture, view=None)
+        elif (request.whole_run or request.suffix == ".gif") and not picture.inspection:
             hidden = picture.hidden | {CIRCLES, LINKS, CLOUD}
             picture = replace(
                 picture, whole_run=True, index=sys.maxsize, now=math.inf, hidden=hidden
             )
-        return self._jobs.run(
-            "Drawing",
-            lambda report: panels_of(
-                request.kind, replace(picture, run=results(report).shown), many
-            ),
-        )
+
+        def job(report: Progress) -> tuple[list[Panel], Heading]:
+            final = replace(picture, run=results(report).shown)
+            panels = panels_of(request.kind, final, many)
+            return panels, heading_of(panels, final, request.title, request.caption)
+
+        panels, heading = self._jobs.run("Drawing", job)
+        paper = replace(request.paper, heading=heading)
+        return panels, paper.fitting(panels) if request.fits else paper
 
     def _target(self, title: str, ending: str, kind: str) -> Path | None:
         document = self._workspace.document

@@ -1,6 +1,6 @@
 """Which panels each kind of figure holds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,10 +13,14 @@ from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.charts.ghosts import with_ghosts
 from kfviewer.gui.charts.studies import acceptance_chart
 from kfviewer.gui.exporting.figures import Panel, Side
+from kfviewer.gui.exporting.heading import Heading, settings_line
+from kfviewer.gui.exporting.step_plot import WholeStep
 from kfviewer.gui.room.picture import Picture
+from kfviewer.gui.step.cards import page_of
 from kfviewer.pipeline.companions import Companion
 from kfviewer.pipeline.diagnose import diagnose
 from kfviewer.pipeline.door import showing
+from kfviewer.pipeline.inspection import Inspector
 from kfviewer.pipeline.monte_carlo import MonteCarlo
 from kfviewer.pipeline.track import Run
 from kfviewer.planning.accuracy import accuracy_map
@@ -36,9 +40,16 @@ def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None
         if monte_carlo is None:
             raise InputError("There are no Monte Carlo results to plot yet.")
         return [*builders.monte_carlo_charts(monte_carlo, theme)]
+    if kind == "step":
+        return [_whole_step(picture)]
     if kind == "room" or run is None or (kind == "both" and picture.step is None):
         return [picture]
-    hidden, focus = picture.hidden, picture.focus if picture.focus in run.filters else ""
+    return _charted(kind, picture, run)
+
+
+def _charted(kind: str, picture: Picture, run: Run) -> list[Panel]:
+    theme, hidden = picture.theme, picture.hidden
+    focus = picture.focus if picture.focus in run.filters else ""
     focus = focus or next(iter(run.filters), "")
     charts = partial(with_ghosts, run=run, ghosts=picture.ghosts, theme=theme, hidden=hidden)
     if kind == "height":
@@ -60,6 +71,25 @@ def panels_of(kind: str, picture: Picture, monte_carlo: MonteCarlo | None = None
     )
 
 
+def _whole_step(picture: Picture) -> WholeStep:
+    """At the picture's moment, of the filter in focus or else the first."""
+    run = picture.run
+    if run is None or picture.step is None or not run.filters:
+        raise InputError("A step is a filter's, and there is no filter with a track.")
+    name, whole = (
+        picture.focus if picture.focus in run.filters else run.filters[0],
+        run.whole or run,
+    )
+    index = int(np.searchsorted(whole.recording.time, run.recording.time[picture.step]))
+    inspection = Inspector().inspect(whole, name, index)
+    if inspection.step is None:
+        seconds = whole.recording.time[index] - whole.start
+        raise InputError(
+            f"There is no step to draw at {seconds:g} s. {page_of(inspection, 0).summary}"
+        )
+    return WholeStep(picture, inspection)
+
+
 def _cdf(picture: Picture, run: Run, charts: Callable[..., list[Chart]]) -> list[Chart]:
     """Against the true path, or else at the test points."""
     if run.recording.truth is None and picture.acceptance:
@@ -69,6 +99,20 @@ def _cdf(picture: Picture, run: Run, charts: Callable[..., list[Chart]]) -> list
     return charts(lambda one: [builders.cdf_chart(one, picture.theme, picture.hidden)])
 
 
+def heading_of(panels: Sequence[Panel], picture: Picture, title: str, caption: bool) -> Heading:
+    """`caption` adds the settings of the tracks that these panels show of the picture."""
+    first, run, hidden = panels[0], picture.run, picture.hidden
+    if isinstance(first, WholeStep):
+        hidden = frozenset(first.inspection.run.tracks) - {first.inspection.name}
+    elif isinstance(first, Picture):  # the map has no tracks
+        run = first.run
+    return Heading(title, settings_line(picture.scenario, run, hidden) if caption else "")
+
+
 def animated_times(kind: str, run: Run | None) -> Floats:
     """None at all for a figure in which nothing moves."""
-    return run.recording.time if run and kind not in ("map", "monte-carlo", "cdf") else np.empty(0)
+    return (
+        run.recording.time
+        if run and kind not in ("map", "monte-carlo", "cdf", "step")
+        else np.empty(0)
+    )

@@ -17,6 +17,8 @@ from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.charts.chart_plot import ChartPlot
 from kfviewer.gui.drawing.legend import Legend, merged
 from kfviewer.gui.drawing.theme import LIGHT, Theme
+from kfviewer.gui.exporting.heading import Heading
+from kfviewer.gui.exporting.step_plot import StepPlot, WholeStep
 from kfviewer.gui.room.picture import Picture
 from kfviewer.gui.room.room_plot import MARGIN, RoomPlot, fitted_extent
 from kfviewer.gui.room.side_plot import SidePlot
@@ -28,7 +30,7 @@ class Side(NamedTuple):
     picture: Picture
 
 
-Panel = Picture | Side | Chart
+Panel = Picture | Side | WholeStep | Chart
 _LOGICAL_AREA = 800 * 600
 """A figure is laid out in this many logical pixels, so text and lines scale with its size."""
 _MARGIN, _AXIS, _UNDER_THE_ROOM = 8, 58, 160
@@ -36,6 +38,7 @@ _BOX_ROW = 26
 _SHAPES = np.geomspace(0.5, 3, 200)
 """Widths over heights that a figure may take to fit its room."""
 _METRES_PER_INCH = 0.0254
+_NO_HEADING = Heading()
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Paper:
     height: int = 1200
     dpi: int = 200
     theme: Theme = LIGHT
+    heading: Heading = _NO_HEADING
 
     @property
     def scale(self) -> float:
@@ -60,6 +64,10 @@ class Paper:
         if isinstance(chart := panels[0], Chart) and chart.scales[1] == "none":  # a row a box
             height = _BOX_ROW * np.ptp(chart.extent[1]) + _UNDER_THE_ROOM
             shape = float(np.clip(_LOGICAL_AREA / height**2, 0.3, 2.0))
+        heading = self.heading.height(800)
+        if isinstance(step := panels[0], WholeStep):
+            across, up = step.size()
+            shape = across / (up + heading * across / 800)
         if isinstance(room := panels[0], Picture):
             across, up = np.maximum(np.ptp(fitted_extent(room), axis=0), 0.01)
             rim, width = (
@@ -69,7 +77,7 @@ class Paper:
             inner_width = width - rim - _AXIS - 10 - 88 * bool(room.accuracy)
             legend = 17 * np.ceil((400 + 130 * len(room.run.tracks if room.run else ())) / width)
             inner_height = width / _SHAPES - rim - 50 - legend - _UNDER_THE_ROOM * (len(panels) - 1)
-            shape = _SHAPES[np.abs(inner_width * up - inner_height * across).argmin()]
+            shape = _SHAPES[np.abs(inner_width * up - (inner_height - heading) * across).argmin()]
         return replace(self, height=int(np.clip(round(self.width / shape), *EXPORT_SIDES)))
 
 
@@ -80,7 +88,9 @@ def usual_paper(suffix: str) -> Paper:
 class FigureLayout:
     """Panels under one legend: one above the other, or in two columns if there are many."""
 
-    def __init__(self, panels: Sequence[Panel], theme: Theme, page: QRectF) -> None:
+    def __init__(
+        self, panels: Sequence[Panel], theme: Theme, page: QRectF, heading: Heading
+    ) -> None:
         if not QFontDatabase.families():
             raise SystemProblem(
                 f"No font is installed for the labels. {install_hint(FONT_PACKAGE)}"
@@ -89,7 +99,8 @@ class FigureLayout:
         self.plots, self.legend = [_plot_of(panel, theme) for panel in panels], Legend(most_rows=12)
         for item in (self.legend, *self.plots):
             self._view.scene().addItem(item)
-        self.legend.setGeometry(_MARGIN + _AXIS, _MARGIN, page.width() - 2 * _MARGIN - _AXIS, 20)
+        self._heading, top = heading, _MARGIN + heading.height(page.width())
+        self.legend.setGeometry(_MARGIN + _AXIS, top, page.width() - 2 * _MARGIN - _AXIS, 20)
         self.legend.show_entries(merged(e for plot in self.plots for e in plot.entries), theme)
         self._lay_out()
 
@@ -118,7 +129,8 @@ class FigureLayout:
             QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
             for plot in self.plots:
                 plot.resize(plot.minimumSize())
-                plot.grid.activate()
+                if not isinstance(plot, StepPlot):
+                    plot.grid.activate()
                 plot.fit()
 
     def show_moment(self, time: Floats, index: int) -> None:
@@ -128,13 +140,14 @@ class FigureLayout:
                 plot.show_picture(
                     replace(plot.picture, index=index, now=time[index], whole_run=False)
                 )
-            elif plot.chart.x_label == TIME:
+            elif isinstance(plot, ChartPlot) and plot.chart.x_label == TIME:
                 plot.show_cursor(time[index] - time[0] + plot.chart.left)
 
     def paint(self, painter: QPainter) -> None:
         page = self._page
         painter.fillRect(page.adjusted(0, 0, 1, 1), QColor(self._theme.paper))
         self._view.scene().render(painter, page, page.translated(-page.topLeft()))
+        self._heading.paint(painter, page, self._theme)
 
     def image(self, paper: Paper) -> QImage:
         image = QImage(paper.width, paper.height, QImage.Format.Format_RGB32)
@@ -148,16 +161,24 @@ class FigureLayout:
 
 
 def render(panels: Sequence[Panel], paper: Paper) -> QImage:
-    with FigureLayout(panels, paper.theme, paper.page) as figure:
+    with FigureLayout(panels, paper.theme, paper.page, paper.heading) as figure:
         return figure.image(paper)
 
 
-def paint_figure(painter: QPainter, panels: Sequence[Panel], theme: Theme, page: QRectF) -> None:
-    with FigureLayout(panels, theme, page) as figure:
+def paint_figure(
+    painter: QPainter,
+    panels: Sequence[Panel],
+    theme: Theme,
+    page: QRectF,
+    heading: Heading = _NO_HEADING,
+) -> None:
+    with FigureLayout(panels, theme, page, heading) as figure:
         figure.paint(painter)
 
 
-def _plot_of(panel: Panel, theme: Theme) -> RoomPlot | SidePlot | ChartPlot:
+def _plot_of(panel: Panel, theme: Theme) -> RoomPlot | SidePlot | StepPlot | ChartPlot:
+    if isinstance(panel, WholeStep):
+        return StepPlot(panel, theme)
     if isinstance(panel, Chart):
         (chart := ChartPlot(for_print=True)).show_chart(panel, theme)
         return chart

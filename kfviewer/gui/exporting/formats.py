@@ -70,7 +70,7 @@ def _draw_svg(buffer: QBuffer, panels: Sequence[Panel], paper: Paper) -> None:
     svg.setTitle("kfviewer figure")
     svg.setDescription("")
     with QPainter(svg) as painter:
-        paint_figure(painter, panels, paper.theme, paper.page)
+        paint_figure(painter, panels, paper.theme, paper.page, paper.heading)
     buffer.write(_NOT_XML.sub(b"?", drawn.data().data()))
 
 
@@ -84,4 +84,4 @@ def _draw_pdf(buffer: QBuffer, panels: Sequence[Panel], paper: Paper) -> None:
     writer.setPageMargins(QMarginsF())
     with QPainter(writer) as painter:
         painter.scale(*[paper.scale * _SCREEN_DPI / paper.dpi] * 2)
-        paint_figure(painter, panels, paper.theme, paper.page)
+        paint_figure(painter, panels, paper.theme, paper.page, paper.heading)

@@ -27,13 +27,15 @@ def animation(
 ) -> tuple[list[Image.Image], list[float]]:
     """In real time if the run is short, and else sped up."""
     if len(time) < 2:
-        raise InputError(f"{path}: an animation needs a track. Choose PNG, SVG or PDF.")
+        raise InputError(
+            f"{path}: an animation needs a track, in a plot that moves. Choose PNG, SVG or PDF."
+        )
     if max(paper.width, paper.height) > MAX_GIF_SIDE:
         raise InputError(f"{path}: a GIF can have up to {MAX_GIF_SIDE} pixels on a side.")
     count = int(np.clip((time[-1] - time[0]) / _FRAME_SECONDS, 2, _MOST_FRAMES))
     steps = np.searchsorted(time[:-1], np.linspace(time[0], time[-1], count))
     frames = []
-    with FigureLayout(panels, paper.theme, paper.page) as figure:
+    with FigureLayout(panels, paper.theme, paper.page, paper.heading) as figure:
         figure.show_moment(time, len(time) - 1)
         palette = palette_of(figure.image(paper))
         for done, step in enumerate(steps.tolist()):

@@ -13,9 +13,9 @@ from kfviewer.gui.model.engine import Derived, Engine
 from kfviewer.gui.model.pins import Pins
 from kfviewer.gui.model.player import Player
 from kfviewer.gui.model.results import inputs_of
-from kfviewer.gui.room.paint_step import UPDATE
 from kfviewer.gui.room.picture import CIRCLES, CLOUD, LINKS, Picture
 from kfviewer.gui.room.tint import Tint, error_tint, residual_tint
+from kfviewer.gui.step.symbols import UPDATE
 from kfviewer.pipeline.acceptance import Acceptance, accept
 from kfviewer.pipeline.calibration import NOTHING, Calibration
 from kfviewer.pipeline.companions import Companion, companions
@@ -75,6 +75,7 @@ class Workspace(QObject):
         self.document.replaced.connect(self._start_over)
         self.document.gesture_ended.connect(self._ask)
         self.document.calibrated.connect(self._ask)
+        self.document.dragged.connect(self._ask)
         self.engine.changed.connect(self._take_results)
         for signal in (self.document.changed, self.display.changed, self.player.moved):
             signal.connect(self._ask)

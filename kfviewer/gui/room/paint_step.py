@@ -1,99 +1,53 @@
-"""Painting one step of a filter: where it was, what it predicted, measured and concluded."""
+"""Painting one stage of a filter's step, with the shape that is pointed at brought forward."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from kfviewer.estimation.algebra.arrays import Floats
-from kfviewer.estimation.data.explanation import KalmanStep, ParticleStep
-from kfviewer.estimation.registry import MEASURED
 from kfviewer.gui.drawing.legend import Entry
-from kfviewer.gui.drawing.sketch import Sketch, ellipse_points
-from kfviewer.gui.drawing.theme import LIGHT, PALETTE, Style, Theme, track_style
-from kfviewer.gui.room.paint_tracks import cloud_style, paint_signals
+from kfviewer.gui.drawing.sketch import Sketch
+from kfviewer.gui.drawing.theme import LIGHT, Style, track_style
 from kfviewer.gui.room.picture import Picture
+from kfviewer.gui.step.shapes import shapes_of
 from kfviewer.pipeline.inspection import Inspection
 from kfviewer.pipeline.setup import TRUE
 
-PREDICT, MEASURE, UPDATE = range(3)
-_ARROW = Style(PALETTE[3], 2)
-
-
-class Blob(NamedTuple):
-    label: str
-    stage: int
-    centre: Floats
-    covariance: Floats
-    style: Style
-
-
-def blobs(inspection: Inspection, theme: Theme) -> list[Blob]:
-    """The step's 95 % ellipses."""
-    run, index, step = inspection.run, inspection.index, inspection.step
-    fixes, track = run.tracks[MEASURED], run.tracks[inspection.name]
-    own, orange = (track_style(name, theme).colour for name in (inspection.name, MEASURED))
-    noise, found = fixes.covariance_at(index, is_own=True), []
-    if isinstance(step, KalmanStep):
-        for label, (mean, covariance), style in (
-            ("Previous", step.previous, Style(theme.faint, 1.3, (1, 2), fill=0.08)),
-            ("Predicted", step.predicted, Style(PALETTE[5], 1.6, (4, 2), fill=0.08)),
-        ):
-            found.append(Blob(label, PREDICT, mean[:2], covariance[:2, :2], style))
-        if step.measurement.antennas is None and len(step.measurement.Y):
-            noise = step.measurement.R[:2, :2]
-    found.append(Blob("Measured", MEASURE, fixes.plan[index], noise, Style(orange, 1.3, fill=0.1)))
-    updated = track.plan[index], track.covariance_at(index, is_own=True)
-    found.append(Blob("Updated", UPDATE, *updated, Style(own, 2.2, fill=0.2)))
-    return [blob for blob in found if np.isfinite(blob.centre + blob.covariance).all()]
-
 
 def step_extent(inspection: Inspection) -> Floats | None:
-    outlines = [ellipse_points(blob.centre, blob.covariance) for blob in blobs(inspection, LIGHT)]
-    if isinstance(inspection.step, ParticleStep):
-        outlines.append(np.quantile(inspection.step.positions[:, :2], [0.01, 0.99], axis=0))
-    if not outlines:
+    """The same for all three stages, so that the view stands still through a step."""
+    spans = [shape.span for shape in shapes_of(inspection, LIGHT) if shape.span is not None]
+    points = np.vstack([np.empty((0, 2)), *spans])
+    if not len(points := points[np.isfinite(points).all(axis=1)]):
         return None
-    return np.array([np.vstack(outlines).min(axis=0), np.vstack(outlines).max(axis=0)])
+    return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 def step_legend(picture: Picture, inspection: Inspection) -> list[Entry]:
-    theme = picture.theme
-    entries = [Entry("True", track_style(TRUE, theme))] if inspection.run.recording.truth else []
-    entries += [
-        Entry(blob.label, blob.style, hidden=blob.stage > picture.stage)
-        for blob in blobs(inspection, theme)
+    true = replace(track_style(TRUE, picture.theme), marker="cross")
+    entries = [Entry("True", true)] if inspection.run.recording.truth else []
+    return entries + [
+        Entry(shape.label, shape.style, shape.keys[0], shape.keys[0] in picture.hidden)
+        for shape in shapes_of(inspection, picture.theme)
+        if shape.label and picture.stage in shape.stages
     ]
-    if isinstance(inspection.step, ParticleStep):
-        return [*entries, Entry("Particles, by weight", cloud_style(picture, inspection.name))]
-    has_arrow = {"Predicted", "Measured"} <= {entry.label for entry in entries}
-    return entries + [Entry("Innovation", _ARROW, hidden=picture.stage < MEASURE)] * has_arrow
 
 
 def paint_step(sketch: Sketch, picture: Picture, inspection: Inspection) -> None:
     theme, true = picture.theme, inspection.run.recording.true_position
-    if picture.stage >= MEASURE:
-        paint_signals(sketch, picture, inspection.run, inspection.index)
-    if isinstance(inspection.step, ParticleStep):
-        _paint_weights(sketch, picture, inspection.step, inspection.name)
-    shown = {blob.label: blob for blob in blobs(inspection, theme) if blob.stage <= picture.stage}
-    for blob in shown.values():
-        sketch.ellipse(blob.centre, blob.covariance, blob.style)
-    if "Predicted" in shown and "Measured" in shown:
-        sketch.arrow(shown["Predicted"].centre, shown["Measured"].centre, _ARROW)
-    for blob in shown.values():
-        sketch.marker(blob.centre, Style(blob.style.colour, size=9), theme.paper)
+    shapes = shapes_of(inspection, theme)
+    for shape in shapes:
+        if picture.stage in shape.stages and shape.keys[0] not in picture.hidden:
+            shape.draw(sketch, shape.style, theme)
     if true is not None:
-        sketch.marker(
-            true[inspection.index], Style(theme.text, marker="cross", size=9), theme.paper
-        )
-
-
-def _paint_weights(sketch: Sketch, picture: Picture, step: ParticleStep, name: str) -> None:
-    colour = track_style(name, picture.theme).colour
-    relative = (
-        step.weights * len(step.weights) if picture.stage >= MEASURE else step.weights * 0 + 1
-    )
-    sizes = np.clip(np.round(3.5 * np.sqrt(relative)), 1.5, 10)
-    for size in np.unique(sizes).tolist():
-        style = Style(colour, marker="circle", size=size, opacity=0.45)
-        sketch.markers(step.positions[sizes == size, :2], style)
+        cross = Style(theme.text, marker="cross", size=9)
+        sketch.marker(true[inspection.index], cross, theme.paper)
+    lit = [shape for shape in shapes if picture.forward in shape.keys]
+    if lit:
+        sketch.veil(theme.paper, 0.7)
+    # A symbol may stand for a shape of another stage, or for one that no stage shows.
+    present = [one for one in lit if picture.stage in one.stages]
+    for shape in [one for one in lit if one in present or not one.stages] if present else lit:
+        style = shape.style
+        bold = replace(style, width=1.6 * style.width, size=1.25 * style.size, opacity=1.0)
+        shape.draw(sketch, bold, theme)

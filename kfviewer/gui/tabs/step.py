@@ -1,98 +1,40 @@
-"""The step inspector: predict, measure, update."""
+"""The buttons that walk through a step: predict, measure, update."""
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QAction, QHideEvent, QResizeEvent, QShowEvent
-from PySide6.QtWidgets import (
-    QButtonGroup,
-    QPushButton,
-    QRadioButton,
-    QSizePolicy,
-    QWidget,
-)
+from PySide6.QtGui import QAction, QHideEvent, QShowEvent
+from PySide6.QtWidgets import QButtonGroup, QPushButton, QRadioButton, QSizePolicy
 
-from kfviewer.estimation.data.explanation import KalmanStep
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.layout import button_for, plain_label, row, scrolling
-from kfviewer.gui.room.paint_step import PREDICT
-from kfviewer.gui.tabs.step_cards import Card, cards
+from kfviewer.gui.panels.layout import button_for, plain_label, row
+from kfviewer.gui.step.cards import Page, page_of
+from kfviewer.gui.step.sheet_view import Equations
+from kfviewer.gui.step.symbols import PREDICT, STAGE_NAMES
 from kfviewer.gui.tabs.tab import OWN_COVARIANCE, FilterChoice, Tab
-from kfviewer.gui.tabs.typeset import Equation
 
-_STAGES = ("Predict", "Measure", "Update")
-_GAP, _NARROWEST = 16, 112
-
-
-class CardView(QWidget):
-    def __init__(self, parent: QWidget) -> None:
-        super().__init__(parent)
-        self.equation, self.sentence = Equation(), plain_label()
-        self.equation.setParent(self)
-        self.sentence.setParent(self)
-        self.sentence.setAlignment(Qt.AlignmentFlag.AlignTop)
-
-    def show_card(self, card: Card) -> None:
-        self.equation.show_equation(card.formula, card.value)
-        self.sentence.setText(card.sentence)
-        width, top = max(self.equation.width(), _NARROWEST), self.equation.height()
-        self.sentence.setGeometry(0, top, width, self.sentence.heightForWidth(width))
-        self.resize(width, top + self.sentence.height())
-
-
-class Sheet(QWidget):
-    """Cards in lines, like words."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.cards: list[CardView] = []
-
-    def show_cards(self, cards: list[Card]) -> None:
-        self.cards += [CardView(self) for _ in cards[len(self.cards) :]]
-        for index, view in enumerate(self.cards):
-            view.setVisible(index < len(cards))
-            if index < len(cards):
-                view.show_card(cards[index])
-        self._flow()
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        self._flow()
-
-    def _flow(self) -> None:
-        shown = [view for view in self.cards if not view.isHidden()]
-        x, y, bottom = _GAP // 2, 0, 0
-        for view in shown:
-            if x > _GAP and x + view.width() > self.width():
-                x, y = _GAP // 2, bottom + _GAP // 2
-            view.move(x, y)
-            x, bottom = x + view.width() + _GAP, max(bottom, y + view.height())
-        self.setMinimumSize(max((view.width() + _GAP for view in shown), default=0), bottom)
+_ABOUT = (
+    "Point at an underlined symbol to light up its shape. Each ellipse holds 95 %. A number in "
+    "brackets is that of the equation in Mohamed Laaraiedh's “Implementation of Kalman Filter "
+    "with Python Language”."
+)
 
 
 class StepTab(Tab):
-    figure = "room"
+    figure = "step"
 
     def __init__(self, workspace: Workspace, enlarge: QAction) -> None:
         super().__init__(workspace)
-        self.sheet, self._choice, self._stages = (
-            Sheet(),
-            FilterChoice(workspace),
-            QButtonGroup(self),
-        )
-        self._place, self._note = plain_label(wraps=False), plain_label()
+        self.equations = Equations(workspace.display, self)
+        """The window puts them beside the room."""
+        self._choice, self._stages = FilterChoice(workspace), QButtonGroup(self)
+        self._place = plain_label(wraps=False)
         self._place.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self._place.setToolTip(
-            "Mohamed Laaraiedh, “Implementation of Kalman Filter with Python Language”"
-        )
-        self._note.setMargin(8)
+        self._place.setToolTip(f"<p>{_ABOUT}</p>")
         self._enlarge = button_for(enlarge)
-        self.equations = QWidget(self)
-        self.equations.hide()
         self._add_controls()
-        self.column.addWidget(self._note)
-        self.column.addWidget(scrolling(self.sheet), 1)
+        self.column.addStretch()
         workspace.inspection.changed.connect(self.refresh_if_shown)
 
     def _add_controls(self) -> None:
-        for stage, label in enumerate(_STAGES):
+        for stage, label in enumerate(STAGE_NAMES):
             self._stages.addButton(QRadioButton(label), stage)
         self._stages.idClicked.connect(lambda stage: self.workspace.display.set(stage=stage))
         back, forward = QPushButton("‹ Back"), QPushButton("Next ›")
@@ -100,16 +42,9 @@ class StepTab(Tab):
         forward.setToolTip("The next stage, and then the next step (.)")
         back.clicked.connect(lambda: self.workspace.step(-1))
         forward.clicked.connect(lambda: self.workspace.step(1))
+        stages = self._stages.buttons()
         self.add_header(
-            row(
-                self._choice,
-                *self._stages.buttons(),
-                self._place,
-                back,
-                forward,
-                self._enlarge,
-                stretched=4,
-            )
+            row(self._choice, *stages, back, forward, self._place, self._enlarge, stretched=6)
         )
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -117,25 +52,21 @@ class StepTab(Tab):
             self.workspace.player.play(False)
             self.workspace.player.seek(max(self.workspace.player.index, 1))
             self.workspace.display.set(stage=PREDICT)
+            self.equations.show()
 
     def hideEvent(self, event: QHideEvent) -> None:
         if not event.spontaneous():
+            self.equations.hide()
             self.workspace.display.set(stage=None)
 
     def refresh(self) -> None:
-        inspection, stage = self.workspace.inspection.value, self.workspace.display.options.stage
+        inspection, options = self.workspace.inspection.value, self.workspace.display.options
         self._choice.refresh()
-        is_enlarged = self.workspace.display.options.enlarged
-        self._enlarge.setText("Back to the Room" if is_enlarged else "Enlarge")
-        self._stages.button(stage or 0).setChecked(True)
-        whose = "; equation numbers are Laaraiedh's" * bool(
-            inspection and isinstance(inspection.step, KalmanStep)
-        )
-        self._place.setText(f"k = {inspection.index}{whose}" if inspection else "")
-        found = cards(inspection, stage or 0) if inspection else self.waiting_note
-        note, shown = (found, []) if isinstance(found, str) else ("", found)
-        if shown and inspection and inspection.run.tracks[inspection.name].lasting is not None:
-            note = OWN_COVARIANCE
-        self._note.setText(note)
-        self._note.setVisible(bool(note))
-        self.sheet.show_cards(shown)
+        self._enlarge.setText("Back to the Room" if options.enlarged else "Enlarge")
+        self._stages.button(stage := options.stage or PREDICT).setChecked(True)
+        hint = ". Point at a symbol to see its shape." * (not options.enlarged)
+        self._place.setText(f"k = {inspection.index}{hint}" if inspection else "")
+        page = page_of(inspection, stage) if inspection else Page(self.waiting_note)
+        if page.cards and inspection and inspection.run.tracks[inspection.name].lasting is not None:
+            page = page._replace(summary=f"{page.summary} {OWN_COVARIANCE}")
+        self.equations.show_page(page, inspection)

@@ -1,0 +1,1 @@
+"""One step of a filter: its shapes in the room, and its equations beside them."""

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -67,6 +68,15 @@ def from_wheel(folder):
     return next(folder.glob("*.whl"))
 
 
+def test_the_wheel_holds_the_manual_and_all_that_it_links_to(tmp_path):
+    zipfile.ZipFile(from_wheel(tmp_path)).extractall(tmp_path)
+    pages = sorted((tmp_path / "kfviewer" / "docs").glob("*.md"))
+    assert [page.name for page in pages] == sorted(one.name for one in ROOT.glob("docs/*.md"))
+    for page in pages:
+        for name in re.findall(r"\]\(([^):#]+)[#)]", page.read_text(encoding="utf-8")):
+            assert (page.parent / name).exists(), (page.name, name)
+
+
 def from_git(folder):
     """A repository of the files as they now are, without those that git ignores."""
     git = [
@@ -90,6 +100,7 @@ def test_an_installation_at_an_odd_path_runs_every_example(source, tmp_path):
     subprocess.run([*pip, source(tmp_path)], check=True, capture_output=True)
     script = """
 from kfviewer.gui.commands.export_dialog import Request
+from kfviewer.gui.commands.manual import Manual
 from kfviewer.gui.exporting.figures import Paper
 from kfviewer.scene.examples import example_files
 def export():
@@ -97,6 +108,9 @@ def export():
         window.commands.files.open_example(path)
         window.commands.exports.figure(Request(paper=Paper(600, 450))).save(f"{path.stem}.png")
         print(path.is_relative_to(os.environ["PYTHONPATH"]))
+    window.entries["tutorial"].trigger()
+    page = window.findChild(Manual).view.page
+    assert page.is_file() and page.is_relative_to(os.environ["PYTHONPATH"])
     window.close()
 when(lambda: workspace.run, export)
 """

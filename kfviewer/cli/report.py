@@ -17,8 +17,9 @@ from kfviewer.files import check_targets
 from kfviewer.gui.system import prepare_headless
 from kfviewer.pipeline.acceptance import PointScore, point_table
 from kfviewer.pipeline.api import track
-from kfviewer.pipeline.evaluate import SCORE_LABELS, Score, percent
+from kfviewer.pipeline.evaluate import SCORE_LABELS, Score, evaluate_on_shared_steps, percent
 from kfviewer.pipeline.monte_carlo import WHY_BEATEN
+from kfviewer.pipeline.result import Result
 from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.dataset import Dataset
 
@@ -49,16 +50,16 @@ def report(arguments: Namespace, data: Dataset | Scenario, runs: int | None = No
     if arguments.json:
         print_json(result.to_dict())
     else:
-        _print_result(result.to_dict(), result.dataset.start)
+        _print_result(result.to_dict(), result, result.dataset.start)
     if failure:
         raise InputError(*failure)
 
 
-def _print_result(result: dict[str, Any], origin: float) -> None:
+def _print_result(result: dict[str, Any], source: Result, origin: float) -> None:
     for number, (name, own) in enumerate(result.get("tags", {}).items()):
         print("\n" * bool(number), end="")
         print_text(f"Tag {name}")
-        _print_result(own, origin)
+        _print_result(own, source.tags[name], origin)
     if "tags" in result:
         return
     print(f"{result['steps']} steps" + (f", {result['runs']} runs" if "runs" in result else ""))
@@ -69,11 +70,12 @@ def _print_result(result: dict[str, Any], origin: float) -> None:
     if tuning := result.get("tuning"):
         before = tuning["before"]
         print(
-            f"Tuned: assumed noise {before['sigma']:g} -> {tuning['sigma']:g} m, "
+            f"Tuned: measurement noise {before['sigma']:g} -> {tuning['sigma']:g} m, "
             f"process noise {before['process_noise']:g} -> {tuning['process_noise']:g}"
         )
     if any(score["rmse"] is not None for score in result["tracks"].values()):
         _print_scores(result["tracks"], result.get("bounds", {}))
+        _print_shared_steps(source)
     elif "points" not in result:
         print(f"Tracks: {', '.join(result['tracks'])}. Errors need a track and a truth.")
     if antennas := result.get("antennas"):
@@ -96,6 +98,14 @@ def _print_scores(scores: dict[str, dict[str, Any]], bounds: dict[str, float]) -
     print_table(("Error (m)", *map(labels.__getitem__, keys)), table)
     if bounds:
         print_text(WHY_BEATEN)
+
+
+def _print_shared_steps(result: Result) -> None:
+    share, scores = evaluate_on_shared_steps(run := result.runs[0])
+    if scores and not result.monte_carlo:
+        print(f"On the {percent(share)} of the steps that all tracks have:")
+        keys = [key for key in Score._fields if key != "rmse_3d" or run.settings.dimension == 3]
+        _print_scores({n: {k: getattr(one, k) for k in keys} for n, one in scores.items()}, {})
 
 
 def _settings_line(used: dict[str, Any]) -> str:

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint
+from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QToolTip
 
 from kfviewer.gui.charts.chart import Chart, Series
 from kfviewer.gui.drawing.theme import Style
 from kfviewer.gui.tabs.chart_view import ChartView
-from tests.driving import LEFT, pixels_of
+from tests.driving import LEFT, pixels_of, wait_until
 from tests.launching import launch
 from tests.scenes import FILTER_NAMES, scenario
 
@@ -47,16 +47,33 @@ def test_no_tab_moves_anything_and_every_line_is_named(app):
 
 def test_one_chart_takes_the_rooms_place_and_gives_it_back(app):
     app.keys("Ctrl+2")
-    chart, room = charts(app)[2], app.canvas.size()
+    app.window.tabs.consistency.topic.setCurrentText("Error and ±2σ")
+    chart, room = charts(app)[1], app.canvas.size()
     small = chart.size()
     QTest.mouseMove(chart.viewport(), chart.rect().center())
     QTest.mouseClick(chart.button, LEFT)
     assert charts(app) == [chart]
-    assert chart.width() > 4 * small.width()
+    assert chart.width() > 2 * small.width()
     assert chart.height() > 3 * small.height()
     app.keys("Esc")
-    assert len(charts(app)) == 5
+    assert len(charts(app)) == 2
     assert app.canvas.size() == room
+
+
+def test_the_consistency_tab_shows_one_topic_large_and_says_what_it_means(app):
+    app.keys("Ctrl+2")
+    tab = app.window.tabs.consistency
+    for labels, word in (
+        (["NIS / d.o.f."], "innovation"),
+        (["NEES / d.o.f."], "covariance P"),
+        (["x error (m)", "y error (m)"], "two standard deviations"),
+        (["Gain K"], "gain"),
+    ):
+        wait_until(lambda: tab.charts.charts[0].series)
+        assert [view.plot.chart.y_label for view in charts(app)] == labels
+        assert sum(view.width() for view in charts(app)) > 550
+        assert word in tab.meaning.text()
+        app.key_in(tab.topic, Qt.Key.Key_Down)
 
 
 def test_the_value_under_the_mouse_is_told(app):

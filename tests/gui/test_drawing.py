@@ -1,9 +1,17 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PySide6.QtCore import QBuffer
+from PySide6.QtGui import QPainter
+from PySide6.QtSvg import QSvgGenerator
 from scipy.spatial import KDTree
+from scipy.stats import chi2
 
+from kfviewer.gui.drawing.sketch import Frame, Sketch
+from kfviewer.gui.drawing.theme import Style
 from kfviewer.gui.drawing.thinning import CELL, thin_dots, thin_line, thin_series
 from kfviewer.gui.exporting.figure_kinds import panels_of
 from kfviewer.gui.exporting.figures import Paper, render
@@ -31,6 +39,22 @@ def test_thinning_a_series_keeps_each_spike():
     kept = thin_series(pixels, 500)
     assert len(kept) < 1100
     assert (kept[:, 1].min(), kept[:, 1].max()) == (-70, 90)
+
+
+def test_an_ellipse_in_an_svg_is_four_curves_on_the_95_per_cent_contour(application):
+    centre, covariance = np.array([4.0, 3.0]), np.array([[0.9, 0.5], [0.5, 0.4]])
+    drawn, svg = QBuffer(), QSvgGenerator()
+    svg.setOutputDevice(drawn)
+    with QPainter(svg) as painter:
+        sketch = Sketch(painter, Frame(0, 10, 0, 8, 1000, 400), for_print=True)
+        sketch.ellipse(centre, covariance, Style("#000000", 1))
+    (path,) = re.findall(r' d="([^"]*)"', drawn.data().data().decode())
+    assert re.sub("[^A-Y]", "", path) == "MCCCC"
+    pixels = np.array(re.findall(r"[\d.]+", path), float).reshape(-1, 2)
+    points = pixels / (100, -50) + (0, 8) - centre
+    middles = [np.array([1, 3, 3, 1]) @ points[n : n + 4] / 8 for n in range(0, 12, 3)]
+    for point in (*points[::3], *middles):
+        assert point @ np.linalg.solve(covariance, point) == pytest.approx(chi2.ppf(0.95, 2), 2e-3)
 
 
 def figure(made, width, kind="both"):

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import kfviewer
 from kfviewer import simulate
 from kfviewer.pipeline.evaluate import score
 from kfviewer.progress import Cancelled
 from tests.references import RangeModel, motion
-from tests.scenes import monte_carlo, run_of, scenario
+from tests.scenes import SQUARE, monte_carlo, run_of, scenario
 
 
 def test_it_sums_up_the_single_runs_of_successive_seeds():
@@ -44,3 +45,27 @@ def test_it_can_be_cancelled():
     with pytest.raises(Cancelled):
         monte_carlo(scenario(), 100_000, cancel_early)
     assert max(shares) < 0.01
+
+
+def test_the_bound_of_a_filter_is_met_on_the_paths_that_q_describes_and_beaten_on_a_line():
+    """The antennas are so far off that every path has the same geometry."""
+    far, q, dt, steps = (SQUARE - (5, 4)) * 300, 3.0, 0.1, 101
+    line = {"path__points": [(0, 0), (10, 0)], "path__closed": False}
+    made = scenario(far, **line, filter__process_noise=q, filter__reject_outliers=False)
+    gentle = kfviewer.track(made, filters=["kf"], runs=60).monte_carlo
+    bound = np.sqrt(np.mean(gentle.posterior_bound[20:] ** 2))
+    assert np.sqrt(np.mean(gentle.tallies["kf"].rmse_by_step[20:] ** 2)) < 0.93 * bound
+
+    draw, squares = np.random.default_rng(1), []
+    kick = q * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+    settings = kfviewer.Settings(sigma=0.3, process_noise=q, reject_outliers=False)
+    for _ in range(60):
+        jump, push = np.moveaxis(draw.multivariate_normal([0, 0], kick, (steps, 2)), 2, 0)
+        true = np.cumsum(jump + dt * (np.cumsum(push, axis=0) - push), axis=0)
+        metres = np.linalg.norm(true[:, None] - far, axis=2) + draw.normal(0, 0.3, (steps, 4))
+        ranges = kfviewer.Ranges(
+            np.repeat(np.arange(steps) * dt, 4), np.tile(np.arange(4), steps), metres.ravel()
+        )
+        track = kfviewer.make_tracker("kf", far, settings).run(ranges)
+        squares.append(((track.position - true)[20:] ** 2).sum(axis=1))
+    assert np.sqrt(np.mean(squares)) == pytest.approx(bound, rel=0.03)

@@ -220,7 +220,7 @@ def monte_carlo_charts(result: MonteCarlo, theme: Theme) -> list[Chart]:
         rmse.append(Series(track_label(name), result.time, tally.rmse_by_step, style, key=name))
     for label, bound, dashes in (
         ("Bound of a fix", result.fix_bound, (5.0, 2.0)),
-        ("Bound of a filter, on random paths", result.posterior_bound, (1.0, 2.0)),
+        ("Bound of a filter", result.posterior_bound, (1.0, 2.0)),
     ):
         # Where nothing bounds the error, as in an outage, the bound would flatten the rest.
         known, style = np.where(np.isfinite(bound), bound, np.nan), Style(theme.text, 1.4, dashes)

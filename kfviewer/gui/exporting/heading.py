@@ -100,13 +100,15 @@ def _listed(items: Iterator[str]) -> str:
 def _assumptions(run: Run, shown: Collection[str]) -> Iterator[str]:
     used = run.settings
     kinds = {run.setup.tracker(name).filter for name in shown}
-    is_paper = used.constant_q is not None and "kf" in kinds
-    yield used.motion.replace("_", " ")
+    kalman = run.settings_of(run.setup.tracker("kf"))
+    is_paper = kalman.constant_q is not None and "kf" in kinds
     if not is_paper or len(kinds) > 1:
+        yield used.motion.replace("_", " ")
         yield f"process noise Q with q = {used.process_noise:.3g} {_UNITS_OF_Q[used.motion]}"
         yield f"measurement noise R with σ = {used.sigma:.3g} m"
     if is_paper:
-        yield f"Kalman with Q = {used.constant_q:g} I and R = {used.constant_r:g} I"
+        yield f"the paper's Kalman filter with Q = {kalman.constant_q:g} I"
+        yield f"R = {kalman.constant_r:g} I"
     if "pf" in kinds:
         yield f"{used.particles} particles"
     if not used.reject_outliers:

@@ -14,8 +14,8 @@ PAGES = {
     "Error": "using.md#judge-and-tune-a-filter",
     "Consistency": "maths.md#consistency-and-tuning",
     "Ranges": "calibration.md#diagnosis",
-    "Step": "maths.md#filters",
-    "Monte Carlo": "maths.md#bounds-the-map-and-placement",
+    "Step": "using.md#look-inside-one-step",
+    "Monte Carlo": "maths.md#bounds",
     "Height": "tags-and-height.md#height",
     "Points": "acceptance.md",
     "Sweep": "comparing.md#sweep-a-setting",
@@ -50,7 +50,10 @@ def _page_in_use() -> str:
 
 
 def _page_of(widget: QWidget | None) -> str:
+    """A panel that is no tab may name its page in its property "manual_page"."""
     while widget is not None:
+        if own := widget.property("manual_page"):
+            return str(own)
         if isinstance(widget, QTabWidget) and (
             page := PAGES.get(widget.tabText(widget.currentIndex()))
         ):

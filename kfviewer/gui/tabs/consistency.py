@@ -72,7 +72,7 @@ class ConsistencyTab(Tab):
         choices = row(self._choice, self.topic, button_for(tune), stretched=1)
         choices.setContentsMargins(4, 3, 4, 0)
         beside = column(choices, scrolling(words), stretched=1)
-        fix_width(beside, 42)
+        fix_width(beside, 38)
         self.column.addWidget(row(self.charts, beside, stretched=0))
         self._plots.changed.connect(self._show_charts)
         self._verdict.changed.connect(self._show_verdict)

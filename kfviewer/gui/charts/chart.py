@@ -81,8 +81,8 @@ class Chart:
 
     def _reach(self, each: list[Floats]) -> float:
         each = [values[np.isfinite(values)] for values in each]
-        fence = np.inf if self.is_bounded else max(map(_fence, each), default=0.0)
         most = max((values.max(initial=0.0) for values in each), default=0.0)
+        fence = np.inf if self.is_bounded or not most else max(map(_fence, each))
         if most <= 1.5 * fence:  # too little would be won to leave anything out
             return float(most)
         return float(max(values[values <= fence].max(initial=0.0) for values in each))

@@ -45,8 +45,9 @@ class ChartPlot(Plot):
             self.box.setRange(xRange=x_range, yRange=y_range, padding=0)
 
     def show_cursor(self, x: float | None) -> None:
-        self._cursor = x
-        self.redraw(backdrop_too=False)
+        if x != self._cursor:
+            self._cursor = x
+            self.redraw(backdrop_too=False)
 
     def bring_forward(self, key: str) -> None:
         if key != self._forward:

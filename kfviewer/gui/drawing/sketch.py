@@ -5,7 +5,7 @@ screen. Mapping points here also keeps map coordinates, millions of metres out, 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
@@ -40,6 +40,8 @@ _FAR = 1e6
 _STROKE = 24
 """Points to a call: the time for a wide line grows faster than its length."""
 _MANY_BREAKS = 8
+_FEW_STAMPS = 6
+"""Up to this many markers are drawn sooner one by one than through an array."""
 _HALL_WEIGHT = 1.5
 """How much wider a magnified plot's lines are than magnifying alone would make them."""
 _CIRCLE = np.column_stack([f(np.linspace(0, 2 * np.pi, 65)) for f in (np.cos, np.sin)])
@@ -98,6 +100,8 @@ class Sketch:
 
     def line(self, points: ArrayLike, style: Style) -> None:
         """A line that breaks at NaN."""
+        if _is_empty(points):
+            return
         self.pixel_line(thin_line(self.frame.pixels(points), self._size), style)
 
     def pixel_line(self, pixels: Floats, style: Style) -> None:
@@ -114,15 +118,19 @@ class Sketch:
                 self.painter.drawPolyline(_polygon(pixels[start:stop]))
 
     def _wide_line(self, pixels: Floats, pen: QPen) -> None:
+        dashes = pen.dashPattern()
+        self.painter.setPen(pen)
         for first in range(0, len(pixels) - 1, _STROKE):
-            if first and (dashes := pen.dashPattern()):
+            if first and dashes:
                 walked = np.hypot(*np.diff(pixels[first - _STROKE : first + 1], axis=0).T).sum()
                 pen.setDashOffset((pen.dashOffset() + walked / pen.widthF()) % sum(dashes))
-            self.painter.setPen(pen)
+                self.painter.setPen(pen)
             self.painter.drawPolyline(_polygon(pixels[first : first + _STROKE + 1]))
 
     def segments(self, ends: Floats, style: Style) -> None:
         """Separate lines, from rows of (x0, y0, x1, y1)."""
+        if _is_empty(ends):
+            return
         pen = QPen(self._pen(style))
         pen.setCapStyle(Qt.PenCapStyle.SquareCap)
         self.painter.setPen(pen)
@@ -137,6 +145,8 @@ class Sketch:
             self.painter.drawLines(*lines.drawargs())
 
     def markers(self, points: ArrayLike, style: Style) -> None:
+        if _is_empty(points):
+            return
         pixels = thin_dots(self.frame.pixels(points), self._size)
         pixels = pixels[np.isfinite(pixels[:, 0] + pixels[:, 1])]
         if style.marker == "cross" and len(pixels) > 1:  # a row of them would be a solid bar
@@ -149,7 +159,13 @@ class Sketch:
 
     def _stamp_all(self, pixels: Floats, style: Style) -> None:
         ratio = self.ratio
-        stamp = QPixmap.fromImage(_stamp(style, ratio))
+        image = _stamp(style, ratio)
+        if len(pixels) <= _FEW_STAMPS:
+            side = image.width()
+            for x, y in (np.round(pixels * ratio - side / 2) / ratio).tolist():
+                self.painter.drawImage(QRectF(x, y, side / ratio, side / ratio), image)
+            return
+        stamp = QPixmap.fromImage(image)
         copies = pg.Qt.internals.PrimitiveArray(QPainter.PixmapFragment, 10)
         copies.resize(len(pixels))
         corners = np.round(pixels * ratio - stamp.width() / 2)
@@ -263,6 +279,11 @@ def _pen(style: Style, scales: bool, weight: float = 1.0) -> QPen:
     if style.dashes:
         pen.setDashPattern(list(style.dashes))
     return pen
+
+
+def _is_empty(points: ArrayLike) -> bool:
+    """A frame has many empty lists to draw, and each would cost as much as a short one."""
+    return isinstance(points, Sized) and not len(points)
 
 
 def _unbroken(pixels: Floats) -> list[list[int]]:

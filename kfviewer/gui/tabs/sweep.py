@@ -6,6 +6,7 @@ import numpy as np
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QCheckBox, QSizePolicy
 
+from kfviewer.estimation.custom.files import LOADED
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.charts.studies import sweep_charts
 from kfviewer.gui.drawing.magnifying import fix_width
@@ -91,7 +92,9 @@ class SweepTab(Tab):
 
             # The setting's own present value has no bearing on the curves.
             others = setting.applied(source.scenario, values[len(values) // 2]) or source.scenario
-            self.found.request(lambda *inputs: job(inputs[-1]), setting, values, others, *given)
+            files = list(map(LOADED.get, source.scenario.filter.files or ()))
+            inputs = setting, values, others, files, *given
+            self.found.request(lambda *inputs: job(inputs[-1]), *inputs)
         self._show()
 
     def _show(self) -> None:

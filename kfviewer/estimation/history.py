@@ -39,7 +39,7 @@ def _noted(tracker: GaussianTracker, steps: Iterator[Ranges]) -> Iterator[Noted]
         elif isinstance(step, KalmanStep) and not (step.restarted or is_blend):
             model, P = step.measurement, step.predicted[1]
             S = model.H @ P @ model.H.T + model.R
-            K = np.linalg.solve(S, model.H @ P).T if len(S) else None
+            K = np.linalg.solve(S, model.H @ P).T.astype(float) if len(S) else None
             antennas = () if model.antennas is None else model.antennas.tolist()
             yield Snapshot(posterior, step.predicted, K), antennas
         else:

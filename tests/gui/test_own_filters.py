@@ -78,7 +78,7 @@ def test_the_sliders_follow_the_declarations_in_the_file(app):
     make_filter(app)
     more = "n = parameter(3, -5, 5, whole=True); tiny = parameter(2e-8, 1e-9, 1e-6); q = "
     edit("q = ", more)
-    wait_until(lambda: app.control("tiny"))
+    wait_until(lambda: any(one.isVisible() for one in app.control("tiny")))
     assert list(controls(app, "tiny"))[1].text() == "0.00000002"
     assert app.scenario.filter.parameters is None
     slider, number = controls(app, "n")
@@ -89,7 +89,7 @@ def test_the_sliders_follow_the_declarations_in_the_file(app):
     wait_until(lambda: app.settle().failures)
     assert "line 7: the parameter n: low (5) must be less" in app.workspace.warnings[0]
     edit("n = parameter(3, 5, -5, whole=True); ", "")
-    wait_until(lambda: not app.control("n"))
+    wait_until(lambda: not app.control("n") and app.control("q")[0].isVisible())
     app.key_in(next(controls(app, "q")), Qt.Key.Key_End)
     assert app.scenario.filter.parameters == {"mine.q": 100} and not app.settle().failures
     QTest.mouseClick(app.control("Remove filter")[0], LEFT)

@@ -46,5 +46,6 @@ class OwnFilters(QWidget):
         remove.clicked.connect(lambda: self._commands.remove(path))
         form = ParameterForm(self._document)
         form.sweep_wanted.connect(self._commands.sweep_wanted)
-        self._column.addWidget(holder := column(row(check, remove, stretched=0), form))
+        holder = column(row(check, remove, stretched=0), form, stretched=-1)
+        self._column.addWidget(holder)
         return holder, check, form

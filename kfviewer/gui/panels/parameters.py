@@ -17,6 +17,8 @@ _TICKS = 200
 _WIDE = 50
 """A range whose ends differ by this factor or more gets a logarithmic slider."""
 _DECIMALS = 15
+_INDENT = 18
+"""Pixels. It shows that the sliders belong to the filter above them."""
 
 
 class ParameterForm(Form):
@@ -29,6 +31,7 @@ class ParameterForm(Form):
         self._document = document
         self._shown: list[tuple[object, ...]] = []
         self._links: list[BoundControl] = []
+        self.rows.setContentsMargins(_INDENT, 0, 0, 4)
         self.hide()
 
     def show_file(self, file: FilterFile | None) -> None:

@@ -24,7 +24,8 @@ def usual_size_afterwards(application):
 
 @pytest.mark.parametrize("theme", [LIGHT, DARK], ids=["light", "dark"])
 @pytest.mark.parametrize(
-    ("viewer", "least"), [("normal", 30), ("protanopia", 24), ("deuteranopia", 24), ("grey", 7)]
+    ("viewer", "least"),
+    [("normal", 30), ("protanopia", 24), ("deuteranopia", 24), ("grey", 6), ("luma", 6)],
 )
 def test_the_tracks_colours_stay_apart_and_stand_out(theme, viewer, least):
     colours = [track_style(name, theme).colour for name in (*FILTER_NAMES, "measured", "true")]

@@ -204,7 +204,7 @@ class Sketch:
         """The region that holds 95 % of a normal law."""
         if not (np.isfinite(centre).all() and np.isfinite(covariance).all()):
             return
-        if not self._is_vector:  # the screen would only flatten the curve again
+        if not (self._is_vector or self.for_print):  # the screen would only flatten the curve again
             self.area(ellipse_points(centre, covariance), style)
             return
         (a, c), (b, d) = (_half_axes(covariance) * np.array(self._scale)[:, None]).tolist()

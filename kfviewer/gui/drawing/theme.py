@@ -55,7 +55,7 @@ LIGHT = Theme(
     "#69707b",
     "#1d2229",
     "#fff3cd",
-    ("#2f80d1", "#0dac60", "#ae4079", "#722813", "#610feb"),
+    ("#2f80d1", "#5ea571", "#ae2d79", "#883105", "#3f189f"),
 )
 DARK = Theme(
     "#272b31",
@@ -65,7 +65,7 @@ DARK = Theme(
     "#99a1ad",
     "#e7eaee",
     "#51431a",
-    ("#2f80d1", "#5bf09c", "#f26595", "#cc2a19", "#72ccf7"),
+    ("#2f80d1", "#85eca1", "#f3569f", "#bf300f", "#5ed0fe"),
 )
 
 # After Okabe and Ito's palette, which stays distinct under colour blindness.

@@ -28,7 +28,14 @@ from kfviewer.scene.scenario import Antenna, Scenario, TagTuning
 from kfviewer.sources.dataset import Dataset
 from kfviewer.sources.places import with_places, with_room_fitted
 
-_SAME_IN_SETTINGS = ("process_noise", "motion", "reject_outliers", "estimate_bias", "particles")
+_SAME_IN_SETTINGS = (
+    "process_noise",
+    "motion",
+    "reject_outliers",
+    "estimate_bias",
+    "particles",
+    "parameters",
+)
 _IN_CALIBRATION = tuple(name for name in SCALARS if name != "tag_height")
 _BEHIND_A_WALL = 0.3
 """The share of the time for which a link is taken to be obstructed, if only walls can do that."""

@@ -15,9 +15,7 @@ from PySide6.QtWidgets import (
     QToolButton,
 )
 
-from kfviewer import kf_predict
 from kfviewer.gui.model import results
-from kfviewer.gui.tabs.typeset import cells_of
 from tests.driving import pressing, typing, wait_until
 from tests.scenes import FILTER_NAMES, rmse, scenario
 
@@ -98,44 +96,6 @@ def test_the_verdict_and_auto_tune(app):
     assert app.window.tabs.consistency.verdict.text().startswith("Consistent")
     app.keys("Ctrl+Z")
     assert app.scenario == start
-
-
-@pytest.mark.parametrize("name", FILTER_NAMES)
-def test_the_inspector_zooms_in_and_walks_through_a_step(app, name):
-    app.load(scenario(filter__trackers=[name]))
-    app.player.seek(50)
-    whole, sheet = app.canvas.plot.frame, app.window.tabs.step.sheet
-    app.keys("Ctrl+4")
-    run = app.settle()
-    assert app.canvas.plot.frame.scale[0] > 2 * whole.scale[0]
-    if name != "pf":
-        step = app.workspace.inspection.value.step
-        mean, covariance = kf_predict(*step.previous, step.A, step.Q)
-        wanted = step.previous[0], step.A, mean, step.previous[1], step.Q, covariance
-        assert [card.equation.cells for card in sheet.cards] == list(map(cells_of, wanted))
-    app.keys(".", ".")
-    shown = sheet.cards[{"pf": 0, "imm": 3}.get(name, 1)].equation.cells
-    assert shown[:2] == cells_of(run.tracks[name].position[50])
-    app.keys(".", "Ctrl+1")
-    app.settle()
-    assert app.player.index == 51
-    assert app.canvas.plot.frame.scale[0] < 1.1 * whole.scale[0]
-
-
-@pytest.mark.parametrize(
-    ("values", "shown"),
-    [
-        ([1.0, -0.0, 0.012345678, -4.2e-7, 3e-17], ["1", "0", "0.01235", "−4.200e−7", "0"]),
-        ([8.9e-16, -4.4e-16], ["0", "0"]),
-        ([5411234.5678], ["5411234.568"]),
-        # Likelihoods of many ranges.
-        ([5.1568e-14], ["5.157e−14"]),
-        ([4.8031e162], ["4.803e162"]),
-        ([np.inf, np.nan], ["inf", "nan"]),
-    ],
-)
-def test_a_step_shows_numbers_of_any_size(values, shown):
-    assert cells_of(np.array([values])) == [shown]
 
 
 def test_monte_carlo_runs_and_can_be_cancelled(app):

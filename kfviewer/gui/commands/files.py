@@ -9,6 +9,8 @@ from pathlib import Path
 from PySide6.QtCore import QSettings
 from PySide6.QtWidgets import QWidget
 
+from kfviewer.course.lesson import SUFFIX as LESSON_SUFFIX
+from kfviewer.course.lesson import read_lesson
 from kfviewer.errors import InputError
 from kfviewer.files import check_targets, read_bytes
 from kfviewer.gui.commands.dialogs import (
@@ -25,12 +27,13 @@ from kfviewer.gui.commands.dialogs import (
 from kfviewer.gui.commands.logs import LOGS, LogCommands
 from kfviewer.gui.commands.own_filters import OwnFilterCommands
 from kfviewer.gui.commands.planning import PlanCommands
+from kfviewer.gui.course.progress import Course
 from kfviewer.gui.model.document import Document
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.plans.drawings import PLAN_SUFFIXES
 from kfviewer.gui.plans.images import check_plan
 from kfviewer.limits import MAX_SCENARIO_BYTES
-from kfviewer.scene.scenario import Ranging, Scenario
+from kfviewer.scene.scenario import Ranging, Room, Scenario
 from kfviewer.scene.storage import is_scenario, save_scenario
 from kfviewer.sources.logs import kind_of_file
 from kfviewer.sources.logs.names import natural_order
@@ -81,20 +84,23 @@ class FileCommands:
         logs: LogCommands,
         plans: PlanCommands,
         filters: OwnFilterCommands,
+        course: Course,
     ) -> None:
         self._window, self._workspace, self._document = window, workspace, workspace.document
         self._logs, self._plans, self._filters = logs, plans, filters
+        self._course = course
         self._digests: dict[Path, bytes | None] = {}
         """Of each file as it was when this window last read or wrote it."""
 
     def new(self) -> None:
         if self.may_discard():
-            self._document.replace(Scenario(ranging=Ranging(sigma=0.1)))
+            room = Room(width=20, depth=8)  # about the shape of the canvas, so that it fills it
+            self._document.replace(Scenario(room=room, ranging=Ranging(sigma=0.1)))
             self._workspace.display.set(tool="antenna")
             self._workspace.player.play()
 
     def open(self) -> None:
-        kinds = f"Scenarios and logs ({LOGS} *.yaml *.yml)"
+        kinds = f"Scenarios and logs ({LOGS} *.yaml *.yml *{LESSON_SUFFIX})"
         self.open_files(choose_files(self._window, "Open", kinds))
 
     def open_folder(self) -> None:
@@ -126,6 +132,7 @@ class FileCommands:
         for path, kind in lists.items():
             kinds[self._logs.kind_of_list(path, kind)].append(path)
         for others, take in (
+            (kinds["lesson"][:1], self.open_lesson),
             (kinds["image"], self._plans.import_plan),
             (antennas, self._logs.import_antennas),
             (truths, self._add_truth),
@@ -160,6 +167,13 @@ class FileCommands:
             self.restore(load_scenario(path), None)
             self._workspace.example_opened.emit(path)
 
+    def open_lesson(self, path: Path) -> None:
+        """The file is read first: one that is broken must not cost the open work."""
+        lesson = read_lesson(path)
+        check_plan(lesson.scenario, path)
+        if self.may_discard():
+            self._course.begin(lesson, path)
+
     def restore(self, scenario: Scenario, path: Path | None) -> None:
         if path:
             self._digests[path] = _digest(path)
@@ -193,7 +207,7 @@ class FileCommands:
         """Whether the open work is saved, or the user lets it go."""
         commit_typing()
         self._document.end_gesture()
-        if not self._document.is_modified:
+        if not self._document.is_modified or self._course.holds_no_work:
             return True
         question = f"Save the changes to “{self._document.name}”?"
         if self._document.scenario.log and not self._document.path:
@@ -206,6 +220,8 @@ class FileCommands:
     def _kind(self, path: Path) -> str:
         if path.suffix.lower() in (*PLAN_SUFFIXES, ".dxf", ".dwg"):
             return "image"
+        if path.suffix.lower() == LESSON_SUFFIX:
+            return "lesson"
         if path.suffix.lower() == ".py":
             return "filter"
         return "scenario" if is_scenario(path) else kind_of_file(path)

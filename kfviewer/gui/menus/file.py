@@ -101,12 +101,9 @@ def _list_recent(menu: QMenu, commands: Commands, window: QWidget) -> None:
         menu.addAction("None yet").setEnabled(False)
 
 
-def fill_examples_menu(menu: QMenu, actions: Actions, commands: Commands) -> None:
-    for folder in ("examples", "lessons"):
-        for number, path in enumerate(example_files(folder), 1):
-            title = load_scenario(path).title
-            text = (
-                f"Lesson {'&' * (number < 10)}{number}: {title}" if folder == "lessons" else title
-            )
-            actions.add(menu, path.stem, text, partial(commands.files.open_example, path))
-        menu.addSeparator()
+def fill_examples_menu(
+    menu: QMenu, actions: Actions, commands: Commands, folder: str = "examples"
+) -> None:
+    for path in example_files(folder):
+        title = load_scenario(path).title
+        actions.add(menu, path.stem, title, partial(commands.files.open_example, path))

@@ -6,6 +6,7 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from kfviewer.gui.commands.all import Commands
+from kfviewer.gui.drawing.magnifying import follow_font
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.calibration import CalibrationPanel
 from kfviewer.gui.panels.fields import Number
@@ -42,5 +43,8 @@ class SidePanel(QWidget):
         layout.addWidget(TagPanel(workspace))
         layout.addWidget(self.tabs, 1)
         layout.addWidget(self.results)
+        follow_font(self, self._fit_width)
+
+    def _fit_width(self) -> None:
         wanted = self.fontMetrics().horizontalAdvance("0" * 46)
         self.setMinimumWidth(min(wanted, self.screen().availableSize().width() // 2))

@@ -1,14 +1,12 @@
 """A scenario's notes, above the canvas: what to try and what to look for."""
 
 from collections.abc import Mapping
-from itertools import pairwise
-from pathlib import Path
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import (
     QHBoxLayout,
-    QPushButton,
+    QLabel,
     QScrollArea,
     QTabWidget,
     QToolButton,
@@ -16,40 +14,38 @@ from PySide6.QtWidgets import (
 )
 
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.layout import plain_label
+from kfviewer.gui.panels.layout import close_button, plain_label
 from kfviewer.scene.examples import example_files
 
 NOTES = "notes"
+_OFFER = 'New to Kalman filters? <a href="#">Take the course.</a>'
 
 
 class NotesBar(QWidget):
+    """Beside the first example's notes, it offers the course."""
+
     def __init__(self, workspace: Workspace, actions: Mapping[str, QAction]) -> None:
         super().__init__()
-        self._actions, self._following, self.next = actions, "", QPushButton("Next Lesson ›")
         self._document, self._display = workspace.document, workspace.display
-        self.text, close = plain_label(), QToolButton(autoRaise=True)
+        self.text, self.offer = plain_label(), QLabel(_OFFER)
         self.text.setMaximumHeight(5 * self.fontMetrics().lineSpacing())
-        close.setText("✕")
-        close.setToolTip("Hide these notes. View > Show > Notes brings them back.")
+        self.offer.setTextInteractionFlags(Qt.TextInteractionFlag.LinksAccessibleByMouse)
+        tip = "Hide these notes. View > Show > Notes brings them back."
+        close = close_button(lambda: self._display.set_shown(NOTES, False), tip)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(10, 3, 2, 3)
         layout.addWidget(self.text, 1)
-        layout.addWidget(self.next)
+        layout.addWidget(self.offer)
         layout.addWidget(close)
-        self.next.hide()
-        self.next.clicked.connect(lambda: actions[self._following].trigger())
-        self._document.replaced.connect(self.next.hide)
-        workspace.example_opened.connect(self._offer_next)
-        close.clicked.connect(lambda: self._display.set_shown(NOTES, False))
+        self.offer.hide()
+        self.offer.linkActivated.connect(lambda: actions["lesson_1"].trigger())
+        self._document.replaced.connect(self.offer.hide)
+        workspace.example_opened.connect(
+            lambda path: self.offer.setVisible(path == example_files()[0])
+        )
         self._document.replaced.connect(lambda: self._display.set_shown(NOTES, True))
         self._document.changed.connect(self._refresh)
         self._display.changed.connect(self._refresh)
-
-    def _offer_next(self, path: Path) -> None:
-        if following := dict(pairwise(example_files("lessons"))).get(path):
-            self._following = following.stem
-            self.next.setToolTip(self._actions[following.stem].iconText())
-            self.next.show()
 
     def _refresh(self) -> None:
         notes = self._document.scenario.notes

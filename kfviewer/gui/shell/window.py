@@ -10,12 +10,14 @@ from PySide6.QtWidgets import QAbstractButton, QComboBox, QMainWindow, QMenu, QS
 
 from kfviewer.gui.commands.all import Commands
 from kfviewer.gui.commands.dialogs import telling_failures
-from kfviewer.gui.commands.help import show_about, show_shortcuts
-from kfviewer.gui.menus import edit, file, judge, view
+from kfviewer.gui.course.panel import LessonPanel
+from kfviewer.gui.course.staging import Staging
+from kfviewer.gui.menus import edit, file, judge, learn, view
 from kfviewer.gui.menus.actions import Actions, control_wants
 from kfviewer.gui.menus.context import show_room_menu
+from kfviewer.gui.menus.help import fill_help_menu
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.layout import column
+from kfviewer.gui.panels.layout import column, row
 from kfviewer.gui.panels.side import SidePanel
 from kfviewer.gui.room.canvas import Canvas
 from kfviewer.gui.shell.advice_bar import AdviceBar
@@ -58,8 +60,18 @@ class MainWindow(QMainWindow):
 
     def _add_menus(self) -> QMenu:
         workspace, actions, commands = self.workspace, self.entries, self.commands
-        titles = ("&File", "&Edit", "&View", "&Play", "&Tools", "&Compare", "E&xamples", "&Help")
-        files, edits, views, plays, tools, judges, examples, helps = map(
+        titles = (
+            "&File",
+            "&Edit",
+            "&View",
+            "&Play",
+            "&Tools",
+            "&Compare",
+            "E&xamples",
+            "&Learn",
+            "&Help",
+        )
+        files, edits, views, plays, tools, judges, examples, learns, helps = map(
             self.menuBar().addMenu, titles
         )
         file.fill_file_menu(files, actions, commands, workspace.document, lambda: self.tabs.figure)
@@ -69,10 +81,8 @@ class MainWindow(QMainWindow):
         judge.fill_judge_menu(judges, actions, workspace, commands)
         edit.fill_tools_menu(tools, actions, workspace, commands)
         file.fill_examples_menu(examples, actions, commands)
-        actions.add(
-            helps, "keys", "&Shortcuts", lambda: show_shortcuts(self, actions.values()), "F1"
-        )
-        actions.add(helps, "about", "&About kfviewer", lambda: show_about(self))
+        learn.fill_learn_menu(learns, actions, commands)
+        fill_help_menu(helps, actions)
         return views
 
     def _lay_out(self) -> None:
@@ -82,20 +92,24 @@ class MainWindow(QMainWindow):
         )
         self.live = LiveBar(self.commands.devices, self.entries["disconnect"])
         self.advice = AdviceBar(self.workspace, self.entries)
-        above = column(self.notes, self.live, self.advice, self.canvas, self.timeline, stretched=3)
+        room = row(self.canvas, self.tabs.step.equations)
+        above = column(self.notes, self.live, self.advice, room, self.timeline, stretched=3)
         self._columns = QSplitter(childrenCollapsible=False)
         self._columns.addWidget(Rows(self.workspace.display, above, self.canvas, self.tabs))
         self._columns.addWidget(self.side)
         self._columns.setStretchFactor(0, 1)
         self.status = StatusBar(self.workspace)
-        self.setCentralWidget(self._columns)
+        course = self.commands.course
+        self.lesson = LessonPanel(course, self.entries)
+        self.staging = Staging(self, self.workspace, course, self.tabs, self.side)
+        self.setCentralWidget(row(self.lesson, self._columns, stretched=1))
         self.addToolBar(Toolbar(self.workspace, self.entries))
         self.setStatusBar(self.status)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.setAcceptDrops(True)
         # A click leaves the focus on the canvas, so that Space and the tools' keys keep working.
         for kind in (QAbstractButton, QComboBox):
-            for control in self._columns.findChildren(kind):
+            for control in self.centralWidget().findChildren(kind):
                 control.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.canvas.setFocus()
 
@@ -106,6 +120,7 @@ class MainWindow(QMainWindow):
             self.workspace.display,
             self.commands.devices,
             self.workspace.pins,
+            self.commands.course,
         ):
             source.changed.connect(self._refresh)
         document.history.indexChanged.connect(self._refresh)

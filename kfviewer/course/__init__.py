@@ -1,0 +1,1 @@
+"""The course: lessons as text files, and the numbers by which their claims are checked."""

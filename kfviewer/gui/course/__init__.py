@@ -1,0 +1,1 @@
+"""The course in the window: the panel that leads through a lesson."""

@@ -11,13 +11,14 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QApplication
 
+from kfviewer import figure, load_scenario, track
 from kfviewer.gui.app import configure
 from kfviewer.gui.commands.export_dialog import Request
 from kfviewer.gui.exporting.formats import save_png
 from kfviewer.gui.exporting.gif import gif_frame, palette_of, save_gif
 from kfviewer.gui.room import steering
 from kfviewer.progress import Cancelled
-from tests.driving import Driver, isolate_settings, wait_until
+from tests.driving import Driver, isolate_settings, spin, wait_until
 from tests.sources.logs.layouts import WALK, lines
 
 FOLDER = Path(__file__).resolve().parents[1] / "screenshots"
@@ -46,14 +47,13 @@ def shoot_tutorial(driver):
     driver.document.set("", "filter.process_noise", 0.01)
     save(driver, "tutorial-lag")
     driver.choose("clear_pins")
-    driver.open_example("1-hall")
-    driver.choose("end")
+    driver.document.set("", "filter.process_noise", 0.3)
     driver.choose("map_bound")
     for antenna, place in zip(driver.scenario.antennas[1:3], [(4, 0.6), (4, 6.4)], strict=True):
         driver.drag((antenna.x, antenna.y), (8, 3), place)
     save(driver, "tutorial-geometry")
     driver.choose("map_bound")
-    driver.open_example("1-hall")
+    driver.keys("Ctrl+Z", "Ctrl+Z")
     shoot_steering(driver)
 
 
@@ -70,6 +70,25 @@ def shoot_steering(driver):
             wait_until(lambda before=before: driver.scenario is not before)
         save(driver, "tutorial-steer")
         driver.keys("Esc")
+
+
+def shoot_step_figure():
+    scenario = load_scenario(FOLDER.parent / "resources" / "examples" / "1-hall.json")
+    result = track(scenario, filters=["ekf"])
+    figure(result, plot="step", at=6).save(FOLDER / "step-figure.png")
+
+
+def shoot_lesson(driver):
+    """The lesson on Q, once its first task is done."""
+    driver.open_example("lesson_3")
+    course = driver.window.commands.course
+    course.predict(course.experiment.answer)
+    driver.settle()
+    course.solve()
+    wait_until(lambda: course.explained)
+    spin(0.2)  # the panel scrolls to the explanation
+    save(driver, "lesson")
+    course.close()
 
 
 def shoot_import(driver):
@@ -160,6 +179,10 @@ def main():
     driver.choose("sweep")
     driver.settle()
     save_png(driver.window.grab().toImage(), FOLDER / "sweep.png")
+    driver.choose("clear_pins")
+    driver.choose("Error")
+    shoot_lesson(driver)
+    shoot_step_figure()
     shoot_import(driver)
     driver.window.resize(1040, 680)
     film_drag(driver)

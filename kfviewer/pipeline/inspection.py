@@ -74,7 +74,8 @@ class Inspector:
         if name not in FILTERS:
             return Inspection(run, name, index, None)
         recording, replay = run.recording, self._replays.pop(name, None)
-        if replay and replay[0].recording is recording and replay[1] <= index:
+        is_same = replay and replay[0].recording is recording and replay[0].setup is run.setup
+        if replay and is_same and replay[1] <= index:
             _, reached, tracker = replay
         else:
             reached, tracker = 0, run.tracker(run.setup.tracker(name))

@@ -8,9 +8,10 @@ import pypdfium2
 import pytest
 from PIL import Image, ImageSequence
 
-from kfviewer import save_scenario
+from kfviewer import load_scenario, save_scenario
 from kfviewer.cli import main
-from tests.scenes import changed, scenario
+from kfviewer.scene.examples import resource
+from tests.scenes import changed, run_of, scenario
 
 NAME = "<b>A&1</b>"
 SVG = "{http://www.w3.org/2000/svg}"
@@ -78,3 +79,52 @@ def test_an_unknown_format_is_refused(tmp_path, capsys):
     with pytest.raises(SystemExit):
         main(["run", str(tmp_path / "s.json"), "--figure", "f.bmp"])
     assert re.search(r"f\.bmp.*svg", capsys.readouterr().err)
+
+
+def texts_of(path):
+    return [text.strip() for text in ElementTree.parse(path).getroot().itertext()]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("kf", {"Prior", "Measurement", "Posterior", "Gain × innovation"}),
+        ("ekf", {"Range", "Tangent", NAME}),
+        ("ukf", {"Sigma points before", "Sigma points after", "χ"}),
+        ("pf", {"Particles moved", "Particles, by weight", "eff"}),
+        ("imm", {"Still", "Mixing", "Combined posterior", "μ"}),
+    ],
+)
+def test_a_step_is_drawn_with_its_equations_and_the_estimate_at_that_time(figure, name, words):
+    path = figure("f.svg", "--filter", name, "--plot", "step", "--at", "4.02")
+    estimate = run_of(scenario(), [name]).tracks[name].position[40]
+    assert words | {f"{one:.3f}" for one in estimate} <= set(texts_of(path))
+    assert not list(ElementTree.parse(path).getroot().iter(f"{SVG}image"))
+
+
+def test_a_step_of_a_log_is_drawn_as_a_pdf(tmp_path, qapp):
+    log, pdf = resource("examples", "4-log.json"), tmp_path / "f.pdf"
+    ranges = map(str, load_scenario(log).log.files)
+    flags = ["--scenario", str(log), "--at", "3", "--figure", str(pdf), "--title", NAME]
+    assert main(["track", *ranges, *flags]) == 0
+    with pypdfium2.PdfDocument(pdf) as document:
+        text = document[0].get_textpage().get_text_range()
+    assert all(words in text for words in (NAME, "1. Predict", "The gain"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--at", "99"], "no step at 99 s: the run goes from 0 to"),
+        (["--at", "0"], "first position fix"),
+        (["--at", "2", "--plot", "cdf"], 'only for the plot "step"'),
+        (["--at", "2", "--figure", "f.gif"], "Choose PNG"),
+    ],
+)
+def test_a_step_that_cannot_be_drawn_is_explained(
+    tmp_path, capsys, monkeypatch, qapp, flags, words
+):
+    monkeypatch.chdir(tmp_path)
+    save_scenario(scenario(), "s.json")
+    assert main(["run", "s.json", "--figure", "f.png", *flags]) != 0
+    assert words in capsys.readouterr().err

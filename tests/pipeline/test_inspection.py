@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -44,3 +46,11 @@ def test_the_cloud_shown_gives_the_estimate():
     assert_allclose(cloud.weights @ cloud.positions, run.tracks["pf"].position[50], atol=1e-4)
     assert np.sum(cloud.weights) == pytest.approx(1)
     assert 1 < cloud.effective_size < 1000
+
+
+def test_a_replay_is_not_carried_on_under_other_settings():
+    run, inspector = run_of(ROUGH, ["ekf"]), Inspector()
+    other = run_of(changed(ROUGH, filter__process_noise=9), ["ekf"])
+    inspector.inspect(run, "ekf", 20)
+    step = inspector.inspect(replace(other, recording=run.recording), "ekf", 30).step
+    assert_array_equal(step.updated[0][:2], other.tracks["ekf"].position[30])

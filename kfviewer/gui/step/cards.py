@@ -24,6 +24,7 @@ from kfviewer.pipeline.inspection import Inspection, Update, update_of
 _LISTED = 4
 """How many of the particles have their numbers shown."""
 _RESTARTED = "The filter had lost the tag, and started again here from a fresh position fix."
+_RANGE_NOISE = "The measurement noise. It is raised for a suspected outlier."
 _COASTING = "Nothing usable was measured in this step, so the prior becomes the posterior."
 
 
@@ -125,12 +126,13 @@ def _measure_page(inspection: Inspection, step: KalmanStep, update: Update) -> P
     model, names = step.measurement, _measured_names(inspection, step.measurement.antennas)
     summary = "The ranges are first turned into one position, which is compared with the prior."
     measured, expected, matrix = "The measurement.", "H X_k^−", "It picks out the position."
+    noise = "The measurement noise: how uncertain the filter takes that position to be."
     if model.antennas is not None:
         summary = (
             "Each range puts the tag on a circle. The EKF needs a straight line, so it replaces "
-            "the circle by its tangent near the prior. Zoom out to see the two part."
+            "the circle by its tangent near the prior. Further away, the two part."
         )
-        measured, expected = "The ranges.", "h ( X_k^− )"
+        measured, expected, noise = "The ranges.", "h ( X_k^− )", _RANGE_NOISE
         matrix = "The Jacobian. Each row points from an antenna to the prior."
     return Page(
         summary,
@@ -139,7 +141,7 @@ def _measure_page(inspection: Inspection, step: KalmanStep, update: Update) -> P
             Card(f"Ŷ_k = {expected}", model.Y - update.V, "What was expected."),
             Card("V_k = Y_k − Ŷ_k", update.V, "(7) The innovation."),
             Card("H", model.H, matrix),
-            Card("R", model.R, "The measurement noise that the filter assumes."),
+            Card("R", model.R, noise),
             Card(
                 "S_k = H P_k^− H^T + R",
                 update.S,
@@ -169,7 +171,7 @@ def _unscented_page(
             Card("Y_k", Y, "The measured ranges.", names),
             Card("Ŷ_k = Σ W^i Z^i", points.weights @ points.ranges, "What was expected."),
             Card("V_k = Y_k − Ŷ_k", update.V, "The innovation."),
-            Card("R", points.R, "The measurement noise that the filter assumes."),
+            Card("R", points.R, _RANGE_NOISE),
             Card(
                 "S_k = Σ W^i ( Z^i − Ŷ_k ) ( Z^i − Ŷ_k )^T + R",
                 update.S,
@@ -196,7 +198,7 @@ def _update_page(inspection: Inspection, step: KalmanStep, update: Update) -> Pa
         share = float(np.linalg.norm(move[:axes]) / length)
         summary = (
             f"The estimate moves {100 * share:.0f} % of the way from the prior to the measurement. "
-            "The less certain the prior is beside the measurement, the further it moves."
+            "The less certain the prior is compared with the measurement, the further it moves."
         )
         cards.append(
             Card("| H K_k V_k | / | V_k |", share, "The share of the way that the position moves.")

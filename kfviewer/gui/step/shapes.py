@@ -105,6 +105,13 @@ def _fix_shapes(step: KalmanStep, update: Update) -> list[Shape]:
     measured = _belief(key.MEASUREMENT, "Measurement", _MEASURED, fix, style)
     return [
         replace(measured, keys=(key.MEASUREMENT, key.NOISE)),
+        Shape(
+            (key.EXPECTED, key.TANGENT),
+            "",
+            (),
+            Style(_VIOLET, marker="square", size=9),
+            dots(mean[None]),
+        ),
         Shape((key.SPREAD,), "", (), Style(_RED, 1.4, fill=0.1), ellipse((mean, update.S))),
         _innovation(mean, fix[0], _MEASURED),
     ]
@@ -132,7 +139,9 @@ def _range_shapes(
     if points:
         places = sight.crossings(points.ranges[: 1 + 2 * inspection.axes] - extra).reshape(-1, 2)
         style = Style(PALETTE[1], marker="diamond", size=6)
-        shapes.append(Shape((key.POINT_RANGES,), "Their ranges", (MEASURE,), style, dots(places)))
+        shapes.append(
+            Shape((key.POINT_RANGES,), "Sigma points' ranges", (MEASURE,), style, dots(places))
+        )
         tips = sight.crossings(measured)
         return [*shapes, _innovation(sight.crossings(expected), tips, (MEASURE,))]
     # The tangent is the line on which the linear model gives the range that was measured.
@@ -155,7 +164,7 @@ def _circles(sight: Sightlines, ranges: Floats, near: Belief) -> Shape:
     feet, size = sight.crossings(ranges), _size(near)
     draw = circles(sight.antennas, radii := sight.radii(ranges))
     if len(ranges) <= _MOST_NAMED:
-        angles = np.minimum(1.2 * size / np.maximum(radii, 1e-9), 1)[:, None]
+        angles = np.minimum(0.85 * size / np.maximum(radii, 1e-9), 1)[:, None]
         turned = sight.directions * np.cos(angles) + sight.across * np.sin(angles)
         draw = named(draw, sight.antennas + radii[:, None] * turned, sight.names)
     in_view = feet[np.linalg.norm(feet - near[0][:2], axis=1) < _FARTHEST * size]
@@ -239,20 +248,22 @@ def _imm_shapes(
 ) -> list[Shape]:
     modes, is_updated = mixing.modes, not step.restarted and len(step.measurement.Y) > 0
     shapes = _raw_ranges(inspection, step.predicted)
+    combined = _posterior(inspection, mixing.combined, theme)
+    style = replace(combined.style, colour=theme.text, width=3.4, size=13, fill=0.03)
+    shapes.append(replace(combined, label="Combined posterior", style=style))
     for m, mode in enumerate(modes):
         shapes += _mode_shapes(mixing, m)
         if not step.restarted and (update := update_of(mode)):
             seen = _range_shapes(inspection, mode, update, theme)
             shapes += [
-                replace(one, stages=(), label="") for one in seen if key.INNOVATION in one.keys
+                replace(one, stages=(), label="")
+                for one in seen
+                if {key.INNOVATION, key.EXPECTED} & {*one.keys}
             ]
     old = np.tile([mean for mean, _ in mixing.before], (len(modes), 1))
     starts = np.repeat([mode.previous[0] for mode in modes], len(modes), axis=0)
     mixed = arrows(old, starts, 0.5 + 2.5 * mixing.weights.ravel())
-    shapes.append(Shape((key.MIXING,), "Mixing", (PREDICT,), Style(theme.text, 1.2), mixed))
-    combined = _posterior(inspection, mixing.combined, theme)
-    style = replace(combined.style, colour=theme.text, fill=0.03)
-    shapes.append(replace(combined, label="Combined posterior", style=style))
+    shapes.append(Shape((key.MIXING,), "Mixing", (PREDICT,), Style(theme.text, 0.8), mixed))
     moves = np.array([(mode.predicted[0], mode.updated[0]) for mode in modes])
     gain = replace(_gain(moves[:, 0], moves[:, 1], theme), stages=(), label="")
     return shapes + [gain] * is_updated

@@ -38,9 +38,13 @@ def _text_box(text: str, pixels: int, corner: QPointF, width: float) -> QRectF:
 
 
 def colours_of(inspection: Inspection | None, theme: Theme) -> dict[str, str]:
-    """By key, the colour of the shape that a symbol stands for."""
-    shapes = shapes_of(inspection, theme) if inspection else []
-    return {key: shape.style.colour for shape in reversed(shapes) for key in shape.keys}
+    """By key, the colour of the shape that a symbol stands for; grey if there are several."""
+    colours: dict[str, str] = {}
+    for shape in shapes_of(inspection, theme) if inspection else ():
+        for key in shape.keys:
+            own = shape.style.colour
+            colours[key] = own if colours.get(key, own) == own else theme.faint
+    return colours
 
 
 class Sheet:

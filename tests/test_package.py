@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import kfviewer
+from kfviewer.course.lesson import lesson_files
 from kfviewer.estimation.compiling.folder import cache_folder
 from kfviewer.scene.examples import example_files
 from tests.launching import launch
@@ -99,13 +100,15 @@ def test_an_installation_at_an_odd_path_runs_every_example(source, tmp_path):
     pip = [sys.executable, "-m", "pip", "install", *offline, "--no-compile", "--target", site]
     subprocess.run([*pip, source(tmp_path)], check=True, capture_output=True)
     script = """
+from kfviewer.course.lesson import lesson_files
 from kfviewer.gui.commands.export_dialog import Request
 from kfviewer.gui.commands.manual import Manual
 from kfviewer.gui.exporting.figures import Paper
 from kfviewer.scene.examples import example_files
 def export():
-    for path in example_files() + example_files("lessons"):
-        window.commands.files.open_example(path)
+    for path in example_files() + lesson_files():
+        files = window.commands.files
+        (files.open_lesson if path.suffix == ".toml" else files.open_example)(path)
         window.commands.exports.figure(Request(paper=Paper(600, 450))).save(f"{path.stem}.png")
         print(path.is_relative_to(os.environ["PYTHONPATH"]))
     window.entries["tutorial"].trigger()
@@ -117,7 +120,7 @@ when(lambda: workspace.run, export)
     # The sources are the same, and so the checkout's machine code serves.
     settings = {"NUMBA_CACHE_DIR": str(Path(cache_folder()).parent), "LC_ALL": "de_DE.UTF-8"}
     ended = launch(script, tmp_path, PYTHONPATH=str(site), **settings)
-    examples = example_files() + example_files("lessons")
+    examples = example_files() + lesson_files()
     assert (ended.stdout, "Traceback" in ended.stderr) == ("True\n" * len(examples), False)
     assert all((tmp_path / f"{path.stem}.png").stat().st_size > 20_000 for path in examples)
 

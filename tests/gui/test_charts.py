@@ -34,7 +34,7 @@ def test_outliers_set_no_axis_but_a_long_excursion_does():
     assert chart_of(lifted).extent[1][1] > lifted.max()
 
 
-def test_no_tab_moves_anything_and_every_line_is_named(app):
+def test_no_chart_tab_moves_anything_and_every_line_is_named(app):
     app.load(scenario(filter__trackers=FILTER_NAMES, filter__estimate_height=True))
     tabs, before = app.window.tabs, app.canvas.geometry()
     for index in range(tabs.count()):
@@ -42,7 +42,8 @@ def test_no_tab_moves_anything_and_every_line_is_named(app):
         for view in charts(app):
             named = {entry.style.colour for entry in view.plot.entries}
             assert {series.style.colour for series in view.plot.chart.series} <= named
-        assert app.canvas.geometry() == before
+        # The Step tab's equations stand beside the room.
+        assert app.canvas.geometry() == before or tabs.currentWidget() is tabs.step
 
 
 def test_one_chart_takes_the_rooms_place_and_gives_it_back(app):

@@ -68,8 +68,8 @@ class ConsistencyTab(Tab):
         self.topic.currentIndexChanged.connect(self._show_charts)
         # The words stand beside the chart, since the tab is wide and low.
         words = Form(margin=4)
-        words.add_wide(self.verdict, self.meaning)
-        choices = row(self._choice, self.topic, button_for(tune), stretched=1)
+        words.add_wide(self.verdict, self.meaning, button_for(tune))
+        choices = row(self._choice, self.topic)
         choices.setContentsMargins(4, 3, 4, 0)
         beside = column(choices, scrolling(words), stretched=1)
         fix_width(beside, 38)

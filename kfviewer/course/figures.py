@@ -39,7 +39,7 @@ def _jitter(run: Run, name: str) -> float:
 def _gain(step: KalmanStep) -> float:
     """The share of the way from the prior to the measurement that the position moves: K H."""
     update = update_of(step)
-    return float(np.trace((update.K @ step.measurement.H)[:2, :2])) / 2 if update else 0.0
+    return float(np.trace((update.K @ step.measurement.H)[:2, :2])) / 2 if update else math.nan
 
 
 def _tangent_error(run: Run, step: KalmanStep) -> float:

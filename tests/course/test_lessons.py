@@ -21,7 +21,7 @@ SOURCE = lesson_files()[1].read_text(encoding="utf-8")
 OTHER_WAYS = {
     ("02-measurement-noise", 0): [{"filter": {"assumed_sigma": s}} for s in (2, 3, 100)],
     ("02-measurement-noise", 1): [{"filter": {"assumed_sigma": s}} for s in (0, 0.01)],
-    ("03-process-noise", 0): [{"filter": {"process_noise": q}} for q in (1000, 1e6)],
+    ("03-process-noise", 0): [{"filter": {"process_noise": q}} for q in (300, 1000)],
     ("03-process-noise", 1): [{"filter": {"process_noise": q}} for q in (0, 1e-4)],
     ("04-gain", 0): [{"ranging": {"sigma": s}} for s in (0.8, 1.5)],
     ("04-gain", 1): [

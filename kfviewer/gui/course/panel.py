@@ -44,7 +44,7 @@ class Choice(QWidget):
         self.button, self.label = QRadioButton(), plain_label()
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
+        layout.setSpacing(6)
         layout.addWidget(self.button, 0, Qt.AlignmentFlag.AlignTop)
         layout.addWidget(self.label, 1)
 
@@ -69,7 +69,7 @@ class LessonPanel(QWidget):
             button_for(actions["lesson_again"]),
             button_for(actions["lesson_next"]),
         )
-        self._try = heading("Try it")
+        self._expect, self._try = heading("What do you expect?"), heading("Try it")
         self._area = self._lay_out()
         self._group.idClicked.connect(course.predict)
         course.changed.connect(self._refresh)
@@ -81,11 +81,13 @@ class LessonPanel(QWidget):
         lines = QVBoxLayout(page)
         lines.setContentsMargins(8, 0, 8, 6)
         for widget in (
-            *(self._title, self._introduction, heading("Predict"), self._question, *self.choices),
+            *(self._title, self._introduction, self._expect, self._question, *self.choices),
             *(self._try, self.task, self.show_me, self.verdict, self.explanation, self.remark),
         ):
             lines.addWidget(widget)
         lines.setAlignment(self.show_me, Qt.AlignmentFlag.AlignLeft)
+        for title in (self._expect, self._try, self.verdict):
+            title.setContentsMargins(0, 8, 0, 0)
         lines.addStretch()
         area, layout = scrolling(page), QVBoxLayout(self)
         area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

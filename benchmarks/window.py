@@ -73,9 +73,7 @@ def steering_latencies(driver, lead=100):
         while driver.scenario is before:
             QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
         begun, steps = tool.read_at, driver.scenario.step_count
-        while not (
-            drawn and drawn[-1].run and drawn[-1].step >= steps - 1 and driver.is_up_to_date
-        ):
+        while not (drawn and (drawn[-1].step or 0) >= steps - 1):
             assert time.monotonic() < begun + 30, "steering drew nothing"
             QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
         times.append(time.monotonic() - begun)

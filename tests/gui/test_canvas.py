@@ -6,6 +6,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QSlider
 
 from kfviewer.gui.drawing.theme import track_style
+from kfviewer.gui.model.throttle import FRAME_DUE, Throttle
 from kfviewer.gui.room.notices import Notices
 from tests.driving import LEFT, NO_KEYS, pixels_of, pressing, typing, wait_until
 from tests.scenes import rmse, run_of, scenario
@@ -217,3 +218,15 @@ def test_the_panels_have_caught_up_when_a_drag_ends(app):
     app.drag((10, 8), (9, 7), (8, 7), (7, 7), (6, 7))
     assert seen[-1] is app.scenario
     assert len(seen) < 4
+
+
+def test_a_throttle_lets_a_frame_go_first_but_does_not_wait_for_ever(app):
+    answers = []
+    throttle = Throttle(app.window, lambda: answers.append(FRAME_DUE.is_set()), 0.01)
+    app.canvas.hide()  # so the frame never comes
+    app.document.begin_gesture("Move", on_canvas=True)
+    app.document.set("Move", "antennas.0.x", 1.0)
+    throttle.request()
+    assert answers == []
+    wait_until(lambda: answers, 10)
+    assert answers == [True]

@@ -9,6 +9,7 @@ from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QKeyEvent, QMouseEvent
 
 from kfviewer.gui.drawing.plot_view import PlotView
 from kfviewer.gui.model.lane import NOT_PAINTING
+from kfviewer.gui.model.throttle import FRAME_DUE
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.room import hits
 from kfviewer.gui.room.notices import Notices, Prompt
@@ -68,6 +69,8 @@ class Canvas(PlotView):
         self.plot.box.sigRangeChanged.connect(self._note_view)
         workspace.picture_changed.connect(self._show_soon)
         workspace.document.replaced.connect(self._start_over)
+        workspace.document.dragged.connect(FRAME_DUE.set)
+        workspace.document.gesture_ended.connect(FRAME_DUE.clear)
 
     @property
     def tool(self) -> Tool:
@@ -143,6 +146,8 @@ class Canvas(PlotView):
             super().paintEvent(event)
         finally:
             NOT_PAINTING.set()
+        if not self._workspace.engine.is_behind:
+            FRAME_DUE.clear()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.setFocus()

@@ -5,6 +5,7 @@ import math
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QSizePolicy, QStatusBar
 
+from kfviewer.gui.drawing.magnifying import follow_font
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.layout import plain_label
 from kfviewer.gui.room.toolbox import hint_for
@@ -20,8 +21,7 @@ class StatusBar(QStatusBar):
         self._mouse: Point | None = None
         self.hint, self.activity, self.place = (plain_label(wraps=False) for _ in range(3))
         self.hint.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        metrics = self.fontMetrics()
-        self.place.setFixedSize(metrics.horizontalAdvance("0" * 36), metrics.height())
+        follow_font(self, self._measure)
         self.place.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.place.setIndent(8)
         self.addWidget(self.hint, 1)
@@ -43,6 +43,10 @@ class StatusBar(QStatusBar):
             workspace.acceptance,
         ):
             worker.changed.connect(self._note_progress)
+
+    def _measure(self) -> None:
+        metrics = self.fontMetrics()
+        self.place.setFixedSize(metrics.horizontalAdvance("0" * 36), metrics.height())
 
     def show_place(self, place: Point | None) -> None:
         self._mouse = place

@@ -110,7 +110,7 @@ def _predict_page(inspection: Inspection, step: KalmanStep) -> Page:
             ],
         )
     return Page(
-        "The estimate moves on at its own velocity, and grows less certain.",
+        "The motion model carries the estimate forward, and it grows less certain.",
         [
             Card("X_k−1", X, "The previous estimate.", names),
             Card("A", step.A, "The transition matrix."),
@@ -130,7 +130,7 @@ def _measure_page(inspection: Inspection, step: KalmanStep, update: Update) -> P
     if model.antennas is not None:
         summary = (
             "Each range puts the tag on a circle. The EKF needs a straight line, so it replaces "
-            "the circle by its tangent near the prior. Further away, the two part."
+            "the circle by its tangent. That is a good stand-in only near the prior."
         )
         measured, expected, noise = "The ranges.", "h ( X_k^− )", _RANGE_NOISE
         matrix = "The Jacobian. Each row points from an antenna to the prior."
@@ -225,8 +225,8 @@ def _particle_page(inspection: Inspection, step: ParticleStep, stage: int) -> Pa
         return Page("The particles were drawn afresh in this step, around a position fix.")
     if stage == PREDICT:
         return Page(
-            f"Each of the {count} particles is a guess at the state. It moves on at its own "
-            "velocity, with a random push drawn from Q. These will turn out the heaviest.",
+            f"Each of the {count} particles is a guess at the state. The motion model carries "
+            "it forward, with a random push drawn from Q. Those listed end up the heaviest.",
             [
                 Card("x_k−1^i", step.previous[heaviest], "Their positions before.", numbers),
                 Card("x_k^i = A x_k−1^i + q^i", step.positions[heaviest], "And after the move."),

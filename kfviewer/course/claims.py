@@ -92,4 +92,4 @@ def filled(text: str, numbers: Numbers) -> str:
         is_figure = match[1].lower().split(".")[1] in TRACKS
         return f"{value:.{2 if figure == 'gain' else 3}f}" if is_figure else f"{value:.6g}"
 
-    return _QUOTE.sub(written, text)
+    return re.sub(r"(?<=\d) m\b", "\N{NO-BREAK SPACE}m", _QUOTE.sub(written, text))

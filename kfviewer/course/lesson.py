@@ -75,6 +75,7 @@ class Experiment(Part):
     tab: Literal["Error", "Consistency", "Ranges", "Step"] = "Error"
     step: int = Field(default=0, ge=0)
     focus: str = ""
+    pin: bool = True
     hide: tuple[str, ...] = ()
 
     @model_validator(mode="after")

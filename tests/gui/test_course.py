@@ -56,7 +56,10 @@ def test_predict_try_and_read_why(app):
     type_into(app, "Measurement noise R", 2.2)
     settle(app)
     now = workspace.engine.results.scores["kf"].rmse
-    assert f"from {ghost.scores['kf'].rmse:.3f} m to {now:.3f} m" in panel.explanation.text()
+    assert (
+        f"from {ghost.scores['kf'].rmse:.3f} m to {now:.3f} m"
+        in panel.explanation.text().replace("\xa0", " ")
+    )
     assert panel.verdict.text().startswith("The answer was: The estimate gets smoother")
     assert not (pointer.isVisible() or panel.remark.isVisible())
     type_into(app, "Measurement noise R", 0.3)

@@ -137,9 +137,8 @@ def test_every_control_has_a_tooltip_and_no_label_takes_markup(app):
     controls = [widget for kind in kinds for widget in app.window.findChildren(kind)]
     assert len(controls) > 40
     assert [control.accessibleName() for control in controls if not control.toolTip()] == []
-    assert {label.textFormat() for label in app.window.findChildren(QLabel)} == {
-        Qt.TextFormat.PlainText
-    }
+    labels = set(app.window.findChildren(QLabel)) - {app.window.notes.offer}  # a fixed link
+    assert {label.textFormat() for label in labels} == {Qt.TextFormat.PlainText}
 
 
 def test_no_two_entries_share_a_shortcut(app):

@@ -96,7 +96,12 @@ class Course(QObject):
         workspace, before, experiment = self._workspace, self._before.value, self.experiment
         if not (experiment and before and (after := workspace.engine.results)) or after.pending:
             return
-        if self.prediction and experiment.changes_the_run and not self._is_pinned:
+        if (
+            self.prediction
+            and experiment.pin
+            and experiment.changes_the_run
+            and not self._is_pinned
+        ):
             self._is_pinned = True
             workspace.pins.add(before, workspace.display.options.hidden)
         stage = workspace.display.options.stage

@@ -1,7 +1,7 @@
 """Setting the window up for an experiment, and putting it back afterwards."""
 
-from PySide6.QtCore import QObject
-from PySide6.QtWidgets import QTabWidget, QWidget
+from PySide6.QtCore import QObject, Qt
+from PySide6.QtWidgets import QTabWidget, QToolButton, QWidget
 
 from kfviewer.gui.course.pointer import Pointer
 from kfviewer.gui.course.progress import Course
@@ -36,6 +36,9 @@ class Staging(QObject):
         titles = [tabs.tabText(index) for index in range(tabs.count())]
         tabs.setCurrentIndex(0)  # the Step tab starts at its first stage when it is opened
         tabs.setCurrentIndex(titles.index(experiment.tab))
+        for fold in self._side.findChildren(QToolButton):  # the last task may have opened one
+            if fold.arrowType() != Qt.ArrowType.NoArrow:
+                fold.setChecked(False)
         display.set(
             hidden=frozenset(experiment.hide),
             focus=experiment.focus,

@@ -140,3 +140,19 @@ def test_export_draws_the_step_that_is_shown_with_a_title_and_settings(app):
 )
 def test_numbers_keep_the_digits_that_matter(values, text):
     assert [cell for (cell,) in cells_of(np.array(values))] == text
+
+
+def test_a_matrix_shares_its_decimal_places_unless_a_row_would_be_lost():
+    covariance = np.array([[0.00474, -1.2e-5], [-1.2e-5, 0.1486]])
+    assert cells_of(covariance) == [["0.00474", "−0.00001"], ["−0.00001", "0.14860"]]
+    assert cells_of(np.array([[0.2593, -2e-4], [0, 1]])) == [["0.259", "0.000"], ["0", "1"]]
+    assert cells_of(np.diag([2.5e-9, 0.5])) == [["2.500e−9", "0"], ["0", "0.5000"]]
+
+
+def test_enlarged_the_equations_take_the_rooms_place(app):
+    equations = open_step(app, "ekf")
+    width, height = equations.width() + app.canvas.width(), equations.height()
+    app.choose("enlarge")
+    app.settle()
+    assert equations.width() >= width
+    assert equations.height() >= height

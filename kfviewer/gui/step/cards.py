@@ -90,7 +90,7 @@ def _measured_names(inspection: Inspection, antennas: Indices | None) -> Sequenc
 def _predict_page(inspection: Inspection, step: KalmanStep) -> Page:
     (X, P), (mean, covariance) = step.previous, step.predicted
     names, axes = _state_names(inspection, step), inspection.axes
-    noise = Card("Q", step.Q, "The process noise: the tag may have turned or changed speed.")
+    noise = Card("Q", step.Q, "The process noise: the tag may not move as predicted.")
     if points := step.sigma_points:
         moved = (points.previous @ step.A.T)[:, :axes]
         return Page(
@@ -109,8 +109,11 @@ def _predict_page(inspection: Inspection, step: KalmanStep) -> Page:
                 ),
             ],
         )
+    does = "moves on at its own velocity"
+    if inspection.settings.motion == "random_walk":
+        does = "has no velocity, so it stays where it is"
     return Page(
-        "The motion model carries the estimate forward, and it grows less certain.",
+        f"The estimate {does}. It grows less certain.",
         [
             Card("X_k−1", X, "The previous estimate.", names),
             Card("A", step.A, "The transition matrix."),

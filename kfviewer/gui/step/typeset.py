@@ -1,5 +1,6 @@
 """Just enough typesetting for the filter's equations: italics, stacked scripts and matrices."""
 
+import math
 import re
 from collections.abc import Sequence
 from functools import cache, lru_cache
@@ -14,6 +15,7 @@ from kfviewer.gui.drawing.theme import Theme
 from kfviewer.gui.step.symbols import MEANINGS, Meaning
 
 _SYMBOL = re.compile(r"(?P<base>[^\s_^]+)(?:_(?P<below>[^\s^]+))?(?:\^(?P<above>\S+))?")
+_MOST_PLACES = 7
 _FORMULA_HEIGHT, _LINE, _EQUALS, _LONGEST_NAME = 27, 13, 14, 70
 
 
@@ -66,7 +68,28 @@ def cells_of(matrix: Floats) -> list[list[str]]:
     """Rounding error in a matrix shows as zero. A lone number, a likelihood, may be that small."""
     table = matrix.reshape(len(matrix), -1)
     shown = np.where((np.abs(table) < 1e-12) & (table.size > 1), 0.0, table)
-    return [list(map(number_text, row)) for row in shown.tolist()]
+    places = _shared_places(shown)
+    return [
+        [
+            f"{one:z.{places}f}".replace("-", "−")
+            if places and not one.is_integer()
+            else number_text(one)
+            for one in row
+        ]
+        for row in shown.tolist()
+    ]
+
+
+def _shared_places(table: Floats) -> int | None:
+    """Decimal places for a whole matrix, so that its slight entries look slight.
+
+    They give three digits of each row's largest entry. None if that would be too many.
+    """
+    largest = np.abs(table).max(axis=1)
+    if min(table.shape) < 2 or not (largest.any() and largest.max() < 1e10):
+        return None
+    places = max(2 - math.floor(math.log10(largest[largest > 0].min())), 3)
+    return places if places <= _MOST_PLACES else None
 
 
 class Equation:

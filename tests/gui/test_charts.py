@@ -54,7 +54,7 @@ def test_one_chart_takes_the_rooms_place_and_gives_it_back(app):
     QTest.mouseMove(chart.viewport(), chart.rect().center())
     QTest.mouseClick(chart.button, LEFT)
     assert charts(app) == [chart]
-    assert chart.width() > 2 * small.width()
+    assert chart.width() > 1.9 * small.width()
     assert chart.height() > 3 * small.height()
     app.keys("Esc")
     assert len(charts(app)) == 2
@@ -72,7 +72,7 @@ def test_the_consistency_tab_shows_one_topic_large_and_says_what_it_means(app):
     ):
         wait_until(lambda: tab.charts.charts[0].series)
         assert [view.plot.chart.y_label for view in charts(app)] == labels
-        assert sum(view.width() for view in charts(app)) > 550
+        assert sum(view.width() for view in charts(app)) > 500
         assert word in tab.meaning.text()
         app.key_in(tab.topic, Qt.Key.Key_Down)
 

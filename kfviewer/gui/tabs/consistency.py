@@ -4,17 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QComboBox
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QSizePolicy, QWidget
 
 from kfviewer.findings import Finding
 from kfviewer.gui.charts.builders import AXIS_ERRORS, GAIN, NEES, NIS, consistency_charts
 from kfviewer.gui.charts.chart import Chart
 from kfviewer.gui.charts.ghosts import Ghost, with_ghosts
-from kfviewer.gui.drawing.magnifying import fix_width
 from kfviewer.gui.drawing.theme import Theme
 from kfviewer.gui.model.engine import Derived
 from kfviewer.gui.model.workspace import Workspace
-from kfviewer.gui.panels.layout import Form, button_for, column, plain_label, row, scrolling
+from kfviewer.gui.panels.layout import button_for, column, plain_label, row, scrolling
 from kfviewer.gui.tabs.chart_row import ChartRow
 from kfviewer.gui.tabs.tab import OWN_COVARIANCE, FilterChoice, Tab
 from kfviewer.pipeline.consistency import verdict
@@ -67,13 +66,16 @@ class ConsistencyTab(Tab):
         self.topic.setToolTip("Which chart to show.")
         self.topic.currentIndexChanged.connect(self._show_charts)
         # The words stand beside the chart, since the tab is wide and low.
-        words = Form(margin=4)
-        words.add_wide(self.verdict, self.meaning, button_for(tune))
+        words = column(self.verdict, self.meaning, button_for(tune), QWidget(), stretched=3)
+        words.setContentsMargins(4, 2, 4, 0)
         choices = row(self._choice, self.topic)
         choices.setContentsMargins(4, 3, 4, 0)
         beside = column(choices, scrolling(words), stretched=1)
-        fix_width(beside, 38)
-        self.column.addWidget(row(self.charts, beside, stretched=0))
+        beside.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        halves = QHBoxLayout()
+        halves.addWidget(self.charts, 3)
+        halves.addWidget(beside, 2)
+        self.column.addLayout(halves)
         self._plots.changed.connect(self._show_charts)
         self._verdict.changed.connect(self._show_verdict)
 

@@ -6,7 +6,7 @@ Both are matched against a pattern, and never evaluated as Python.
 import math
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 
 from kfviewer.course.figures import FIGURES, TRACKS
@@ -21,7 +21,7 @@ _NAME = r"[a-z][a-z_.0-9]*"
 _TERM = re.compile(rf"(?:(-?\d+\.?\d*)\s*\*\s*)?({_NAME})|(-?\d+\.?\d*)")
 _SIGN = re.compile(r"\s*(<=|>=|==|<|>)\s*")
 _QUOTE = re.compile(r"\{((?:before|after)\.[^{}\s]*)\}")
-_COMPARE = {
+_COMPARE: dict[str, Callable[[float, float], bool]] = {
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
@@ -53,7 +53,8 @@ def check_name(name: str) -> None:
     """Raises ValueError unless the name stands for a number."""
     if name == STAGE:
         return
-    when, first, *rest = [*name.split("."), ""][: max(name.count(".") + 1, 2)]
+    when, _, key = name.partition(".")
+    first, *rest = key.split(".")
     if when not in ("before", "after"):
         raise ValueError(f"{name[:60]!r} must start with 'before.' or 'after.'")
     if first in TRACKS:
@@ -77,7 +78,7 @@ def holds(claim: str, numbers: Numbers) -> bool:
     """A claim about a number that is missing does not hold."""
     terms, signs = _terms(claim)
     values = [factor * (numbers[name] if name else 1) for factor, name in terms]
-    return all(_COMPARE[sign](*values[i : i + 2]) for i, sign in enumerate(signs))
+    return all(_COMPARE[sign](values[i], values[i + 1]) for i, sign in enumerate(signs))
 
 
 def filled(text: str, numbers: Numbers) -> str:

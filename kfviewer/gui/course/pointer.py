@@ -5,6 +5,7 @@ from functools import reduce
 from PySide6.QtCore import QPoint, QRect, Qt, QTimer
 from PySide6.QtGui import QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QAbstractButton, QScrollArea, QTabWidget, QToolButton, QWidget
+from shiboken6 import isValid
 
 _MARGIN, _THICKNESS = 3, 2
 _FOLLOW_MILLISECONDS = 100
@@ -32,8 +33,7 @@ class Pointer(QWidget):
 
     def _follow(self) -> None:
         # A user's filter has sliders that come and go, so the targets are checked each time.
-        alive = self._window.findChildren(QWidget) if self.targets else []
-        shown = [one for one in self.targets if one in alive and not one.visibleRegion().isEmpty()]
+        shown = [one for one in self.targets if isValid(one) and not one.visibleRegion().isEmpty()]
         places = [QRect(one.mapTo(self._window, QPoint()), one.size()) for one in shown]
         if places:
             around = reduce(QRect.united, places)

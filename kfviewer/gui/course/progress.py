@@ -40,7 +40,7 @@ class Course(QObject):
         for source in (self._before, workspace.engine, workspace.display):
             source.changed.connect(self._look)
         self._numbers.changed.connect(self._judge)
-        self._document.replaced.connect(lambda: self._is_beginning or self.close())
+        self._document.replaced.connect(self._give_way)
 
     @property
     def experiment(self) -> Experiment | None:
@@ -92,6 +92,10 @@ class Course(QObject):
             self.closed.emit()
             self.changed.emit()
 
+    def _give_way(self) -> None:
+        if not self._is_beginning:
+            self.close()
+
     def _look(self) -> None:
         workspace, before, experiment = self._workspace, self._before.value, self.experiment
         if not (experiment and before and (after := workspace.engine.results)) or after.pending:
@@ -111,8 +115,9 @@ class Course(QObject):
 
     def _judge(self) -> None:
         experiment, numbers = self.experiment, self.numbers
-        is_done = experiment and self.prediction and numbers and experiment.is_done(numbers)
-        if is_done and experiment and numbers and experiment.is_borne_out(numbers):
+        if not (experiment and self.prediction):
+            return
+        if numbers and experiment.is_done(numbers) and experiment.is_borne_out(numbers):
             self.explained = numbers
         self.changed.emit()
 

@@ -42,9 +42,9 @@ class Rows(QSplitter):
         tabs = (
             min(self._wanted, room_for) if room_for >= _LEAST_TABS else self._tabs.minimumHeight()
         )
+        tabs = spare if self._canvas.isHidden() else tabs
         if self._display.options.stage is not None:  # the equations stand beside the room
             tabs = self._tabs.minimumHeight() + self._tabs.currentWidget().sizeHint().height()
-        tabs = spare if self._canvas.isHidden() else tabs
         self.setSizes([max(whole - tabs, 1), tabs])
 
     def _keep_height(self) -> None:

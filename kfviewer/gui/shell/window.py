@@ -102,14 +102,14 @@ class MainWindow(QMainWindow):
         course = self.commands.course
         self.lesson = LessonPanel(course, self.entries)
         self.staging = Staging(self, self.workspace, course, self.tabs, self.side)
-        self.setCentralWidget(row(self.lesson, self._columns, stretched=1))
+        self.setCentralWidget(centre := row(self.lesson, self._columns, stretched=1))
         self.addToolBar(Toolbar(self.workspace, self.entries))
         self.setStatusBar(self.status)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.setAcceptDrops(True)
         # A click leaves the focus on the canvas, so that Space and the tools' keys keep working.
         for kind in (QAbstractButton, QComboBox):
-            for control in self.centralWidget().findChildren(kind):
+            for control in centre.findChildren(kind):
                 control.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.canvas.setFocus()
 

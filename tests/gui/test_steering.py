@@ -10,7 +10,7 @@ from kfviewer.gui.room import steering
 from kfviewer.gui.room.notices import Notices
 from kfviewer.pipeline.calibration import NOTHING
 from tests.driving import LEFT, NO_KEYS, wait_until
-from tests.scenes import FILTER_NAMES, run_of, scenario
+from tests.scenes import FILTER_NAMES, changed, run_of, scenario
 
 DASH = [(2 + 0.3 * step, 4) for step in range(1, 16)]
 HALT = [DASH[-1]] * 8
@@ -127,3 +127,10 @@ def test_a_growing_run_is_tracked_as_if_all_at_once():
             assert grown.pending
             assert grown.with_stand_ins(last).run.tracks.keys() == whole.run.tracks.keys()
         last = whole
+
+
+def test_slow_smoothers_catch_up_with_the_steered_tag(app, steer):
+    app.document.edit("", lambda s: changed(s, filter__trackers=["pf"], filter__smooth=True))
+    run = steer(DASH[:5])
+    assert len(run.tracks["pf_smoothed"]) == 7
+    assert np.isfinite(run.tracks["pf_smoothed"].plan[-1]).all()

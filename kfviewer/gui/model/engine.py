@@ -20,6 +20,8 @@ Value = TypeVar("Value")
 _QUICK_ENOUGH = 0.01
 """Seconds. Slow tracks that take longer wait for a pause in a drag, or they would slow it."""
 _PAUSE_MILLISECONDS = 80
+_SMOOTHING_MILLISECONDS = 1000
+"""Steering never pauses, so the slow smoothers catch up with it at this interval."""
 _COSMETIC = {"title", "notes", "floor_plan", "target_accuracy", "test_points"}
 
 
@@ -143,16 +145,18 @@ class Engine(QObject):
         if inputs == self._inputs:
             return
         self._inputs = inputs
-        # A device never stops overtaking the work on its earlier ranges.
+        # A device or a steered tag never stops overtaking the work on its earlier ranges.
         for lane in self._lanes:
-            lane.patience = math.inf if self.document.live else PATIENCE
+            lane.patience = math.inf if document.live or self.growth else PATIENCE
         self._quick.submit(partial(quick_result, *given, growth=self.growth), self._receive_quick)
 
     def _receive_quick(self, results: PartialResult) -> None:
         self.results = results.with_stand_ins(self.results) if self.results else results
-        if results.pending:
-            never_pauses = self.document.live or self.growth
-            waits = self._slow.seconds > _QUICK_ENOUGH and not never_pauses
+        if results.pending and self.growth:
+            if not self._slow_start.isActive():
+                self._slow_start.start(_SMOOTHING_MILLISECONDS)
+        elif results.pending:
+            waits = self._slow.seconds > _QUICK_ENOUGH and not self.document.live
             self._slow_start.start(_PAUSE_MILLISECONDS * waits)
         else:
             self._slow.drop()

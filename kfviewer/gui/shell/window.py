@@ -129,6 +129,10 @@ class MainWindow(QMainWindow):
         self.canvas.menu_wanted.connect(
             partial(show_room_menu, self.entries, self.workspace, self.canvas)
         )
+        # The side panel widens with the type, and must narrow again too.
+        self.entries["lecture_hall"].triggered.connect(
+            lambda: self._columns.setSizes([self.width(), 1])
+        )
         self.workspace.compared.connect(self._refresh)
         self.tabs.comparison.closed.connect(self._refresh)
         self.tabs.currentChanged.connect(self._refresh)

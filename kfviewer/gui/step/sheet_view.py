@@ -2,9 +2,17 @@
 
 import math
 
-from PySide6.QtCore import QEvent, QPointF, Qt
-from PySide6.QtGui import QColor, QFontInfo, QMouseEvent, QPainter, QPaintEvent, QResizeEvent
-from PySide6.QtWidgets import QScrollArea, QWidget
+from PySide6.QtCore import QEvent, QPoint, QPointF, QRect, QSize, Qt
+from PySide6.QtGui import (
+    QColor,
+    QFontInfo,
+    QHelpEvent,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QResizeEvent,
+)
+from PySide6.QtWidgets import QScrollArea, QToolTip, QWidget
 
 from kfviewer.gui.model.display import Display
 from kfviewer.gui.step.cards import Page
@@ -12,6 +20,7 @@ from kfviewer.gui.step.sheet import Sheet, colours_of
 from kfviewer.pipeline.inspection import Inspection
 
 _MARGIN, _USUAL_FONT, _WIDEST = 6, 12, 450
+_TIP_RISE = 52
 _UNLIMITED = 2**24 - 1
 
 
@@ -52,6 +61,14 @@ class SheetView(QWidget):
         meaning = self.sheet.meaning_at(event.position() / self.zoom - QPointF(_MARGIN, _MARGIN))
         self.setToolTip(f"{meaning.name}." if meaning else "")
         self._display.set(forward=meaning.key if meaning else "")
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QHelpEvent) and self.toolTip():
+            # Above the symbol, since in its usual place it would hide the symbol's value.
+            above = event.globalPos() - QPoint(0, round(_TIP_RISE * self.zoom))
+            QToolTip.showText(above, self.toolTip(), self, QRect(event.pos(), QSize(1, 1)))
+            return True
+        return super().event(event)
 
     def leaveEvent(self, event: QEvent) -> None:
         self._display.set(forward="")

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from kfviewer.estimation.data.ranges import Ranges
+from kfviewer.estimation.registry import SMOOTHED
 from kfviewer.findings import Finding
 from kfviewer.gui.model.growth import Growth, lengthened
 from kfviewer.pipeline.calibration import Calibration
 from kfviewer.pipeline.checks import run_findings
 from kfviewer.pipeline.door import setup_of
 from kfviewer.pipeline.evaluate import Score, evaluate
-from kfviewer.pipeline.setup import SMOOTHED, Setup
+from kfviewer.pipeline.setup import Setup
 from kfviewer.pipeline.track import Run, Span, prepare, run_trackers
 from kfviewer.progress import Progress, silent
 from kfviewer.scene.scenario import Scenario
@@ -98,6 +99,7 @@ def quick_result(
     dataset, setup = inputs_of(scenario, real, tag)
     run = prepare(dataset.recording(tag), setup, calibration)
     is_long = len(run.raw) * len(scenario.filter.trackers) > _QUICK_SMOOTHING
+    is_long |= growth is not None and len(scenario.filter.trackers) > 1
     run = growth.followed(scenario, run, progress) if growth else run
     missing = [spec for spec in setup.trackers if spec.label not in run.tracks]
     slow = tuple(s.label for s in missing if s.is_slow or (is_long and s.smooth))

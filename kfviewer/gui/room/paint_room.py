@@ -112,7 +112,8 @@ def paint_handles(sketch: Sketch, picture: Picture) -> None:
         sketch.markers(points, Style(theme.text, marker="circle", size=8))
         sketch.markers(points[1:], Style(theme.paper, marker="circle", size=5.5))
         for point, seconds in zip(points, picture.scenario.path.pauses or (), strict=False):
-            if seconds and not picture.scenario.test_points:  # whose names would stand there
+            # A test point's name, or the estimate of a step, would stand there.
+            if seconds and not (picture.scenario.test_points or picture.inspection):
                 sketch.text(point, f"{seconds:g} s", theme, rise=11)
     _paint_selection(sketch, picture)
     sketch.line(picture.stroke, Style(theme.accent, 2))

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from kfviewer.course.claims import STAGE, Numbers, check_name, holds, names_in_claim, names_in_text
 from kfviewer.course.figures import Outcome
@@ -32,6 +32,10 @@ def _checked_text(text: str) -> str:
     for name in names_in_text(text):
         check_name(name)
     return "\n\n".join(" ".join(part.split()) for part in re.split(r"\n\s*\n", text.strip()))
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
 Text = Annotated[str, Field(max_length=5000), AfterValidator(_checked_text)]
@@ -66,7 +70,8 @@ class Experiment(Part):
     choices: tuple[Text, ...] = Field(min_length=2, max_length=6)
     answer: int = Field(ge=1)
     task: Text
-    control: str = ""
+    control: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    watch: Text = ""
     goal: Claims
     explanation: Text
     claims: Claims = ()
@@ -92,7 +97,7 @@ class Experiment(Part):
     def numbers(self, before: Outcome, after: Outcome, stage: int) -> Numbers:
         """Every number that its texts and its claims name."""
         names = {name for one in (*self.goal, *self.claims) for name in names_in_claim(one)}
-        names |= set(names_in_text(self.explanation))
+        names |= set(names_in_text(self.watch + self.explanation))
         read = {"before": before.reader(self.step), "after": after.reader(self.step)}
         parts = {name: name.split(".", 1) for name in names - {STAGE}}
         return {STAGE: stage} | {name: read[when](key) for name, (when, key) in parts.items()}

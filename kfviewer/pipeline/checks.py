@@ -22,6 +22,8 @@ _LONG_PAUSE = 5.0
 """Seconds with no step, in which the tag may have been carried anywhere."""
 _TOGETHER = 2.0
 """Seconds within which antennas count as answering together."""
+_USUAL_NOISE = 0.5
+"""Metres. A layout that is sound with so much noise is not itself to blame for a mirror image."""
 
 
 def run_findings(run: Run) -> list[Finding]:
@@ -68,12 +70,18 @@ def layout_findings(site: Site, settings: Settings) -> Iterator[Finding]:
     if twins:
         summary = f"{' and '.join(twins)} stand on one spot, so one adds little."
         yield Finding("layout", summary, twins, "Move it.")
-    if mirror_plane(site.positions).is_ambiguous(settings.sigma):
+    if (mirror := mirror_plane(site.positions)).is_ambiguous(min(settings.sigma, _USUAL_NOISE)):
         summary = (
             "The antennas are nearly in line, so the ranges cannot tell which side of it the tag "
             "is on."
         )
         yield Finding("layout", summary, advice="Move one antenna well off the line.")
+    elif mirror.is_ambiguous(settings.sigma):
+        summary = (
+            f"With {settings.sigma:.3g} m of measurement noise, the antennas stand too close to "
+            "one line for the ranges to tell which side of it the tag is on."
+        )
+        yield Finding("layout", summary, advice="Check that noise, or spread the antennas out.")
     if settings.dimension == 3 and len(site.names) < 4:
         summary = "A fix in three dimensions needs four antennas."
         yield Finding("layout", summary, advice="Add one, or turn 3-D off.")

@@ -96,7 +96,7 @@ def test_a_lesson_saved_by_another_editor_reads_the_same(encoding, tmp_path):
         ("answer = 2", "answer = 7", r"experiment\[0\]: the answer is 7, of only 3"),
         ("answer = 2", "answer = ", r"not a lesson in TOML.*line \d+"),
         ("question", "qestion", "Did you mean 'question'"),
-        ("{after.kf.gain}", "{after.kf.gian}", r"explanation: .*did you mean 'gain'"),
+        ("{after.kf.gain}", "{after.kf.gian}", r"watch: .*did you mean 'gain'"),
         ("after.filter.assumed_sigma >= 2", "after.filter.__class__ > 0", "not a figure"),
         ("after.filter.assumed_sigma >= 2", "open('x', 'w') > 0", "not a comparison"),
         ("after.filter.assumed_sigma >= 2", "rmse > 0", "must start with 'before.'"),

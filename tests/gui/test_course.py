@@ -53,6 +53,8 @@ def test_predict_try_and_read_why(app):
     type_into(app, "Measurement noise R", 1)
     settle(app)
     assert not panel.explanation.isVisible()
+    assert panel.watch.text() == "The gain K is now 0.20."
+    assert "R = 1. That does not complete" in panel.remark.text()
     type_into(app, "Measurement noise R", 2.2)
     settle(app)
     now = workspace.engine.results.scores["kf"].rmse
@@ -79,6 +81,14 @@ def test_an_explanation_that_the_run_does_not_bear_out_is_not_shown(app):
     assert app.scenario.filter.process_noise == 0.3
 
 
+def test_a_part_about_one_step_is_not_finished_at_another(app):
+    panel = start(app, 1, choice=2)
+    app.choose("restart")
+    click(app, app.window.staging.pointer.targets[-1])
+    assert not panel.explanation.isVisible()
+    assert "about step 1" in panel.remark.text()
+
+
 @pytest.mark.parametrize("number", range(1, len(lesson_files())))
 def test_each_lesson_can_be_finished_and_leads_on_without_asking_to_save(app, number):
     panel, lessons = start(app, number), [read_lesson(path) for path in lesson_files()]
@@ -87,7 +97,7 @@ def test_each_lesson_can_be_finished_and_leads_on_without_asking_to_save(app, nu
         spin(0.2)
         pointer = app.window.staging.pointer
         assert pointer.isVisible() or app.window.workspace.display.options.selected
-        click(app, panel.show_me if experiment.solution else pointer.targets[0])
+        click(app, panel.show_me if experiment.solution else pointer.targets[-1])
         assert (panel.verdict.isVisible(), panel.verdict.text()) == (True, "You were right.")
         assert app.window.minimumSizeHint().width() <= 1280
         click(app, panel.next)

@@ -114,3 +114,9 @@ def test_the_edit_that_the_lesson_asks_for_makes_the_filter_lag(tmp_path):
     run = run_of(made)
     assert rmse(run, "mine") > 2 * rmse(run, "ekf")
     assert verdict(run, "mine").kind == "overconfident"
+
+
+def test_a_square_of_antennas_is_not_called_a_line_because_the_noise_is_huge():
+    texts = " ".join(warnings_of(run_of(changed(lesson("8-smoother"), filter__assumed_sigma=30))))
+    assert "With 30 m of measurement noise" in texts
+    assert "nearly in line" not in texts

@@ -33,6 +33,8 @@ _NOT_BORNE_OUT = (
     "This run does not show what the lesson expects, perhaps because something else was changed "
     "too. Press Start Again, and change only what the task names."
 )
+_NOT_YET = "You now have {changes}. That does not complete the task yet."
+_OTHER_STEP = "This part is about step {step}, and you have left it. Start Again takes you back."
 _OUTDATED = "You have changed the run since. The numbers above are those of the finished task."
 
 
@@ -58,7 +60,7 @@ class LessonPanel(QWidget):
         self._course, self._revealed = course, 0
         self._place, self._title, self._introduction = plain_label(), heading(""), plain_label()
         self._title.setWordWrap(True)
-        self._question, self.task = plain_label(), plain_label()
+        self._question, self.task, self.watch = plain_label(), plain_label(), plain_label()
         self.choices, self._group = [Choice() for _ in range(_MOST_CHOICES)], QButtonGroup(self)
         for number, choice in enumerate(self.choices, 1):
             self._group.addButton(choice.button, number)
@@ -82,7 +84,15 @@ class LessonPanel(QWidget):
         lines.setContentsMargins(8, 0, 8, 6)
         for widget in (
             *(self._title, self._introduction, self._expect, self._question, *self.choices),
-            *(self._try, self.task, self.show_me, self.verdict, self.explanation, self.remark),
+            *(
+                self._try,
+                self.task,
+                self.watch,
+                self.show_me,
+                self.verdict,
+                self.explanation,
+                self.remark,
+            ),
         ):
             lines.addWidget(widget)
         lines.setAlignment(self.show_me, Qt.AlignmentFlag.AlignLeft)
@@ -148,12 +158,24 @@ class LessonPanel(QWidget):
         is_right = course.prediction == experiment.answer
         self.verdict.setText("You were right." if is_right else f"The answer was: {answer}")
         self.explanation.setText(filled(experiment.explanation, explained) if explained else "")
-        is_misled = is_trying and now is not None and experiment.is_done(now)
-        is_outdated = explained and now and now is not explained and experiment.changes_the_run
-        self.remark.setText(_NOT_BORNE_OUT if is_misled else _OUTDATED if is_outdated else "")
+        self.watch.setText(filled(experiment.watch, now) if now and is_trying else "")
+        self.remark.setText(self._remark_on(experiment))
         self.verdict.setVisible(explained is not None)
-        for label in (self.explanation, self.remark):
+        for label in (self.watch, self.explanation, self.remark):
             label.setVisible(bool(label.text()))
+
+    def _remark_on(self, experiment: Experiment) -> str:
+        """Why there is no explanation yet, or why it is not about what is on screen."""
+        course, now = self._course, self._course.numbers
+        if now is None or course.prediction is None:
+            return ""
+        if experiment.tab == "Step" and not course.is_at_its_step:
+            return _OTHER_STEP.format(step=experiment.step)
+        if course.explained:
+            return _OUTDATED if now is not course.explained and experiment.changes_the_run else ""
+        if experiment.is_done(now):
+            return _NOT_BORNE_OUT
+        return _NOT_YET.format(changes=course.changes) if course.changes else ""
 
     def _scroll_to_what_is_new(self) -> None:
         revealed = (self._course.prediction is not None) + (self._course.explained is not None)

@@ -1,5 +1,6 @@
 """A frame around the control that a lesson asks the student to use."""
 
+from collections.abc import Collection
 from functools import reduce
 
 from PySide6.QtCore import QPoint, QRect, Qt, QTimer
@@ -21,9 +22,9 @@ class Pointer(QWidget):
         self._timer.timeout.connect(self._follow)
         self.hide()
 
-    def point_at(self, name: str) -> None:
-        """Bring the controls with this label into view, and frame them. "" removes the frame."""
-        named = [one for one in self._window.findChildren(QWidget) if name and _name(one) == name]
+    def point_at(self, names: Collection[str]) -> None:
+        """Bring the controls with these labels into view, and frame them."""
+        named = [one for one in self._window.findChildren(QWidget) if _name(one) in names]
         if named != self.targets:
             self.targets = [one for one in named if one.isVisible()] or named
             for target in self.targets[:1]:

@@ -12,6 +12,7 @@ from kfviewer.gui.model.results import PartialResult, completed, quick_result
 from kfviewer.gui.model.workspace import Workspace
 from kfviewer.pipeline.calibration import NOTHING
 from kfviewer.progress import Progress
+from kfviewer.scene.differences import describe_difference
 from kfviewer.scene.scenario import Scenario
 
 
@@ -39,6 +40,7 @@ class Course(QObject):
         self._is_beginning = self._is_pinned = False
         for source in (self._before, workspace.engine, workspace.display):
             source.changed.connect(self._look)
+        workspace.player.moved.connect(self._look)
         self._numbers.changed.connect(self._judge)
         self._document.replaced.connect(self._give_way)
 
@@ -50,6 +52,17 @@ class Course(QObject):
     def numbers(self) -> Numbers | None:
         """Those of the run on screen, once they are worked out."""
         return self._numbers.value
+
+    @property
+    def is_at_its_step(self) -> bool:
+        """Whether the playhead is on the step that the experiment is about."""
+        return self.experiment is not None and self._workspace.player.index == self.experiment.step
+
+    @property
+    def changes(self) -> str:
+        """What the student has changed so far, in a few words."""
+        before = self._before.value
+        return describe_difference(self._document.scenario, before.scenario) if before else ""
 
     @property
     def holds_no_work(self) -> bool:
@@ -108,7 +121,7 @@ class Course(QObject):
         ):
             self._is_pinned = True
             workspace.pins.add(before, workspace.display.options.hidden)
-        stage = workspace.display.options.stage
+        stage = workspace.display.options.stage if self.is_at_its_step else None
         self._numbers.request(
             _numbers, experiment, before, after, 0 if stage is None else stage + 1
         )

@@ -21,7 +21,7 @@ class Staging(QObject):
         self._tabs, self._side, self.pointer = tabs, side, Pointer(window)
         self._own: Options | None = None
         """How the user had things shown before the course."""
-        self._seeks, self._pointed = False, ""
+        self._seeks, self._pointed = False, set[str]()
         course.began.connect(self._set_up)
         course.closed.connect(self._put_back)
         course.changed.connect(self._point)
@@ -59,14 +59,13 @@ class Staging(QObject):
     def _point(self) -> None:
         course, experiment = self._course, self._course.experiment
         is_trying = course.prediction is not None and course.explained is None
-        name = experiment.control if experiment and is_trying else ""
-        if name != self._pointed:
-            self._pointed = name
-            self.pointer.point_at(name)
-            antennas = [one.name for one in self._workspace.document.scenario.antennas]
-            if name in antennas:
-                key = f"antennas.{antennas.index(name)}"
-                self._workspace.display.set(selected=(key,), is_gripped=True)
+        names = set(filter(None, experiment.control if experiment and is_trying else ()))
+        if names != self._pointed:
+            self._pointed = names
+            self.pointer.point_at(names)
+            antennas = enumerate(self._workspace.document.scenario.antennas)
+            if keys := tuple(f"antennas.{i}" for i, one in antennas if one.name in names):
+                self._workspace.display.set(selected=keys, is_gripped=True)
 
     def _make_room(self) -> None:
         """In a small window, a step's equations take the place of the settings."""

@@ -33,7 +33,7 @@ class SweepTab(Tab):
         super().__init__(workspace)
         self.setting: Setting | None = None
         self.found: Derived[Sweep] = Derived(workspace.engine, "sweep", yields=True)
-        self.charts, self._note = ChartRow(workspace), plain_label(wraps=False)
+        self.charts, self._note = ChartRow(workspace), plain_label()
         self._note.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.ends = [SpinBox((0, 1), "", 1) for _ in range(2)]
         self.is_log = QCheckBox("Logarithmic")

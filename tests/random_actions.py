@@ -39,6 +39,7 @@ class RandomUser:
         self.entries = [
             action for name, action in driver.window.entries.items() if name not in skipped
         ]
+        driver.window.commands.course.began.connect(lambda: setattr(self, "first", driver.scenario))
         for fold in driver.window.side.findChildren(QToolButton):
             fold.setChecked(True)
         kinds = (QCheckBox, QComboBox, QDoubleSpinBox, QSlider)
@@ -77,7 +78,8 @@ class RandomUser:
         return [start, *free[1:]]
 
     def mouse(self):
-        self.app.display.set(tool=self.draw.choice(["select", "select", "antenna", "path", "wall"]))
+        tools = ["select", "select", "antenna", "path", "wall", "steer"]
+        self.app.display.set(tool=self.draw.choice(tools))
         keys = self.draw.choice([NO_KEYS, NO_KEYS, SHIFT, Qt.KeyboardModifier.ControlModifier])
         self.app.drag(*self.places()[: self.draw.randint(1, 4)], keys=keys)
 
@@ -153,6 +155,7 @@ class RandomUser:
         self.app.document.redo()
 
     def undo_everything(self):
+        self.app.display.set(tool="select")  # steering holds Undo back
         while self.app.document.history.canUndo():
             self.app.document.undo()
         assert self.app.scenario == self.first

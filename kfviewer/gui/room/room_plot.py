@@ -108,7 +108,9 @@ class RoomPlot(Plot):
         picture, run, step = self.picture, self.picture.run, self.picture.step
         if run and step is not None and not picture.inspection:
             paint_tracks.paint_signals(sketch, picture, run, step)
-            if not self.for_print:
+            # During a drag all of each track is in the backdrop, and many bold trails take long.
+            is_spared = self.is_hurried and len(run.filters) > 1
+            if not (self.for_print or is_spared):
                 trail = slice(self._trail_start(step), step + 1)
                 paint_tracks.paint_stretch(sketch, picture, run, trail, faded=False)
         if (tint := picture.tint) and not picture.inspection:

@@ -115,6 +115,8 @@ def trilaterate(
     """
     point = None if near is None else tuple(np.asarray(near, dtype=float).ravel().tolist())
     dimension = 2 if point is None else len(point)
+    if dimension not in (2, 3):
+        raise ValueError(f"near must be a position of 2 or 3 numbers, not of {dimension}")
     settings = Settings(sigma=sigma, near=point, dimension=dimension, reject_outliers=False)
     if np.ndim(ranges) != 1 or np.shape(ranges) != np.shape(antennas)[:1]:
         raise ValueError("ranges must hold one number for each antenna")

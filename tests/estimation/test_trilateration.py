@@ -77,6 +77,8 @@ def test_trilaterate_gives_one_fix_and_its_covariance():
     assert_allclose(covariance, 0.09 * 41 / 4 * np.diag([1 / 25, 1 / 16]), atol=1e-9)
     assert np.isnan(trilaterate(SQUARE[:2], [5, 8])[0]).all()
     assert np.isnan(trilaterate([], [])[1]).all()
+    with pytest.raises(ValueError, match="near must be a position"):
+        trilaterate(SQUARE, [5, 5, 5, 5], near=(1, 2, 0, 0))
     level, tag = np.column_stack([SQUARE, [3] * 4]), np.array([3, 4, 1])
     ranges = np.linalg.norm(level - tag, axis=1)
     assert_allclose(trilaterate(level, ranges, near=(0, 0, 9))[0], (3, 4, 5), atol=1e-6)

@@ -48,6 +48,7 @@ def test_predict_try_and_read_why(app):
     pointer = app.window.staging.pointer
     assert panel.task.isVisible()
     assert pointer.isVisible()
+    assert app.window.focusWidget() in app.control("Measurement noise R")
     for control in app.control("Measurement noise R"):
         assert pointer.geometry().contains(control.mapTo(app.window, control.rect().center()))
     type_into(app, "Measurement noise R", 1)

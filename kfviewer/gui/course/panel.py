@@ -84,15 +84,8 @@ class LessonPanel(QWidget):
         lines.setContentsMargins(8, 0, 8, 6)
         for widget in (
             *(self._title, self._introduction, self._expect, self._question, *self.choices),
-            *(
-                self._try,
-                self.task,
-                self.watch,
-                self.show_me,
-                self.verdict,
-                self.explanation,
-                self.remark,
-            ),
+            *(self._try, self.task, self.show_me),
+            *(self.verdict, self.explanation, self.watch, self.remark),
         ):
             lines.addWidget(widget)
         lines.setAlignment(self.show_me, Qt.AlignmentFlag.AlignLeft)
@@ -158,7 +151,8 @@ class LessonPanel(QWidget):
         is_right = course.prediction == experiment.answer
         self.verdict.setText("You were right." if is_right else f"The answer was: {answer}")
         self.explanation.setText(filled(experiment.explanation, explained) if explained else "")
-        self.watch.setText(filled(experiment.watch, now) if now and is_trying else "")
+        is_watched = course.prediction is not None and now is not explained
+        self.watch.setText(filled(experiment.watch, now) if now and is_watched else "")
         self.remark.setText(self._remark_on(experiment))
         self.verdict.setVisible(explained is not None)
         for label in (self.watch, self.explanation, self.remark):

@@ -5,7 +5,14 @@ from functools import reduce
 
 from PySide6.QtCore import QPoint, QRect, Qt, QTimer
 from PySide6.QtGui import QPainter, QPaintEvent, QPen
-from PySide6.QtWidgets import QAbstractButton, QScrollArea, QTabWidget, QToolButton, QWidget
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QAbstractSpinBox,
+    QScrollArea,
+    QTabWidget,
+    QToolButton,
+    QWidget,
+)
 from shiboken6 import isValid
 
 _MARGIN, _THICKNESS = 3, 2
@@ -29,6 +36,9 @@ class Pointer(QWidget):
             self.targets = [one for one in named if one.isVisible()] or named
             for target in self.targets[:1]:
                 _reveal(target)
+            for field in [one for one in self.targets if isinstance(one, QAbstractSpinBox)][:1]:
+                field.setFocus()  # a framed field looks ready to be typed into
+                field.selectAll()
         self._timer.start() if self.targets else self._timer.stop()
         self._follow()
 

@@ -112,8 +112,9 @@ def _predict_page(inspection: Inspection, step: KalmanStep) -> Page:
     does = "moves on at its own velocity"
     if inspection.settings.motion == "random_walk":
         does = "has no velocity, so it stays where it is"
+    adds = "Q makes it less certain" if step.Q.any() else "Q is zero, so it adds no uncertainty"
     return Page(
-        f"The estimate {does}. It grows less certain.",
+        f"The estimate {does}. {adds}.",
         [
             Card("X_k−1", X, "The previous estimate.", names),
             Card("A", step.A, "The transition matrix."),

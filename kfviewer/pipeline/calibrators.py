@@ -20,6 +20,7 @@ from kfviewer.pipeline.calibrate import calibrate
 from kfviewer.pipeline.calibration import NOTHING, Calibration
 from kfviewer.pipeline.radio import Parameter, RadioModel
 from kfviewer.pipeline.setup import Setup
+from kfviewer.processes import start_python
 from kfviewer.progress import Progress
 from kfviewer.sources.dataset import Dataset
 
@@ -32,15 +33,7 @@ class _Helper:
     """A process that calibrates what it is sent. It ends when its input does."""
 
     def __init__(self) -> None:
-        paths = os.pathsep.join(filter(None, sys.path))
-        self._child = subprocess.Popen(
-            [sys.executable, "-P", "-c", _SCRIPT],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl+C is for kfviewer, which then ends its helpers
-        )
+        self._child = start_python(_SCRIPT, stderr=subprocess.DEVNULL)
 
     def receive(self) -> Any:
         """None if it has ended."""

@@ -1,10 +1,7 @@
 """Driving a filter file in a worker process. Idle workers are kept, since one is slow to start."""
 
 import atexit
-import os
 import pickle
-import subprocess
-import sys
 import threading
 import time
 import weakref
@@ -16,6 +13,7 @@ from typing import Any
 from kfviewer.estimation.custom.driver import Batch, Estimates, Start
 from kfviewer.estimation.custom.files import FilterError, FilterFile
 from kfviewer.estimation.custom.worker import STEP_SECONDS, Failure
+from kfviewer.processes import start_python
 
 _SCRIPT = "from kfviewer.estimation.custom.worker import main; main()"
 _GRACE_SECONDS = 1.0
@@ -27,14 +25,7 @@ _ENDED = Failure("")
 
 class _Process:
     def __init__(self) -> None:
-        paths = os.pathsep.join(filter(None, sys.path))
-        self.child = subprocess.Popen(
-            [sys.executable, "-P", "-c", _SCRIPT],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl+C is for kfviewer, which then ends its workers
-        )
+        self.child = start_python(_SCRIPT)
         self.answers: SimpleQueue[Any] = SimpleQueue()
         threading.Thread(target=self._read, name="filter answers", daemon=True).start()
         _all.add(self)

@@ -19,6 +19,7 @@ from kfviewer.scene.scenario import Scenario
 from kfviewer.sources.scenarios import with_known_filters
 
 SUFFIX = ".toml"
+MOST_CHOICES = 6
 
 
 def _checked_claim(claim: str) -> str:
@@ -67,7 +68,7 @@ class Experiment(Part):
     """One round of predict, try and explain. docs/teaching.md describes each key."""
 
     question: Text
-    choices: tuple[Text, ...] = Field(min_length=2, max_length=6)
+    choices: tuple[Text, ...] = Field(min_length=2, max_length=MOST_CHOICES)
     answer: int = Field(ge=1)
     task: Text
     control: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()

@@ -14,7 +14,7 @@ from PySide6.QtWidgets import (
 )
 
 from kfviewer.course.claims import filled
-from kfviewer.course.lesson import Experiment, lesson_files
+from kfviewer.course.lesson import MOST_CHOICES, Experiment, lesson_files
 from kfviewer.gui.course.progress import Course
 from kfviewer.gui.panels.layout import (
     button,
@@ -28,7 +28,6 @@ from kfviewer.gui.panels.layout import (
 
 _WIDTH = 38
 """In digits. Beside the settings, it leaves half of a window 1,280 pixels wide to the room."""
-_MOST_CHOICES = 6
 _NOT_BORNE_OUT = (
     "This run does not show what the lesson expects, perhaps because something else was changed "
     "too. Press Start Again, and change only what the task names."
@@ -57,11 +56,11 @@ class Choice(QWidget):
 class LessonPanel(QWidget):
     def __init__(self, course: Course, actions: Mapping[str, QAction]) -> None:
         super().__init__()
-        self._course, self._revealed = course, 0
+        self._course, self._files, self._revealed = course, lesson_files(), 0
         self._place, self._title, self._introduction = plain_label(), heading(""), plain_label()
         self._title.setWordWrap(True)
         self._question, self.task, self.watch = plain_label(), plain_label(), plain_label()
-        self.choices, self._group = [Choice() for _ in range(_MOST_CHOICES)], QButtonGroup(self)
+        self.choices, self._group = [Choice() for _ in range(MOST_CHOICES)], QButtonGroup(self)
         for number, choice in enumerate(self.choices, 1):
             self._group.addButton(choice.button, number)
         self.verdict, self.explanation, self.remark = heading(""), plain_label(), plain_label()
@@ -111,7 +110,7 @@ class LessonPanel(QWidget):
         if not (course.lesson and (experiment := course.experiment)):
             return
         self.setFixedWidth(min(self.fontMetrics().horizontalAdvance("0" * _WIDTH), 360))
-        files, parts = lesson_files(), len(course.lesson.experiment)
+        files, parts = self._files, len(course.lesson.experiment)
         number = files.index(course.path) + 1 if course.path in files else 0
         place = f"Lesson {number} of {len(files)}" if number else "Lesson"
         self._place.setText(f"{place}, part {course.index + 1} of {parts}" if parts > 1 else place)

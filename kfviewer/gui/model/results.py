@@ -10,7 +10,7 @@ from kfviewer.gui.model.growth import Growth, lengthened
 from kfviewer.pipeline.calibration import Calibration
 from kfviewer.pipeline.checks import run_findings
 from kfviewer.pipeline.door import setup_of
-from kfviewer.pipeline.evaluate import Score, evaluate
+from kfviewer.pipeline.evaluate import Score, evaluate, evaluate_on_shared_steps
 from kfviewer.pipeline.setup import Setup
 from kfviewer.pipeline.track import Run, Span, prepare, run_trackers
 from kfviewer.progress import Progress, silent
@@ -46,6 +46,11 @@ class PartialResult:
     def shown(self) -> Run:
         """The run, or its chosen span."""
         return self.run.within(self.span)
+
+    @cached_property
+    def on_shared_steps(self) -> tuple[float, dict[str, Score]]:
+        """The share of the shown steps that all tracks have, and the scores over those."""
+        return evaluate_on_shared_steps(self.shown)
 
     def with_stand_ins(self, other: "PartialResult") -> "PartialResult":
         """Show another run's version of the pending tracks, so that they don't blink."""

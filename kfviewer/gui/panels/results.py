@@ -8,7 +8,7 @@ from kfviewer.gui.model.workspace import Workspace
 from kfviewer.gui.panels.fields import Binding, Check
 from kfviewer.gui.panels.figure_table import FigureTable, Row, ghost_rows, score_rows
 from kfviewer.gui.panels.layout import Form, button_for, heading, plain_label, row
-from kfviewer.pipeline.evaluate import Score, evaluate_on_shared_steps, percent
+from kfviewer.pipeline.evaluate import Score, percent
 
 ALIGN = Binding.to(
     "calibration.align",
@@ -77,8 +77,8 @@ class ResultsPanel(Form):
         self._unpin.setVisible(bool(ghosts))
 
     def _on_shared_steps(self) -> list[Row]:
-        run = self._workspace.run
-        share, scores = evaluate_on_shared_steps(run) if run else (1.0, {})
+        results = self._workspace.engine.results
+        share, scores = results.on_shared_steps if results else (1.0, {})
         title = Row(f"On the {percent(share)} of the steps that all tracks have:", "", ())
         return [title, *score_rows(scores, self._workspace.display.options.theme)] if scores else []
 
